@@ -1,0 +1,160 @@
+"""The controller: the MPC while all is well, and a safe stop whenever it is not."""
+
+from dataclasses import astuple, dataclass, replace
+from enum import Enum
+
+import numpy as np
+
+from dkoop_ros.arrays import Array
+from dkoop_ros.control.mission import Mission
+from dkoop_ros.control.mpc import Mpc, Solution
+from dkoop_ros.control.route import Terrain
+from dkoop_ros.control.unicycle import Plan, State, drive
+from dkoop_ros.errors import InputError
+from dkoop_ros.forecast.polytopes import Forecast, Kind, Polytopes
+from dkoop_ros.settings import MAX_COORDINATE, Settings
+
+BLOCKED_AFTER = 10.0  # seconds without headway
+CLOCK_SKEW = 1.0  # seconds by which a stamp may be off the controller's clock
+
+
+class Status(Enum):
+    IDLE = "idle"
+    DRIVING = "driving"
+    ARRIVED = "arrived"
+    BLOCKED = "blocked"
+    UNREACHABLE = "unreachable"
+    UNSEEN_GROUND = "unseen_ground"
+    STALE_FORECAST = "stale_forecast"
+    STALE_ODOMETRY = "stale_odometry"
+    WRONG_FRAME = "wrong_frame"
+    SOLVER_FAILED = "solver_failed"
+
+
+@dataclass(frozen=True)
+class Command:
+    v: float
+    omega: float
+    status: Status
+    solution: Solution | None = None
+
+
+@dataclass(frozen=True)
+class _Odometry:
+    state: State
+    stamp: float
+    frame_id: str
+    overdue: float
+
+
+class Controller:
+    """Every method takes the time; the controller has no clock of its own."""
+
+    def __init__(self, settings: Settings) -> None:
+        self._settings, self._mpc = settings, Mpc(settings)
+        self.mission: Mission | None = None
+        self.reset()
+
+    def reset(self) -> None:
+        """Forget all but the goal, as when time jumps back."""
+        self.forecast: Forecast | None = None
+        self._forecast_overdue = -np.inf
+        self._odometry: _Odometry | None = None
+        self._last, self._last_time = Command(0.0, 0.0, Status.IDLE), -np.inf
+
+    def go(self, points: Array, frame_id: str = "") -> None:
+        """Drive to one point, or along several, given as rows of x and y. None cancels."""
+        self.mission = None  # a goal that is refused still ends the one before
+        if not (np.abs(points) < MAX_COORDINATE).all():
+            raise InputError("the goal or path is NaN or out of range")
+        if len(points):
+            self.mission = Mission(points @ [1, 1j], frame_id, self._settings)
+
+    def locate(self, now: float, state: State, stamp: float, frame_id: str) -> None:
+        if not all(abs(value) < MAX_COORDINATE for value in astuple(state)):
+            raise InputError("the odometry is NaN or out of range")
+        if abs(now - stamp) > CLOCK_SKEW:
+            raise InputError(f"the odometry's stamp is {now - stamp:.1f} s off this node's clock")
+        gap = min(max(stamp - self._odometry.stamp, 0.0), 0.5) if self._odometry else 0.1
+        overdue = now + min(gap, 0.2) + self._settings.control.grace
+        self._odometry = _Odometry(state, stamp, frame_id, overdue)
+
+    def expect(self, now: float, forecast: Forecast) -> None:
+        if forecast.stamp > now + CLOCK_SKEW:
+            raise InputError(f"the forecast's stamp is {forecast.stamp - now:.1f} s in the future")
+        self.forecast = forecast
+        self._forecast_overdue = now + forecast.period + self._settings.control.grace
+
+    def command(self, now: float) -> Command:
+        """The command for the next period: always finite, and within the robot's limits."""
+        control, robot = self._settings.control, self._settings.robot
+        status, solution = self._decide(now)
+        before = self._speed(now)
+        v = omega = 0.0
+        if solution:
+            plan, times = solution.plan, np.r_[0, self._mpc.times]
+            v = float(np.interp(control.period, times, plan.speed))
+            omega = float(np.interp(control.period, times, plan.heading) - plan.heading[0])
+        if not solution and abs(self._last.v) < abs(before):
+            before = self._last.v  # braking never raises the command
+        legal = drive(State(0, 0, 0, before), v, omega / control.period, control.period, robot)
+        self._last, self._last_time = Command(legal.v, legal.omega, status, solution), now
+        return self._last
+
+    def _decide(self, now: float) -> tuple[Status, Solution | None]:
+        mission, odometry, forecast = self.mission, self._odometry, self.forecast
+        control, robot = self._settings.control, self._settings.robot
+        if not mission or mission.arrived:
+            return Status.ARRIVED if mission else Status.IDLE, None
+        if not odometry or now > odometry.overdue:
+            return Status.STALE_ODOMETRY, None
+        if not forecast or now > min(self._forecast_overdue, forecast.stamp + control.max_forecast_age):
+            return Status.STALE_FORECAST, None
+        if len({odometry.frame_id, forecast.frame_id, mission.frame_id} - {""}) > 1:
+            return Status.WRONG_FRAME, None
+
+        state = odometry.state
+        state = drive(state, state.v, state.omega, max(now - odometry.stamp, 0.0), robot)
+        state = replace(state, v=self._speed(now))
+        if mission.at_end(state.position):
+            mission.arrived = True
+            return Status.ARRIVED, None
+        seen = forecast.polytopes.only(Kind.SEEN).octagons(0)
+        if not Terrain(seen, seen[:0], 0.0).sees(np.array([state.position]))[0]:
+            return Status.UNSEEN_GROUND, None
+
+        route, times = mission.route(now, state.position, forecast), self._mpc.times
+        if route:
+            reference = route.reference(robot.max_speed * times)
+            status = Status.BLOCKED if mission.stalled(now) > BLOCKED_AFTER else Status.DRIVING
+        else:  # stand, but still step out of people's way
+            reference, status = np.full(len(times), state.position), Status.UNREACHABLE
+        obstacles = self._obstacles(forecast, now, state)
+        solution = self._mpc.solve(state, reference, obstacles, self._shifted_plan(now))
+        if not solution:
+            return Status.SOLVER_FAILED, None
+        return status, solution if route or solution.slack > 0.05 else None
+
+    def _speed(self, now: float) -> float:
+        """The last command, unless odometry shows that the robot is not following it."""
+        robot, odometry = self._settings.robot, self._odometry
+        if odometry and now <= odometry.overdue and abs(odometry.state.v - self._last.v) > 0.4:
+            return min(max(odometry.state.v, -robot.max_reverse), robot.max_speed)
+        return self._last.v
+
+    def _obstacles(self, forecast: Forecast, now: float, state: State) -> Polytopes:
+        polytopes = forecast.at(now + self._mpc.times)
+        keep = polytopes.kind != Kind.SEEN
+        if self._settings.robot.visible and keep.any():
+            then = state.position - state.v * np.exp(1j * state.theta) * (now - forecast.stamp)
+            apart = np.abs(forecast.polytopes.centre[0] @ [1, 1j] - then)
+            apart[polytopes.kind > Kind.STANDING] = np.inf
+            keep[apart.argmin()] &= apart.min() > self._settings.robot.radius
+        return polytopes[keep]
+
+    def _shifted_plan(self, now: float) -> Plan | None:
+        if not self._last.solution:
+            return None
+        plan, times = self._last.solution.plan, np.r_[0, self._mpc.times]
+        later = times + now - self._last_time
+        return Plan(np.interp(later, times, plan.heading), np.interp(later, times, plan.speed))

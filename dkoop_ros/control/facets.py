@@ -1,0 +1,60 @@
+"""The polytopes as the MPC's linear constraints."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from dkoop_ros.arrays import Array
+from dkoop_ros.forecast.polytopes import Polytopes
+from dkoop_ros.perception import octagons
+from dkoop_ros.settings import Settings
+
+VAGUENESS = 1.4  # slack per metre falls as this power of the width of the soft band
+
+
+@dataclass(frozen=True)
+class Facets:
+    """A point z at step h takes the slack rows[h, k, l] · (x, y, 1) from facet k of obstacle l.
+
+    Slack is zero at the polytope's edge, widened by the robot's radius and the margin. It grows
+    inwards, quickly where the forecast is sure and slowly where it is vague.
+    """
+
+    rows: Array  # (H, 8, L, 3), relative to the robot
+
+    @classmethod
+    def around(cls, polytopes: Polytopes, origin: complex, settings: Settings) -> "Facets":
+        margin = settings.control.margin
+        facing = octagons.normals(polytopes.angle).transpose(1, 0, 2)
+        centre = polytopes.centre - (origin.real, origin.imag)
+        band = polytopes.doubt.transpose(0, 2, 1) + margin
+        edge = np.einsum("klc,hlc->hkl", facing, centre) + polytopes.body.transpose(0, 2, 1) + band
+        rows = np.empty((*edge.shape, 3))
+        rows[..., :2], rows[..., 2] = -facing, edge + settings.robot.radius
+        return cls(rows * ((margin / band) ** VAGUENESS / margin)[..., None])
+
+    def within(self, reach: Array) -> "Facets":
+        """Only the obstacles that the robot can meet, if it gets reach[h] metres by step h."""
+        most = self.rows[..., 2] + reach[:, None, None] * np.hypot(self.rows[..., 0], self.rows[..., 1])
+        return Facets(self.rows[:, :, (most.min(axis=1) > 0).any(axis=0)])
+
+    def slack(self, points: Array) -> Array:
+        """The slack that plans, (plans, H), need at each step."""
+        horizon, facets, count, _ = self.rows.shape
+        rows = self.rows.reshape(horizon, facets * count, 3).astype(np.float32)
+        needed = rows @ _homogeneous(points.T).astype(np.float32)
+        needed = needed.reshape(horizon, facets, count, len(points))
+        return needed.min(axis=1).max(axis=1, initial=0).T
+
+    def most_active(self, points: Array, count: int) -> Array:
+        """For one plan: the most active facet of the nearest obstacles, (H, count, 3)."""
+        far = np.broadcast_to([0.0, 0.0, -1e3], (*self.rows.shape[:2], count, 3))
+        rows = np.concatenate([self.rows, far], axis=2)
+        needed = np.einsum("hklc,hc->hkl", rows, _homogeneous(points[:, None])[..., 0])
+        steps, facet = np.arange(len(rows))[:, None], needed.argmin(axis=1)
+        nearest = np.sort(np.argsort(-needed.min(axis=1), axis=1)[:, :count], axis=1)
+        return rows[steps, facet[steps, nearest], nearest]
+
+
+def _homogeneous(points: Array) -> Array:
+    return np.stack([points.real, points.imag, np.ones(points.shape)], axis=1)

@@ -1,0 +1,60 @@
+"""Trial manoeuvres. The best ones decide on which side the QP passes each obstacle."""
+
+import itertools
+
+import numpy as np
+
+from dkoop_ros.arrays import Array
+from dkoop_ros.control.unicycle import Plan, State, wrap
+from dkoop_ros.settings import Settings
+
+SWAY = 0.15  # of the top speed: how far the QP may push a velocity sideways from its guess
+BEARINGS = np.radians([0, 15, -15, 30, -30, 50, -50, 75, -75, 100, -100, 135, -135, 180])
+PACES = (1.0, 0.6, 0.3, 0.0, -1.0)  # of the speed limit
+SPANS = (0.25, 0.55, 1.0)  # of the horizon
+
+
+def speed_range(settings: Settings) -> tuple[float, float]:
+    """Limits along the heading that keep the speed legal, even at full sway."""
+    robot = settings.robot
+    sway = SWAY * robot.max_speed
+    return -np.sqrt(max(robot.max_reverse**2 - sway**2, 0.0)), np.sqrt(robot.max_speed**2 - sway**2)
+
+
+class Guesses:
+    """Each holds a bearing and a pace for a while, then makes for the reference.
+
+    Guess 0 is the last plan, guess 1 follows the reference at once, and guess 2 brakes.
+    """
+
+    def __init__(self, settings: Settings) -> None:
+        self._settings, horizon = settings, settings.control.horizon
+        self._slowest, self._fastest = speed_range(settings)
+        rows = [(0, 0, 1), (0, 0, 0), (0, 0, 1), *itertools.product(BEARINGS, PACES, SPANS)]
+        self._bearing, pace, span = np.transpose(rows)
+        self._pace = pace * np.where(pace < 0, -self._slowest, self._fastest)
+        self._holding = np.arange(horizon)[:, None] < span * horizon
+
+    def roll_out(self, state: State, reference: Array, last: Plan | None) -> Plan:
+        """All the guesses, as plans that the robot can follow. `reference` is relative to it."""
+        robot, step = self._settings.robot, self._settings.control.step
+        most_turn = 2 * np.arctan(robot.max_turn_rate * step / 2)
+        most_change = robot.max_acceleration * step
+        bearing, pace = self._bearing + np.angle(reference[len(reference) // 3]), self._pace.copy()
+        bearing[[0, 2]] = state.theta
+        heading = np.full((len(reference) + 1, len(pace)), state.theta)
+        speed = np.full(heading.shape, state.v)
+        position = np.zeros(len(pace), dtype=complex)
+        velocity = position + state.v * np.exp(1j * state.theta)
+        for h, holding in enumerate(self._holding):
+            if last is not None:
+                bearing[0], pace[0] = last.heading[h + 1], last.speed[h + 1]
+            to_go = reference[h] - position
+            turn = wrap(np.where(holding, bearing, np.angle(to_go)) - heading[h])
+            chase = np.minimum(np.abs(to_go) * robot.max_acceleration, self._fastest) * np.cos(turn)
+            wanted = np.where(holding, pace, chase).clip(self._slowest, self._fastest)
+            heading[h + 1] = heading[h] + turn.clip(-most_turn, most_turn)
+            speed[h + 1] = speed[h] + (wanted - speed[h]).clip(-most_change, most_change)
+            before, velocity = velocity, speed[h + 1] * np.exp(1j * heading[h + 1])
+            position += (before + velocity) * (step / 2)
+        return Plan(heading.T, speed.T)

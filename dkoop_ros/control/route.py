@@ -1,0 +1,107 @@
+"""A path to the goal: straight, round what stands in the way, or the user's own."""
+
+import numpy as np
+from scipy import ndimage, sparse
+from scipy.sparse.csgraph import dijkstra
+
+from dkoop_ros.arrays import Array
+from dkoop_ros.perception import octagons
+
+SPACING = 0.1  # m between the points of a path, and between the cells of the search
+MOST_CELLS = 90_000
+COMFORT = 0.5  # m of room beyond which a wall no longer repels the route
+LEAD = 0.5  # m by which the reference starts ahead of the robot
+
+
+class Terrain:
+    """The seen ground and what stands on it, for a robot of some radius."""
+
+    def __init__(self, seen: Array, walls: Array, radius: float) -> None:
+        self._seen, self._walls, self._radius = seen, walls, radius
+
+    def sees(self, points: Array) -> Array:
+        """A gap between two views that is too narrow for a fence counts as seen."""
+        return octagons.gaps(self._seen, _xy(points)).min(axis=1, initial=np.inf) < 0.15
+
+    def room(self, points: Array) -> Array:
+        """Metres to spare at each point; negative where the robot cannot be."""
+        parts = np.array_split(points, 1 + len(points) * (len(self._walls) + len(self._seen)) // 10**5)
+        return np.concatenate([self._room(part) for part in parts])
+
+    def search(self, start: complex, goal: complex, tolerance: float) -> Array | None:
+        """The cheapest path over a lattice, by Dijkstra's method; None if there is none."""
+        if self.room(np.array([goal]))[0] < -tolerance:
+            return None
+        corners = octagons.vertices(self._seen).reshape(-1, 2)
+        ends, detour = _xy(np.array([start, goal])), max(15.0, abs(goal - start))
+        low = np.maximum(corners.min(axis=0), ends.min(axis=0) - detour)
+        high = np.minimum(corners.max(axis=0), ends.max(axis=0) + detour)
+        cell = max(SPACING, float(np.sqrt(np.prod(high - low) / MOST_CELLS)))
+        xs, ys = (np.arange(a, b + cell, cell) for a, b in zip(low, high, strict=True))
+        points = (xs + 1j * ys[:, None]).ravel()
+        room = self.room(points)
+        free = room > max(0.0, 0.71 * cell - self._radius)  # no edge can jump a thin wall
+        if not free.any():
+            return None
+        first, last = (int(np.where(free, np.abs(points - p), np.inf).argmin()) for p in (start, goal))
+        if abs(points[last] - goal) > tolerance + cell:
+            return None
+
+        index = np.arange(len(points)).reshape(len(ys), len(xs))
+        sides = [
+            (index[:, :-1], index[:, 1:]),
+            (index[:-1], index[1:]),
+            (index[:-1, :-1], index[1:, 1:]),
+            (index[:-1, 1:], index[1:, :-1]),
+        ]
+        a, b = (np.concatenate([pair[k].ravel() for pair in sides]) for k in (0, 1))
+        a, b = a[free[a] & free[b]], b[free[a] & free[b]]
+        price = 1 + 3 * np.clip(1 - room / COMFORT, 0, 1)
+        weights = np.abs(points[a] - points[b]) * (price[a] + price[b])
+        graph = sparse.csr_matrix((weights, (a, b)), shape=(len(points), len(points)))
+        cost, towards = dijkstra(graph, directed=False, indices=last, return_predecessors=True)
+        if np.isinf(cost[first]):
+            return None
+        cells = [first]
+        while cells[-1] != last:
+            cells.append(towards[cells[-1]])
+        smooth = ndimage.uniform_filter1d(_xy(points[cells]), 5, axis=0, mode="nearest") @ [1, 1j]
+        return np.r_[start, smooth, goal]
+
+    def _room(self, points: Array) -> Array:
+        nearest = octagons.gaps(self._walls, _xy(points)).min(axis=1, initial=1e3)
+        return np.where(self.sees(points), nearest - self._radius, -1e3)
+
+
+class Route:
+    """A path, and how far along it the robot has come."""
+
+    def __init__(self, corners: Array) -> None:
+        along = np.r_[0, np.cumsum(np.abs(np.diff(corners)))]
+        self._along = np.linspace(0, along[-1], min(int(along[-1] / SPACING), 100_000) + 2)
+        self._points: Array = np.interp(self._along, along, corners)
+        self._done = 0
+
+    @property
+    def ahead(self) -> Array:
+        return self._points[self._done :]
+
+    @property
+    def remaining(self) -> float:
+        return float(self._along[-1] - self._along[self._done])
+
+    def advance(self, position: complex, reach: float = 2.0) -> None:
+        """Move on to the nearest point, within `reach` metres so that no loop is cut out."""
+        end = np.searchsorted(self._along, self._along[self._done] + reach) + 1
+        distance = np.abs(self._points[self._done : end] - position)
+        near = np.append(distance < distance.min() + 0.3, False)
+        first = int(near.argmax())  # of several passes by the robot, take the first
+        self._done += first + int(distance[first : first + near[first:].argmin()].argmin())
+
+    def reference(self, distances: Array) -> Array:
+        """The points at these distances ahead."""
+        return np.interp(self._along[self._done] + LEAD + distances, self._along, self._points)
+
+
+def _xy(points: Array) -> Array:
+    return np.column_stack([points.real, points.imag])

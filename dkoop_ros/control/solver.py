@@ -1,0 +1,58 @@
+"""qpOASES, through CasADi."""
+
+import contextlib
+import io
+from dataclasses import dataclass
+
+import casadi
+import numpy as np
+
+from dkoop_ros.arrays import Array
+
+
+@dataclass(frozen=True)
+class Problem:
+    """Minimize ½ xᵀ h x + gᵀ x, with lba ≤ a x ≤ uba and lbx ≤ x ≤ ubx."""
+
+    h: Array
+    g: Array
+    a: Array
+    lba: Array
+    uba: Array
+    lbx: Array
+    ubx: Array
+
+
+class Solver:
+    """Hot-starts from its last solution. CasADi reads the arrays in place, with no conversion."""
+
+    def __init__(self, rows: int, variables: int) -> None:
+        self._shape = rows, variables
+        self._restart()
+
+    def solve(self, problem: Problem) -> Array | None:
+        """The minimizer, or None if a cold start fails too."""
+        # Entries such as cos(π/2) = 6e-17 make feasible problems fail.
+        arrays = [np.where(np.abs(a) < 1e-10, 0.0, a).ravel("F") for a in vars(problem).values()]
+        if any(np.isnan(array).any() for array in arrays):
+            return None
+        solution = np.zeros(self._shape[1])
+        for _ in range(2):
+            for name, array in zip(vars(problem), arrays, strict=True):
+                self._buffer.set_arg(self._function.index_in(name), memoryview(array))
+            self._buffer.set_res(0, memoryview(solution))
+            with contextlib.suppress(RuntimeError), contextlib.redirect_stdout(io.StringIO()):
+                self._run()
+                if self._buffer.stats()["success"] and np.isfinite(solution).all():
+                    return solution
+            self._restart()  # after one failure, every later hot start would fail
+        return None
+
+    def _restart(self) -> None:
+        rows, variables = self._shape
+        dense = casadi.Sparsity.dense
+        structure = {"h": dense(variables, variables), "a": dense(rows, variables)}
+        options = {"printLevel": "none", "error_on_fail": False, "hessian_type": "posdef"}
+        with contextlib.redirect_stdout(io.StringIO()):  # the banner ignores printLevel
+            self._function = casadi.conic("mpc", "qpoases", structure, options)
+            self._buffer, self._run = self._function.buffer()

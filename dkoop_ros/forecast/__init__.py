@@ -1,0 +1,1 @@
+"""From the UAVs' shares to polytopes over the horizon."""

@@ -1,0 +1,136 @@
+"""The predictor: the UAVs' shares in, one forecast out."""
+
+from collections import Counter
+from dataclasses import replace
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from dkoop_ros.arrays import Array
+from dkoop_ros.errors import InputError
+from dkoop_ros.forecast import density, ground
+from dkoop_ros.forecast.polytopes import Forecast, Kind, Polytopes
+from dkoop_ros.forecast.walkers import Walkers
+from dkoop_ros.koopman.agent import check_block
+from dkoop_ros.perception import blobs, octagons
+from dkoop_ros.perception.grid import Grid
+from dkoop_ros.perception.uav import Share, block_shape
+from dkoop_ros.settings import Settings
+
+if TYPE_CHECKING:
+    from dkoop_ros.forecast.mixtures import Mixtures
+
+GATHER = 0.1  # seconds to wait for the other UAVs' shares of a frame
+VEHICLE_DOUBT = 0.2  # of the distance that a vehicle is forecast to travel
+
+
+class Predictor:
+    def __init__(self, settings: Settings) -> None:
+        self._settings = settings
+        self.reset()
+
+    def reset(self) -> None:
+        """Forget everything, as when time jumps back."""
+        self.model: Walkers | Mixtures
+        if self._settings.learner.lifting == "motion":
+            self.model = Walkers(self._settings)
+        else:
+            from dkoop_ros.forecast import mixtures  # scikit-learn takes seconds to load
+
+            self.model = mixtures.Mixtures(self._settings)
+        self._latest: dict[int, Share] = {}
+        self._fresh: list[Share] = []
+        self._awaited = set(range(self._settings.uavs))
+        self._frame_id = self._settings.frame_id
+        self._seen = self._fences = np.empty((0, octagons.COLUMNS))
+
+    @property
+    def complete(self) -> bool:
+        """Whether every live UAV has reported since the last forecast."""
+        return bool(self._fresh) and not self._awaited
+
+    @property
+    def live(self) -> list[Share]:
+        """The newest share of each UAV that has missed no more than a frame, by sender."""
+        return [s for s in self._recent() if s.frame_id == self._frame_id]
+
+    def receive(self, share: Share) -> None:
+        """Take a share. Raises InputError for one that cannot be used."""
+        self._check(share)
+        last = self._latest.get(share.sender)
+        if last and share.stamp < last.stamp:  # a UAV's stamps fall only when time starts over
+            self.reset()
+        elif last and share.stamp == last.stamp:
+            return
+        self._latest[share.sender] = share
+        if share.frame_id != self._frame_id and not self._settings.frame_id:
+            votes = Counter(other.frame_id for other in self._recent())
+            if votes[share.frame_id] > votes[self._frame_id]:
+                latest = self._latest
+                self.reset()
+                self._frame_id, self._latest = share.frame_id, latest
+        if share.frame_id != self._frame_id:
+            raise InputError(
+                f"UAV {share.sender} has the frame id {share.frame_id!r}, not {self._frame_id!r}"
+            )
+        self._fresh.append(share)
+        self._awaited.discard(share.sender)
+
+    def forecast(self) -> Forecast | None:
+        """The forecast from all that has been received, or None if nothing is new."""
+        fresh, live, self._fresh = self._fresh, self.live, []
+        if not fresh or not live:
+            return None
+        self._awaited = {share.sender for share in live}
+        settings, stamp = self._settings.forecast, max(share.stamp for share in live)
+        times = settings.step * np.arange(settings.horizon + 1)
+        seen = np.concatenate([share.seen for share in live])
+        if not np.array_equal(seen, self._seen):
+            self._seen, self._fences = seen, ground.fences(seen)
+        parts = [
+            _structures(live, stamp, times),
+            Polytopes.fixed(Kind.FENCE, self._fences, len(times)),
+            Polytopes.fixed(Kind.SEEN, seen, len(times)),
+        ]
+        if settings.model != "none":
+            parts.insert(0, self.model.forecast(stamp, fresh, live))
+        period = max(min(share.period for share in live), GATHER)
+        return Forecast(stamp, self._frame_id, settings.step, period, Polytopes.joined(parts))
+
+    def density(self, forecast: Forecast) -> Grid | None:
+        """The newest forecast as a grid: each cell's highest density over the horizon."""
+        if isinstance(self.model, Walkers) or not self.model.densities:
+            return density.paint(forecast, range(self._settings.forecast.horizon + 1))
+        grids = self.model.densities
+        return replace(grids[0], cells=np.max([grid.cells for grid in grids], axis=0))
+
+    def _recent(self) -> list[Share]:
+        shares = [share for _, share in sorted(self._latest.items())]
+        newest = max((share.stamp for share in shares), default=0.0)
+        return [s for s in shares if newest - s.stamp <= max(0.6, 2.5 * s.period)]
+
+    def _check(self, share: Share) -> None:
+        settings, sender = self._settings, share.sender
+        if not 0 <= sender < settings.uavs:
+            raise InputError(f"a share names UAV {sender}, in a fleet of {settings.uavs}")
+        check_block(share.z, block_shape(settings), sender)
+        motion = settings.learner.lifting == "motion"
+        columns = blobs.COLUMNS if motion else settings.learner.window + 4
+        if share.rows.shape[1] != columns:
+            raise InputError(f"UAV {sender} sent rows of {share.rows.shape[1]}, not {columns}")
+        if (share.rows[:, 2 : 4 if motion else 3] <= 0).any() or not share.period > 0:
+            raise InputError(f"UAV {sender} sent a size or a period that is not positive")
+
+
+def _structures(live: list[Share], stamp: float, times: Array) -> Polytopes:
+    """Walls stay; vehicles keep their velocity."""
+    pieces = np.concatenate([share.structures for share in live])
+    lag = np.concatenate([np.full(len(share.structures), stamp - share.stamp) for share in live])
+    travel = (times[:, None] + lag)[..., None] * pieces[:, -2:]
+    still = Polytopes.fixed(Kind.WALL, pieces, len(times))
+    return replace(
+        still,
+        kind=np.where(pieces[:, -2:].any(axis=1), Kind.MOVING, Kind.WALL),
+        centre=still.centre + travel,
+        doubt=still.doubt + VEHICLE_DOUBT * np.linalg.norm(travel, axis=-1, keepdims=True),
+    )

@@ -1,0 +1,1 @@
+"""Files in and out: settings, scenarios, tracks, bags and reports."""

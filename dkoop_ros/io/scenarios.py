@@ -1,0 +1,119 @@
+"""Scenario files. Their format is in docs/files.md."""
+
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from dkoop_ros.arrays import Array
+from dkoop_ros.errors import InputError, unknown_name
+from dkoop_ros.io.text import CONFIG, read_yaml
+from dkoop_ros.io.tracks import crowd_scene, read_tracks
+from dkoop_ros.settings import Rule
+from dkoop_ros.sim.scene import Box, Patrol, Scene, Scripted, wanderers
+
+BUILT_IN = "plaza"
+_NUMBERS = {
+    "resolution": Rule(float, low=0.02, high=2),
+    "period": Rule(float, low=0.05, high=1),
+    "sigma": Rule(float, low=0.05, high=2),
+    "time_limit": Rule(float, low=1, high=3600),
+    "heading": Rule(float, low=-7, high=7),
+}
+_SPEED, _SIZE = Rule(float, low=0, high=20), Rule(float, low=0.01, high=1000)
+
+
+def load_scene(
+    scenario: str = "",
+    tracks: str = "",
+    at: float = 0.0,
+    start: Sequence[float] = (),
+    goal: Sequence[float] = (),
+    seed: int = 0,
+) -> Scene:
+    """A trip through a track file, a scenario file, or a scenario of the package by its name."""
+    if tracks:
+        if len(start) != 2 or len(goal) != 2:
+            raise InputError("a track file needs a start and a goal, each as x and y")
+        return crowd_scene(Path(tracks).name, read_tracks(Path(tracks)), at, start, goal)
+    shipped = {path.stem: path for path in (CONFIG / "scenarios").glob("*.yaml")}
+    path = shipped.get(scenario or BUILT_IN, Path(scenario))
+    if not (path.exists() or path.suffix or len(path.parts) > 1):
+        raise unknown_name("scenario", scenario, shipped)
+    content = read_yaml(path)
+    try:
+        return _scene(path.stem, content, seed)
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+
+
+def _scene(name: str, content: Any, seed: int) -> Scene:
+    optional = ["people", "wanderers", "walls", "vehicles", *_NUMBERS]
+    content = _block("the scenario", content, ["area", "start", "goal"], optional)
+    area = _numbers("area", content["area"], 4)
+    if (area[2:] <= area[:2]).any():
+        raise InputError("area must be [x_min, y_min, x_max, y_max], with each max above its min")
+    patrols = [_patrol(*item) for item in _items(content, "people", ["path"], ["speed", "lead"])]
+    crowd = _block("wanderers", content.get("wanderers", {"count": 0}), ["count"], ["speed"])
+    count = Rule(int, low=0, high=10_000).check("wanderers.count", crowd["count"])
+    orbits = wanderers(area, count, _SPEED.check("wanderers.speed", crowd.get("speed", 1)), seed)
+
+    boxes = []
+    for place, wall in _items(content, "walls", ["path"], ["width"]):
+        path, width = _patrol(place, wall).path, _SIZE.check(f"{place}.width", wall.get("width", 0.2))
+        for a, b in zip(path[:-1], path[1:], strict=True) if len(path) > 1 else [(path[0],) * 2]:
+            middle = Patrol((a + b)[None] / 2)
+            boxes.append(Box(middle, math.dist(a, b) + width, width, _bearing(b - a)))
+    for place, car in _items(content, "vehicles", ["path", "length", "width"], ["speed", "lead"]):
+        patrol = _patrol(place, car)
+        length, width = (_SIZE.check(f"{place}.{key}", car[key]) for key in ("length", "width"))
+        boxes.append(Box(patrol, length, width, _bearing(patrol.path[-1] - patrol.path[0])))
+
+    numbers = {k: rule.check(k, content[k]) for k, rule in _NUMBERS.items() if k in content}
+    start, goal = (_numbers(key, content[key], 2) for key in ("start", "goal"))
+    people = Scripted(tuple(patrols), orbits)
+    return Scene(name, area, people, start, goal, boxes=tuple(boxes), **numbers)
+
+
+def _block(place: str, block: Any, needed: list[str], optional: list[str]) -> dict[str, Any]:
+    if not isinstance(block, dict):
+        raise InputError(f"{place} must be a block with {', '.join(needed)}")
+    block = {str(key).strip().lower(): value for key, value in block.items()}
+    for key in block:
+        if key not in needed + optional:
+            raise unknown_name(f"key in {place}:", key, needed + optional)
+    for key in needed:
+        if key not in block:
+            raise InputError(f"{place} has no {key!r}")
+    return block
+
+
+def _items(
+    content: Mapping[str, Any], key: str, needed: list[str], optional: list[str]
+) -> Iterator[tuple[str, dict[str, Any]]]:
+    items = content.get(key) or []
+    if not isinstance(items, list):
+        raise InputError(f"{key} must be a list")
+    for i, item in enumerate(items):
+        yield f"{key}[{i}]", _block(f"{key}[{i}]", item, needed, optional)
+
+
+def _patrol(place: str, item: Mapping[str, Any]) -> Patrol:
+    if not isinstance(item["path"], list) or not item["path"]:
+        raise InputError(f"{place}.path must be a list of points, as [[0, 0], [5, 0]]")
+    path = np.array([_numbers(f"a point of {place}.path", point, 2) for point in item["path"]])
+    speed = _SPEED.check(f"{place}.speed", item.get("speed", 1))
+    return Patrol(path, speed, Rule(float).check(f"{place}.lead", item.get("lead", 0)))
+
+
+def _numbers(place: str, value: Any, count: int) -> Array:
+    numbers = Rule(tuple).check(place, value)
+    if len(numbers) != count:
+        raise InputError(f"{place} must hold {count} numbers, not {len(numbers)}")
+    return np.array(numbers)
+
+
+def _bearing(vector: Array) -> float:
+    return math.atan2(vector[1], vector[0])

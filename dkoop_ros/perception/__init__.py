@@ -1,0 +1,1 @@
+"""From one UAV's grids to its share of the model."""

@@ -1,0 +1,138 @@
+"""Occupancy grids: their geometry, their tiles, and what their values mean."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy import ndimage
+
+from dkoop_ros.arrays import Array
+from dkoop_ros.errors import InputError
+from dkoop_ros.perception import octagons
+from dkoop_ros.settings import MAX_CELLS, MAX_COORDINATE
+
+UNKNOWN = -1
+Tile = tuple[slice, slice]
+
+
+@dataclass(frozen=True)
+class Grid:
+    """cells[row, column] is 0..100 or UNKNOWN. Columns run along the origin's x axis."""
+
+    stamp: float
+    frame_id: str
+    origin: tuple[float, float, float]  # x, y and yaw of the first cell's outer corner
+    resolution: float
+    cells: Array
+
+    def __post_init__(self) -> None:
+        if not all(abs(value) < MAX_COORDINATE for value in self.origin):
+            raise InputError(f"the grid's origin is NaN or out of range: {self.origin}")
+        if not 0.005 <= self.resolution <= 10:
+            raise InputError(f"the grid's resolution must be 0.005 to 10 m, not {self.resolution}")
+        check_size(*self.cells.shape)
+
+    @property
+    def _axes(self) -> Array:
+        cos, sin = math.cos(self.origin[2]), math.sin(self.origin[2])
+        return np.array([[cos, sin], [-sin, cos]])
+
+    def to_world(self, local: Array) -> Array:
+        """From (column, row), counted in cells from the origin, to metres."""
+        return local @ (self._axes * self.resolution) + self.origin[:2]
+
+    def centres(self, tile: Tile = (slice(None), slice(None))) -> Array:
+        """Where the cells are, (rows, columns, 2)."""
+        rows, columns = (np.arange(n)[part] for n, part in zip(self.cells.shape, tile, strict=True))
+        return self.to_world(np.stack(np.meshgrid(columns, rows), axis=-1) + 0.5)
+
+    def sample(self, points: Array) -> Array:
+        """The cells under these points; UNKNOWN off the grid."""
+        local = np.floor((points - self.origin[:2]) @ self._axes.T / self.resolution).astype(int)
+        within = ((local >= 0) & (local < self.cells.shape[::-1])).all(axis=-1)
+        values = np.full(within.shape, UNKNOWN, dtype=np.int8)
+        values[within] = self.cells[local[within][:, 1], local[within][:, 0]]
+        return values
+
+    def tile(self, tile: Tile) -> "Grid":
+        x, y = self.to_world(np.array([tile[1].start, tile[0].start]))
+        return replace(self, origin=(x, y, self.origin[2]), cells=self.cells[tile])
+
+    def cover(self, mask: Array, tolerance: float) -> Array:
+        """Octagons, in metres, over a mask that starts at the grid's first cell."""
+        pieces = octagons.cover(mask, max(1.0, tolerance / self.resolution))
+        pieces[:, :2] = self.to_world(pieces[:, :2])
+        pieces[:, 2] += self.origin[2]
+        pieces[:, 3:] *= self.resolution
+        return pieces
+
+    def outline(self) -> Array:
+        """The grid's rectangle, as an octagon."""
+        size = np.array(self.cells.shape[::-1])
+        x, y = self.to_world(size / 2)
+        return octagons.box(x, y, self.origin[2], *(size * self.resolution))
+
+    def seen(self) -> Array:
+        """Octagons over the known cells. Holes too small to hide a person count as seen."""
+        known = self.cells != UNKNOWN
+        return self.outline()[None] if known.all() else self.cover(known, 0.3)
+
+
+def check_size(rows: int, columns: int) -> None:
+    if not 0 < rows * columns <= MAX_CELLS:
+        raise InputError(f"a grid must have 1 to {MAX_CELLS:,} cells, not {columns} x {rows}")
+
+
+def tiles(
+    shape: tuple[int, ...], count: int, widths: Sequence[float] = (), overlap: int = 0
+) -> list[Tile]:
+    """Split a grid into strips across its longer side; a large fleet gets rows of strips."""
+    if widths and len(widths) != count:
+        raise InputError(f"world.widths has {len(widths)} entries for {count} UAVs")
+    bands = 1 if widths else max(k for k in range(1, math.isqrt(count) + 1) if count % k == 0)
+
+    def cut(length: int, shares: Sequence[float]) -> list[slice]:
+        edges = np.round(np.cumsum([0, *shares]) / sum(shares) * length).astype(int)
+        if (np.diff(edges) < 1).any():
+            raise InputError(f"{shape[1]} x {shape[0]} cells cannot be split among {count} UAVs")
+        spans = zip(edges[:-1], edges[1:], strict=True)
+        return [slice(max(a - overlap, 0), min(b + overlap, length)) for a, b in spans]
+
+    strips, rows = cut(max(shape), widths or [1] * (count // bands)), cut(min(shape), [1] * bands)
+    wide = shape[1] >= shape[0]
+    return [(row, strip) if wide else (strip, row) for row in rows for strip in strips]
+
+
+class Decoder:
+    """Brings 0/1 grids and inflated costmaps to 0..100 occupancy.
+
+    Under "auto" it remembers what a stream has shown, since an empty frame shows nothing.
+    """
+
+    def __init__(self, values: str) -> None:
+        self._auto, self._values = values == "auto", values
+
+    def __call__(self, grid: Grid) -> Grid:
+        cells = grid.cells
+        if cells.min() < UNKNOWN or cells.max() > 100:
+            raise InputError(f"grid values must be -1 to 100, not {cells.min()} to {cells.max()}")
+        if self._auto:
+            self._values = self._guess(cells)
+        if self._values not in ("binary", "costmap"):
+            return grid
+        occupied = cells >= (1 if self._values == "binary" else 100)
+        return replace(grid, cells=np.where(occupied, 100, np.minimum(cells, 0)).astype(np.int8))
+
+    def _guess(self, cells: Array) -> str:
+        if cells.max() <= 1:  # at the rim, a 1 may be the tail of a bump just out of view
+            binary = self._values == "auto" and (cells[2:-2, 2:-2] == 1).any()
+            return "binary" if binary else self._values
+        # Nav2 rings every lethal cell (100) with a band of inscribed ones (99).
+        if np.count_nonzero(cells == 99) > 3 * np.count_nonzero(cells == 98) + 3:
+            ring = cells[ndimage.binary_dilation(cells == 100) & (cells != 100)]
+            if np.count_nonzero(ring == 99) > 0.9 * np.count_nonzero(ring != UNKNOWN):
+                return "costmap"
+        elif cells.max() == 100:
+            return "probability"
+        return "costmap" if self._values == "costmap" else "probability"

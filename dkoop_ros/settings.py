@@ -1,0 +1,180 @@
+"""Every setting, with its default, range and meaning. ROS parameters mirror these by name."""
+
+import math
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field, fields, is_dataclass, replace
+from typing import Any
+
+from dkoop_ros.errors import InputError, unknown_name
+
+MAX_UAVS = 256
+MAX_CELLS = 16_000_000  # in one grid
+MAX_PIXEL_CELLS = 250_000  # in one grid under the pixel lifting, which ships whole frames
+MAX_COORDINATE = 1e8  # metres
+
+
+@dataclass(frozen=True)
+class Rule:
+    """What one value means, and what it may be."""
+
+    kind: type
+    text: str = ""
+    low: float = -MAX_COORDINATE
+    high: float = MAX_COORDINATE
+    choices: tuple[str, ...] = ()
+
+    @property
+    def allowed(self) -> str:
+        if self.choices:
+            return "one of " + ", ".join(self.choices)
+        if self.kind in (bool, str):
+            return "true or false" if self.kind is bool else "text"
+        noun = {int: "a whole number", float: "a number", tuple: "a list of numbers"}[self.kind]
+        return f"{noun} from {self.low:g} to {self.high:g}"
+
+    def check(self, name: str, value: Any) -> Any:
+        """The value in its right type, however it was typed (1 for 1.0, '1e-3')."""
+        try:
+            return self._convert(value)
+        except (TypeError, ValueError, OverflowError):
+            shown = "a nested block" if isinstance(value, dict | list) else repr(value)[:60]
+            raise InputError(f"{name} must be {self.allowed}, not {shown}") from None
+
+    def _convert(self, value: Any) -> Any:
+        if self.kind is tuple and isinstance(value, list | tuple):
+            return tuple(replace(self, kind=float)._convert(item) for item in value)
+        if isinstance(value, str) and self.kind is bool:
+            value = {"true": True, "false": False}.get(value.strip().lower())
+        if isinstance(value, str) and self.choices and value.strip().lower() in self.choices:
+            return value.strip().lower()
+        if self.kind in (bool, str) and isinstance(value, self.kind) and not self.choices:
+            return value
+        if self.kind in (int, float) and not isinstance(value, bool):
+            number = float(value)
+            if self.low <= number <= self.high and (self.kind is float or number.is_integer()):
+                return self.kind(number)
+        raise ValueError
+
+
+def _setting(default: Any, text: str, low: float = 0, high: float = 0, of: str = "") -> Any:
+    rule = Rule(type(default), text, low, high, tuple(of.split()))
+    return field(default=default, metadata={"rule": rule})
+
+
+@dataclass(frozen=True)
+class FleetSettings:
+    graph: str = _setting("ring", "Who talks to whom: ring, line, complete, or edges as 0-1,1-2")
+    split: bool = _setting(False, "All UAV nodes read the one topic `grid`, and take a tile each")
+    overlap: str = _setting(
+        "fuse", "Ground seen twice: keep and fuse, or leave to one owner", of="fuse owner"
+    )
+    grid_values: str = _setting(
+        "auto", "What the cells hold", of="auto probability binary costmap"
+    )
+
+
+@dataclass(frozen=True)
+class LearnerSettings:
+    lifting: str = _setting("motion", "What the operator acts on", of="motion pixels")
+    rule: str = _setting("jacobi", "Block-Jacobi, or the paper's Algorithm 1", of="jacobi gradient")
+    window: int = _setting(4, "N: past steps that the model looks at", 2, 30)
+    order: int = _setting(1, "Highest power of a pixel in the pixel lifting", 1, 3)
+    rounds: int = _setting(5, "Consensus rounds for each frame", 1, 1000)
+    ridge: float = _setting(0.05, "Added to the diagonal of each Gram matrix", 0, 10)
+    forgetting: float = _setting(0.98, "Weight that motion data keeps after a step", 0.5, 1)
+    patience: float = _setting(0.1, "Seconds to wait for a neighbour's round", 0.01, 60)
+
+
+@dataclass(frozen=True)
+class ForecastSettings:
+    model: str = _setting(
+        "koopman",
+        "How blobs are forecast; all but koopman are baselines",
+        of="koopman constant_velocity still none",
+    )
+    step: float = _setting(0.4, "Seconds in one step of the model, at any frame rate", 0.1, 2)
+    horizon: int = _setting(14, "Steps to forecast", 1, 50)
+    confidence: float = _setting(0.95, "Probability inside each ellipse", 0.5, 0.999)
+    threshold: float = _setting(0.5, "Density above which a forecast pixel is occupied", 0.05, 0.95)
+    components: int = _setting(24, "Most mixture components for a pixel forecast", 1, 200)
+
+
+@dataclass(frozen=True)
+class RobotSettings:
+    radius: float = _setting(0.25, "Radius of the robot, m", 0.01, 5)
+    max_speed: float = _setting(1.2, "Forward speed limit, m/s", 0.05, 10)
+    max_reverse: float = _setting(0.5, "Reverse speed limit, m/s", 0, 10)
+    max_acceleration: float = _setting(1.5, "Limit on |dv/dt|, m/s^2", 0.05, 20)
+    max_turn_rate: float = _setting(2.0, "Limit on |omega|, rad/s", 0.05, 10)
+    visible: bool = _setting(False, "The robot shows in the grids: ignore the blob under it")
+
+
+@dataclass(frozen=True)
+class ControlSettings:
+    period: float = _setting(0.1, "Seconds between commands", 0.02, 0.2)
+    step: float = _setting(0.2, "Seconds in one step of the plan", 0.05, 1)
+    horizon: int = _setting(14, "H: steps in the plan", 2, 50)
+    margin: float = _setting(0.15, "Room to keep beyond each polytope and the radius, m", 0.02, 2)
+    caution: float = _setting(30.0, "Price of slack, against progress", 0.1, 1e4)
+    effort: float = _setting(0.02, "R: price of acceleration, against progress", 1e-3, 100)
+    guesses: int = _setting(2, "Choices of facets that are solved for each command", 1, 10)
+    goal_tolerance: float = _setting(0.15, "Distance from the goal that counts as there, m", 0.05, 5)
+    grace: float = _setting(0.3, "Seconds that a forecast or odometry may be overdue", 0.05, 5)
+    max_forecast_age: float = _setting(2.0, "Oldest forecast stamp to drive on, s", 0.2, 10)
+
+
+@dataclass(frozen=True)
+class WorldSettings:
+    seed: int = _setting(0, "Seed of the noise, and of a scenario's wanderers", 0, 1e9)
+    noise: float = _setting(0.0, "Deviation of the noise added to each cell", 0, 1)
+    overlap: float = _setting(0.0, "Metres by which each view reaches into the next", 0, 100)
+    widths: tuple[float, ...] = _setting((), "Relative width of each UAV's strip", 0.01, 100)
+    warm_up: float = _setting(8.0, "Seconds that the UAVs watch before the trip", 0.4, 3600)
+    rate: float = _setting(1.0, "Speed of the world node's clock, against real time", 0.05, 50)
+
+
+@dataclass(frozen=True)
+class Settings:
+    uavs: int = _setting(3, "Number of UAVs", 1, MAX_UAVS)
+    frame_id: str = _setting("", "Frame of all grids; empty takes the one that most of them name")
+    enable_stamped_cmd_vel: bool = _setting(False, "cmd_vel is a TwistStamped, not a Twist")
+    fleet: FleetSettings = FleetSettings()
+    learner: LearnerSettings = LearnerSettings()
+    forecast: ForecastSettings = ForecastSettings()
+    robot: RobotSettings = RobotSettings()
+    control: ControlSettings = ControlSettings()
+    world: WorldSettings = WorldSettings()
+
+    def flat(self) -> dict[str, Any]:
+        """Every value by its dotted name."""
+        return {name: value for name, value, _ in _leaves(self)}
+
+    def updated(self, values: Mapping[str, Any]) -> "Settings":
+        """A copy with these values, given by dotted name, checked and put in."""
+        result = self
+        for name, value in values.items():
+            if name not in RULES:
+                raise unknown_name("setting", name, RULES)
+            group, _, leaf = name.rpartition(".")
+            change = {leaf: RULES[name].check(name, value)}
+            if group:
+                change = {group: replace(getattr(result, group), **change)}
+            result = replace(result, **change)
+        return result
+
+    @property
+    def delta(self) -> float:
+        """Mahalanobis radius of the confidence ellipse: a chi-squared quantile with 2 degrees."""
+        return math.sqrt(-2 * math.log(1 - self.forecast.confidence))
+
+
+def _leaves(group: Any, prefix: str = "") -> Iterator[tuple[str, Any, Rule]]:
+    for item in fields(group):
+        value = getattr(group, item.name)
+        if is_dataclass(value):
+            yield from _leaves(value, f"{item.name}.")
+        else:
+            yield prefix + item.name, value, item.metadata["rule"]
+
+
+RULES = {name: rule for name, _, rule in _leaves(Settings())}

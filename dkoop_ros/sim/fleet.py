@@ -1,0 +1,48 @@
+"""The UAVs and the predictor in one process, with a queue in place of DDS."""
+
+from collections import deque
+from collections.abc import Sequence
+
+import numpy as np
+
+from dkoop_ros.forecast.polytopes import Forecast
+from dkoop_ros.forecast.predictor import Predictor
+from dkoop_ros.perception.grid import Grid
+from dkoop_ros.perception.uav import Gossip, Uav
+from dkoop_ros.settings import Settings
+
+
+class Fleet:
+    def __init__(self, settings: Settings, loss: float = 0.0, delayed: bool = False) -> None:
+        """`loss` is the share of consensus messages lost. `delayed` ones miss their frame."""
+        self.predictor = Predictor(settings)
+        self._loss, self._delayed = loss, delayed
+        self._random = np.random.default_rng(settings.world.seed)
+        self._queue: deque[Gossip] = deque()
+        self.uavs = [
+            Uav(i, settings, self._queue.append, self.predictor.receive)
+            for i in range(settings.uavs)
+        ]
+
+    def step(self, grids: Sequence[Grid | None]) -> Forecast | None:
+        """Give each UAV its grid, if it has one, run the rounds, and forecast."""
+        for uav, grid in zip(self.uavs, grids, strict=True):
+            if grid is not None:
+                uav.observe(grid)
+        return self.settle()
+
+    def settle(self) -> Forecast | None:
+        """Finish the rounds that are under way, and forecast."""
+        if not self._delayed:
+            self._deliver()
+        for uav in self.uavs:
+            uav.advance(wait=False)
+        self._deliver()
+        return self.predictor.forecast()
+
+    def _deliver(self) -> None:
+        while self._queue:
+            gossip = self._queue.popleft()
+            for j in self.uavs[gossip.estimate.sender].neighbours:
+                if not self._loss or self._random.random() >= self._loss:
+                    self.uavs[j].hear(gossip)
