@@ -1,4 +1,4 @@
-"""The error for input that cannot be used."""
+"""The errors that users see as one line, with no traceback."""
 
 import difflib
 from collections.abc import Iterable
@@ -6,6 +6,10 @@ from collections.abc import Iterable
 
 class InputError(ValueError):
     """A bad file, setting or message. Its text is one line that names the cause."""
+
+
+class RunError(RuntimeError):
+    """A run that could not go on, though its input was sound."""
 
 
 def unknown_name(what: str, name: object, known: Iterable[str]) -> InputError:

@@ -68,9 +68,7 @@ class FleetSettings:
     overlap: str = _setting(
         "fuse", "Ground seen twice: keep and fuse, or leave to one owner", of="fuse owner"
     )
-    grid_values: str = _setting(
-        "auto", "What the cells hold", of="auto probability binary costmap"
-    )
+    grid_values: str = _setting("auto", "What the cells hold", of="auto probability binary costmap")
 
 
 @dataclass(frozen=True)
@@ -118,7 +116,9 @@ class ControlSettings:
     caution: float = _setting(30.0, "Price of slack, against progress", 0.1, 1e4)
     effort: float = _setting(0.02, "R: price of acceleration, against progress", 1e-3, 100)
     guesses: int = _setting(2, "Choices of facets that are solved for each command", 1, 10)
-    goal_tolerance: float = _setting(0.15, "Distance from the goal that counts as there, m", 0.05, 5)
+    goal_tolerance: float = _setting(
+        0.15, "Distance from the goal that counts as there, m", 0.05, 5
+    )
     grace: float = _setting(0.3, "Seconds that a forecast or odometry may be overdue", 0.05, 5)
     max_forecast_age: float = _setting(2.0, "Oldest forecast stamp to drive on, s", 0.2, 10)
 

@@ -62,8 +62,14 @@ class Controller:
         self._odometry: _Odometry | None = None
         self._last, self._last_time = Command(0.0, 0.0, Status.IDLE), -np.inf
 
+    @property
+    def frames(self) -> dict[str, str]:
+        """The frame id of each input that names one. Nothing is transformed, so all must agree."""
+        inputs = {"odometry": self._odometry, "forecast": self.forecast, "goal": self.mission}
+        return {name: given.frame_id for name, given in inputs.items() if given and given.frame_id}
+
     def go(self, points: Array, frame_id: str = "") -> None:
-        """Drive to one point, or along several, given as rows of x and y. None cancels."""
+        """Drive to one point, or along several, given as rows of x and y. No rows cancel."""
         self.mission = None  # a goal that is refused still ends the one before
         if not (np.abs(points) < MAX_COORDINATE).all():
             raise InputError("the goal or path is NaN or out of range")
@@ -108,9 +114,11 @@ class Controller:
             return Status.ARRIVED if mission else Status.IDLE, None
         if not odometry or now > odometry.overdue:
             return Status.STALE_ODOMETRY, None
-        if not forecast or now > min(self._forecast_overdue, forecast.stamp + control.max_forecast_age):
+        if not forecast or now > min(
+            self._forecast_overdue, forecast.stamp + control.max_forecast_age
+        ):
             return Status.STALE_FORECAST, None
-        if len({odometry.frame_id, forecast.frame_id, mission.frame_id} - {""}) > 1:
+        if len(set(self.frames.values())) > 1:
             return Status.WRONG_FRAME, None
 
         state = odometry.state

@@ -35,7 +35,9 @@ class Facets:
 
     def within(self, reach: Array) -> "Facets":
         """Only the obstacles that the robot can meet, if it gets reach[h] metres by step h."""
-        most = self.rows[..., 2] + reach[:, None, None] * np.hypot(self.rows[..., 0], self.rows[..., 1])
+        most = self.rows[..., 2] + reach[:, None, None] * np.hypot(
+            self.rows[..., 0], self.rows[..., 1]
+        )
         return Facets(self.rows[:, :, (most.min(axis=1) > 0).any(axis=0)])
 
     def slack(self, points: Array) -> Array:

@@ -50,11 +50,17 @@ class Guesses:
             if last is not None:
                 bearing[0], pace[0] = last.heading[h + 1], last.speed[h + 1]
             to_go = reference[h] - position
-            turn = wrap(np.where(holding, bearing, np.angle(to_go)) - heading[h])
+            turn = wrap(np.where(holding, bearing, np.arctan2(to_go.imag, to_go.real)) - heading[h])
             chase = np.minimum(np.abs(to_go) * robot.max_acceleration, self._fastest) * np.cos(turn)
-            wanted = np.where(holding, pace, chase).clip(self._slowest, self._fastest)
-            heading[h + 1] = heading[h] + turn.clip(-most_turn, most_turn)
-            speed[h + 1] = speed[h] + (wanted - speed[h]).clip(-most_change, most_change)
+            wanted = np.minimum(
+                np.maximum(np.where(holding, pace, chase), self._slowest), self._fastest
+            )
+            heading[h + 1] = heading[h] + _limit(turn, most_turn)
+            speed[h + 1] = speed[h] + _limit(wanted - speed[h], most_change)
             before, velocity = velocity, speed[h + 1] * np.exp(1j * heading[h + 1])
             position += (before + velocity) * (step / 2)
         return Plan(heading.T, speed.T)
+
+
+def _limit(values: Array, most: float) -> Array:
+    return np.minimum(np.maximum(values, -most), most)  # several times faster than np.clip

@@ -13,6 +13,7 @@ from dkoop_ros.forecast.polytopes import Polytopes
 from dkoop_ros.settings import Settings
 
 NEAREST = 3  # obstacles in the QP at each step; the result is checked against all
+LOYALTY = 0.9  # discount on the last plan, so that a near tie does not make the robot dither
 TURNING = 0.05  # price of a radian squared, so that a waiting robot does not spin
 
 
@@ -28,12 +29,13 @@ class Mpc:
         self._settings, self._control = settings, settings.control
         horizon, step = self._control.horizon, self._control.step
         self.times = step * np.arange(1, horizon + 1)
-        elapsed = np.subtract.outer(np.arange(horizon), np.arange(horizon))
-        self._to_velocity = step * (elapsed >= 0)
-        self._to_position = step * (elapsed + 0.5) * self._to_velocity
-        self._guesses = Guesses(settings)
+        # Velocities v_0 .. v_H fix the inputs and positions, and make the speed limits plain bounds.
+        after, before = np.eye(horizon, horizon + 1, k=1), np.eye(horizon, horizon + 1)
+        self._to_input, self._to_mean = (after - before) / step, (after + before) / 2
+        self._to_position = step * np.cumsum(self._to_mean, axis=0)
+        self._guesses, self._speeds = Guesses(settings), speed_range(settings)
         self._solvers = [
-            Solver((4 + NEAREST) * horizon, 3 * horizon) for _ in range(self._control.guesses)
+            Solver((3 + NEAREST) * horizon, 3 * horizon) for _ in range(self._control.guesses)
         ]
 
     def solve(
@@ -46,66 +48,72 @@ class Mpc:
         guesses = self._guesses.roll_out(state, reference, last)
         cost = self._cost(guesses, reference, facets)
         if last is not None:
-            cost[0] = -np.inf  # the last plan is always refined
+            cost[0] *= LOYALTY
         plans = []
         for solver, index in zip(self._solvers, np.argsort(cost, kind="stable"), strict=False):
-            guess = guesses[index]
-            solution = solver.solve(self.problem(guess, reference, facets))
+            solution = solver.solve(self.problem(guesses[index], reference, facets))
             if solution is not None:
-                inputs = self._frames(guess) @ solution[: 2 * len(self.times)]
-                change = np.r_[0, self._to_velocity @ inputs]
-                plans.append(guess.with_velocity(guess.velocity[0] + change))
+                along, across, _ = solution.reshape(3, -1)
+                plans.append(guesses[index].with_velocity(np.r_[state.v, along + 1j * across]))
         if not plans:
             return None
-        refined = Plan(np.array([p.heading for p in plans]), np.array([p.speed for p in plans]))
-        best = refined[int(self._cost(refined, reference, everything).argmin())]
+        best = (
+            min(plans, key=lambda p: self._cost(p[None], reference, facets)[0])
+            if plans[1:]
+            else plans[0]
+        )
         points = best.linearized(self._control.step)[1]
         slack = float(everything.slack(points[None]).max())
         return Solution(best, state.position + np.r_[0, points], slack)
 
     def problem(self, guess: Plan, reference: Array, facets: Facets) -> Problem:
-        """The QP near a guess. Its variables: inputs along the guess, inputs across it, slacks."""
+        """The QP near a guess. Its variables: velocities along the guess, across it, and slacks.
+
+        Each quantity below is affine in them: a matrix whose last column is the constant.
+        """
         robot, control, horizon = self._settings.robot, self._control, len(self.times)
-        frames, start = self._frames(guess), guess.velocity[0]
-        position, velocity = self._to_position @ frames, self._to_velocity @ frames
-        coasting, inputs = start * self.times, slice(0, 2 * horizon)
+        facing, steps = np.exp(1j * guess.heading), np.arange(horizon)
+        velocity = np.zeros((horizon + 1, 3 * horizon + 1), dtype=complex)
+        velocity[0, -1] = guess.speed[0] * facing[0]
+        velocity[steps + 1, steps], velocity[steps + 1, steps + horizon] = (
+            facing[1:],
+            1j * facing[1:],
+        )
+        slack = np.eye(horizon, 3 * horizon + 1, k=2 * horizon)
+        unturn = np.exp(-0.5j * (guess.heading[1:] + guess.heading[:-1]))[:, None]
+        inputs, position = unturn * (self._to_input @ velocity), self._to_position @ velocity
 
-        progress = _progress_weight(reference)
-        h = np.diag(np.repeat([control.effort, control.effort, control.caution], horizon))
-        h[inputs, inputs] += progress * (position.conj().T @ position).real
-        g = np.zeros(3 * horizon)
-        g[inputs] = progress * (position.conj().T @ (coasting - reference)).real
-
-        # Speed: along the guess's heading within the limits, and across it within the sway.
-        unturn = np.exp(-1j * guess.heading[1:])
-        local, local_start = velocity * unturn[:, None], start * unturn
-        slowest, fastest = speed_range(self._settings)
-        sway = SWAY * robot.max_speed
-        limits = [
-            (local.real, slowest - local_start.real, fastest - local_start.real),
-            (local.imag, -sway - local_start.imag, sway - local_start.imag),
+        error = np.sqrt(_progress_weight(reference)) * position
+        error[:, -1] -= np.sqrt(_progress_weight(reference)) * reference
+        effort = np.sqrt(control.effort) * inputs
+        squares = [
+            error.real,
+            error.imag,
+            effort.real,
+            effort.imag,
+            np.sqrt(control.caution) * slack,
         ]
-        # Turn rate: |a_across| ≤ ω_max |v| at mid-step, with the sign of v taken from the guess.
-        sign = np.where(guess.speed[1:] + guess.speed[:-1] < -1e-9, -1, 1)
-        scale = robot.max_turn_rate * sign * frames.diagonal().conj()
-        room = (scale[:, None] * (velocity - frames * control.step / 2)).real
-        across, endless = np.eye(horizon, 2 * horizon, k=horizon), np.full(horizon, np.inf)
-        limits += [(room + s * across, -(scale * start).real - 1e-3, endless) for s in (1, -1)]
-        # Obstacles: each step's slack is at least what each chosen facet asks.
-        for rows in facets.most_active(guess.linearized(control.step)[1], NEAREST).swapaxes(0, 1):
-            gradient = rows[:, 0] - 1j * rows[:, 1]
-            needed = (gradient * coasting).real + rows[:, 2]
-            limits.append((-(gradient[:, None] * position).real, needed, endless))
+        residual = np.concatenate(squares)
+        cost = residual.T @ residual
 
-        matrix, low, high = (np.concatenate(part) for part in zip(*limits, strict=True))
-        slacks = np.vstack([np.zeros((4 * horizon, horizon)), *NEAREST * [np.eye(horizon)]])
-        bound = np.repeat([robot.max_acceleration, np.inf, np.inf], horizon)
-        return Problem(h, g, np.hstack([matrix, slacks]), low, high, -bound, bound)
+        # |ω| ≤ ω_max is |a_across| ≤ ω_max |v| at mid-step, with the sign of v from the guess.
+        sign = np.where(self._to_mean @ guess.speed < -1e-9, -1, 1)[:, None]
+        turning = robot.max_turn_rate * sign * (unturn * (self._to_mean @ velocity)).real
+        turning[:, -1] += 1e-3  # at rest, the two sides must not coincide
+        # Each step's slack is at least what each of its chosen facets asks.
+        rows = facets.most_active(guess.linearized(control.step)[1], NEAREST).T[..., None]
+        spare = slack - rows[0] * position.real - rows[1] * position.imag
+        spare[..., -1:] -= rows[2]
+        matrix = np.concatenate([inputs.real, turning + inputs.imag, turning - inputs.imag, *spare])
+        low, high = -matrix[:, -1], np.full(len(matrix), np.inf)
+        high[:horizon] = low[:horizon] + robot.max_acceleration
+        low[:horizon] -= robot.max_acceleration
 
-    def _frames(self, guess: Plan) -> Array:
-        """The map from the QP's inputs to a_x + i a_y, (H, 2 H)."""
-        along = np.diag(np.exp(0.5j * (guess.heading[1:] + guess.heading[:-1])))
-        return np.hstack([along, 1j * along])
+        sway = SWAY * robot.max_speed
+        lbx, ubx = np.transpose([self._speeds, (-sway, sway), (-np.inf, np.inf)]).repeat(
+            horizon, axis=1
+        )
+        return Problem(cost[:-1, :-1], cost[:-1, -1], matrix[:, :-1], low, high, lbx, ubx)
 
     def _cost(self, plans: Plan, reference: Array, facets: Facets) -> Array:
         """The QP's cost, with every plan held to its own most active facets."""

@@ -25,7 +25,9 @@ class Terrain:
 
     def room(self, points: Array) -> Array:
         """Metres to spare at each point; negative where the robot cannot be."""
-        parts = np.array_split(points, 1 + len(points) * (len(self._walls) + len(self._seen)) // 10**5)
+        parts = np.array_split(
+            points, 1 + len(points) * (len(self._walls) + len(self._seen)) // 10**5
+        )
         return np.concatenate([self._room(part) for part in parts])
 
     def search(self, start: complex, goal: complex, tolerance: float) -> Array | None:
@@ -43,7 +45,9 @@ class Terrain:
         free = room > max(0.0, 0.71 * cell - self._radius)  # no edge can jump a thin wall
         if not free.any():
             return None
-        first, last = (int(np.where(free, np.abs(points - p), np.inf).argmin()) for p in (start, goal))
+        first, last = (
+            int(np.where(free, np.abs(points - p), np.inf).argmin()) for p in (start, goal)
+        )
         if abs(points[last] - goal) > tolerance + cell:
             return None
 

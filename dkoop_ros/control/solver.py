@@ -9,6 +9,21 @@ import numpy as np
 
 from dkoop_ros.arrays import Array
 
+# Safeguards for indefinite and ill-scaled problems are off: they cost a third of the time.
+OPTIONS = {
+    "printLevel": "none",
+    "error_on_fail": False,
+    "hessian_type": "posdef",
+    "enableRamping": False,
+    "enableFarBounds": False,
+    "enableFlippingBounds": False,
+    "enableNZCTests": False,
+    "enableDriftCorrection": 0,
+    "numRefinementSteps": 0,
+    "initialStatusBounds": "inactive",
+    "terminationTolerance": 1e-7,
+}
+
 
 @dataclass(frozen=True)
 class Problem:
@@ -52,7 +67,6 @@ class Solver:
         rows, variables = self._shape
         dense = casadi.Sparsity.dense
         structure = {"h": dense(variables, variables), "a": dense(rows, variables)}
-        options = {"printLevel": "none", "error_on_fail": False, "hessian_type": "posdef"}
         with contextlib.redirect_stdout(io.StringIO()):  # the banner ignores printLevel
-            self._function = casadi.conic("mpc", "qpoases", structure, options)
+            self._function = casadi.conic("mpc", "qpoases", structure, OPTIONS)
             self._buffer, self._run = self._function.buffer()

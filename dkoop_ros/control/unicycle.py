@@ -32,7 +32,7 @@ class Plan:
     heading: Array
     speed: Array
 
-    def __getitem__(self, index: int) -> "Plan":
+    def __getitem__(self, index: int | None) -> "Plan":
         return Plan(self.heading[index], self.speed[index])
 
     @property
@@ -45,13 +45,12 @@ class Plan:
         travel = step * (velocity[..., 1:] + velocity[..., :-1]) / 2
         return np.diff(velocity) / step, np.cumsum(travel, axis=-1)
 
-    def with_velocity(self, velocity: Array) -> "Plan":
-        """Invert the linearization: the plan near this one that has these velocities.
+    def with_velocity(self, local: Array) -> "Plan":
+        """Invert the linearization: the plan with these velocities, given in this one's frames.
 
         The paper's input map divides by v. This one keeps the plan's own heading at a crawl,
         so that the robot can start, stop, reverse and turn on the spot.
         """
-        local = velocity * np.exp(-1j * self.heading)
         sign = np.where(local.real < 0, -1.0, 1.0)
         moving = np.abs(local.real) > CRAWL
         heading = self.heading + moving * np.angle(sign * local)

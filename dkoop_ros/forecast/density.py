@@ -27,9 +27,13 @@ def paint(forecast: Forecast, steps: Sequence[int]) -> Grid | None:
     obstacles = forecast.polytopes.only(Kind.MOVING, Kind.STANDING, Kind.WALL)
     layers = [(seen, 0)] + [(obstacles.octagons(h), 100 / (1 + 0.2 * h)) for h in steps]
     for shapes, value in layers:
-        for shape, outline in zip(shapes, (octagons.vertices(shapes) - low) / resolution, strict=True):
+        for shape, outline in zip(
+            shapes, (octagons.vertices(shapes) - low) / resolution, strict=True
+        ):
             (x0, y0), (x1, y1) = np.maximum([outline.min(axis=0), outline.max(axis=0) + 1], 0)
             part = np.s_[int(y0) : int(y1), int(x0) : int(x1)]
-            hit = octagons.inside(shape[None], centres[part].reshape(-1, 2)).reshape(cells[part].shape)
+            hit = octagons.inside(shape[None], centres[part].reshape(-1, 2)).reshape(
+                cells[part].shape
+            )
             cells[part][hit] = np.maximum(cells[part][hit], int(value))
     return replace(grid, cells=cells)

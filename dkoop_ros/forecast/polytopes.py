@@ -36,7 +36,9 @@ class Polytopes:
         """From octagons that stay where they are."""
         rows = np.repeat(shapes[None], steps, axis=0)
         body = rows[..., 3 : octagons.COLUMNS]
-        return cls(np.full(len(shapes), kind), shapes[:, 2], rows[..., :2], body, np.zeros_like(body))
+        return cls(
+            np.full(len(shapes), kind), shapes[:, 2], rows[..., :2], body, np.zeros_like(body)
+        )
 
     @classmethod
     def joined(cls, parts: Sequence["Polytopes"]) -> "Polytopes":
@@ -80,7 +82,9 @@ class Forecast:
         jump = np.linalg.norm(p.centre[before + 1] - p.centre[before], axis=-1, keepdims=True)
         absent = np.minimum(p.body[before, :, :1], p.body[before + 1, :, :1]) < EMPTY / 2
         share = np.where(absent | (jump > FASTEST * self.step), np.round(share), share)
-        timed = (a[before] + share * (a[before + 1] - a[before]) for a in (p.centre, p.body, p.doubt))
+        timed = (
+            a[before] + share * (a[before + 1] - a[before]) for a in (p.centre, p.body, p.doubt)
+        )
         return Polytopes(p.kind, p.angle, *timed)
 
 

@@ -34,7 +34,9 @@ class Walkers:
         gains = self._gains(live, int(steps.max(initial=0)) + 1)
         before = steps.astype(int)
         low, high = gains[before, walking], gains[before + 1, walking]
-        travel = np.einsum("htn,tnc->htc", low + (steps - before)[..., None] * (high - low), strides)
+        travel = np.einsum(
+            "htn,tnc->htc", low + (steps - before)[..., None] * (high - low), strides
+        )
         # Whatever was learned, nobody is sent off much faster than they have lately moved.
         furthest = 1.25 * steps * np.linalg.norm(strides, axis=-1).max(axis=1)
         travel *= np.minimum(1, furthest / (np.linalg.norm(travel, axis=-1) + 1e-12))[..., None]

@@ -38,11 +38,15 @@ def load_settings(
     return settings
 
 
-def _flatten(content: dict[Any, Any], path: tuple[str, ...] = (), depth: int = 0) -> Iterator[tuple[str, Any]]:
+def _flatten(
+    content: dict[Any, Any], path: tuple[str, ...] = (), depth: int = 0
+) -> Iterator[tuple[str, Any]]:
     """Dotted names and values. What stands above `ros__parameters` names nodes, and is dropped."""
     for key, value in content.items():
         name = str(key).strip().lower()
         if isinstance(value, dict) and value and depth < DEEPEST:
-            yield from _flatten(value, () if name == "ros__parameters" else (*path, name), depth + 1)
+            yield from _flatten(
+                value, () if name == "ros__parameters" else (*path, name), depth + 1
+            )
         elif name not in ("use_sim_time", "ros__parameters"):  # the front end chooses the clock
             yield ".".join((*path, name)), value

@@ -45,7 +45,9 @@ def read_table(
             if not rows and not numeric and len(set(names) & set(columns)) >= 2:
                 missing = next(column for column in columns if column not in names)
                 raise InputError(f"{place}: the header has no column {missing!r}")
-            if not rows and (not numeric or numeric <= len(cells) / 2 and not _NUMBER.fullmatch(cells[0])):
+            if not rows and (
+                not numeric or numeric <= len(cells) / 2 and not _NUMBER.fullmatch(cells[0])
+            ):
                 continue
         if not max(order) < len(cells) <= width:
             raise InputError(f"{place}: expected {', '.join(columns)}, found {len(cells)} values")
@@ -61,7 +63,9 @@ def _delimiter(lines: list[str], width: int) -> str:
     """The first separator that gives most lines enough cells. A comma may be a decimal mark."""
     for delimiter in ("\t", ";", "|", ",", " "):
         split = [_split(line, delimiter) for line in lines]
-        tidy = [c for c in split if len(c) >= width and not re.fullmatch(r"[\d.+-]+ +[\d.+-]+", c[1])]
+        tidy = [
+            c for c in split if len(c) >= width and not re.fullmatch(r"[\d.+-]+ +[\d.+-]+", c[1])
+        ]
         if 2 * len(tidy) >= len(lines):
             return delimiter
     return " "

@@ -49,14 +49,14 @@ class Agent:
         self.z: Array = np.zeros(shape)
         self._inbox: dict[int, deque[Estimate]] = {j: deque(maxlen=3) for j in neighbours}
         self._last_heard: dict[int, float] = {}
-        self._stamp, self._round = -np.inf, rounds
+        self._stamp, self.round = -np.inf, rounds
         self._gram, self._drive = np.zeros((shape[1], shape[1])), self.z
         self._gains: dict[int, Array] = {}
         self._norm = self._degree = 0.0
 
     @property
     def busy(self) -> bool:
-        return self._round < self._rounds
+        return self.round < self._rounds
 
     @property
     def alpha(self) -> float:
@@ -81,7 +81,7 @@ class Agent:
             self._last_heard[j] = min(self._last_heard.get(j, stamp), stamp)
             if stamp - self._last_heard[j] > SILENCE:
                 inbox.clear()
-        self._stamp, self._round = stamp, 0
+        self._stamp, self.round = stamp, 0
         self._gram, self._drive, self._gains = gram, drive, {}
         self._norm, self._degree = float(np.linalg.eigvalsh(gram)[-1]), len(self._inbox)
         return self._estimate()
@@ -108,7 +108,7 @@ class Agent:
         if not inbox:
             return self._stamp - self._last_heard[neighbour] > SILENCE
         if self._on_this_frame(inbox[-1]):
-            return inbox[-1].round >= self._round
+            return inbox[-1].round >= self.round
         return inbox[-1].stamp > self._stamp
 
     def _on_this_frame(self, estimate: Estimate) -> bool:
@@ -117,7 +117,7 @@ class Agent:
     def _step(self) -> None:
         others = []
         for inbox in filter(None, self._inbox.values()):
-            in_step = (e for e in inbox if e.round == self._round and self._on_this_frame(e))
+            in_step = (e for e in inbox if e.round == self.round and self._on_this_frame(e))
             word = next(in_step, inbox[-1])
             others.append(word.z)
             if self._on_this_frame(word):  # an older frame's maximum would circulate for ever
@@ -129,7 +129,7 @@ class Agent:
             if len(others) not in self._gains:
                 self._gains[len(others)] = rules.jacobi_gain(self._gram, len(others))
             self.z = rules.jacobi_step(others, self._gains[len(others)], self._drive)
-        self._round += 1
+        self.round += 1
 
     def _estimate(self) -> Estimate:
-        return Estimate(self.index, self._stamp, self._round, self._norm, self._degree, self.z)
+        return Estimate(self.index, self._stamp, self.round, self._norm, self._degree, self.z)

@@ -12,8 +12,8 @@ from dkoop_ros.perception.grid import UNKNOWN, Grid
 RADIUS, MASS, PEAK, CUT = 2, 3, 4, 5
 COLUMNS = 6
 
-SMOOTHING = 0.1  # m
-FLOOR = 0.25  # only density above this weighs on a centroid
+SMOOTHING = 0.08  # m
+FLOOR = 0.3  # only density above this weighs on a centroid
 OCCUPIED = 0.45  # a fainter blob is noise, or the flank of one in the next view
 LARGEST_RADIUS = 0.8  # m
 

@@ -67,7 +67,9 @@ def _velocity(grid: Grid, region: Array, bounds: Tile, earlier: Grid) -> Array:
     elapsed = grid.stamp - earlier.stamp
     reach = int(FASTEST_VEHICLE * min(elapsed, 2 * BASELINE) / grid.resolution) + 1
     before = patch(earlier, 2 + reach)
-    misfit = _slide(body, np.where(before == UNKNOWN, 0.1, before < 50)) + _slide(ring, before >= 50)
+    misfit = _slide(body, np.where(before == UNKNOWN, 0.1, before < 50)) + _slide(
+        ring, before >= 50
+    )
     shifts = np.stack(np.meshgrid(*2 * [np.arange(-reach, reach + 1)]), axis=-1)
     cost = misfit[: 2 * reach + 1, : 2 * reach + 1] + 0.05 * np.linalg.norm(shifts, axis=-1)
     if cost.min() > 0.5 * cost[reach, reach]:

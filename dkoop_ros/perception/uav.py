@@ -45,7 +45,11 @@ class Share:
 def block_shape(settings: Settings) -> tuple[int, int]:
     """The shape of Z_i. Under the motion lifting, it does not grow with the fleet."""
     window = settings.learner.window
-    return (1, 2 * window) if settings.learner.lifting == "motion" else (settings.uavs * window, window)
+    return (
+        (1, 2 * window)
+        if settings.learner.lifting == "motion"
+        else (settings.uavs * window, window)
+    )
 
 
 class Uav:
@@ -144,5 +148,7 @@ class Uav:
         self._view, cells = seen, grid.cells.copy()
         for j in self.agent.heard:
             if j < self.index:
-                cells.ravel()[octagons.inside(self._views[j], grid.centres().reshape(-1, 2))] = UNKNOWN
+                cells.ravel()[octagons.inside(self._views[j], grid.centres().reshape(-1, 2))] = (
+                    UNKNOWN
+                )
         return replace(grid, cells=cells)

@@ -1,0 +1,119 @@
+"""The `dkoop` command's arguments and exit codes. It loads nothing heavy until they are read."""
+
+import argparse
+import signal
+import sys
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+from dkoop_ros import __version__
+from dkoop_ros.errors import InputError, RunError
+from dkoop_ros.process import use_one_thread
+
+FORECASTS = ("koopman", "constant_velocity", "still", "none", "paper")
+_INSTALL = {
+    "rclpy": "ROS 2: source your installation, or in a virtual environment install the `ros` "
+    'extra, as in: pip install ".[ros]". `dkoop simulate` needs neither',
+    "rosbags": "rosbags: pip install rosbags",
+    "pykoop": 'its peers: install the `bench` extra, as in: pip install ".[bench]"',
+}
+_INSTALL["pydmd"], _INSTALL["psutil"] = _INSTALL["pykoop"], _INSTALL["pykoop"]
+
+
+def parser() -> argparse.ArgumentParser:
+    top = argparse.ArgumentParser(
+        prog="dkoop",
+        description="Take a ground robot through moving crowds that UAVs see from above.",
+        epilog="Exit codes: 0 done, 1 the run broke off, 2 bad input, 130 interrupted.",
+    )
+    top.add_argument("--version", action="version", version=__version__)
+    commands = top.add_subparsers(required=True, metavar="COMMAND")
+
+    def command(group: Any, name: str, text: str, tunable: bool = True) -> Any:
+        sub = group.add_parser(name, help=text, description=text)
+        sub.set_defaults(command=name)
+        sub.add_argument(
+            "--out",
+            type=Path,
+            default=Path("runs", name),
+            metavar="DIR",
+            help="default: %(default)s",
+        )
+        if tunable:
+            sub.add_argument(
+                "--profile", default="default", metavar="NAME", help="default or paper"
+            )
+            sub.add_argument(
+                "--params", metavar="FILE", help="YAML settings, laid over the profile"
+            )
+            sub.add_argument("--uavs", metavar="N", help="number of UAVs")
+        return sub
+
+    def noisy(sub: Any) -> Any:
+        sub.add_argument("--noise", metavar="S", help="deviation of the noise in each cell")
+        sub.add_argument("--seed", metavar="N", help="seed of the noise and of wanderers")
+        return sub
+
+    demo = command(commands, "demo", "one trip on real ROS 2 nodes, in a private DDS domain")
+    demo.add_argument("--record", action="store_true", help="also write an MCAP bag, DIR/bag")
+    for sub in (demo, command(commands, "simulate", "one trip in one process, with no ROS")):
+        scene = noisy(sub).add_mutually_exclusive_group()
+        scene.add_argument("--scenario", metavar="NAME_OR_FILE", help="default: plaza")
+        scene.add_argument("--tracks", metavar="FILE", help="recorded people, as frame id x y")
+        sub.add_argument("--at", type=float, metavar="SECONDS", help="with --tracks: when to start")
+        for end in ("--start", "--goal"):
+            sub.add_argument(end, type=float, nargs=2, metavar=("X", "Y"), help="with --tracks")
+
+    sub = command(commands, "replay", "forecast from a bag's grids, and score the forecasts")
+    sub.add_argument("bag", type=Path, metavar="BAG", help="MCAP, sqlite3 or ROS 1; folder or file")
+    sub.add_argument("--topics", nargs="+", default=[], metavar="TOPIC", help="default: all grids")
+    sub.add_argument(
+        "--rate", metavar="R", help="play to real nodes over DDS, at R times real time"
+    )
+
+    measures = commands.add_parser(
+        "evaluate", help="measure navigation or forecasts on real crowds"
+    )
+    kinds = measures.add_subparsers(required=True, metavar="WHAT")
+    sub = noisy(command(kinds, "navigation", "drive a list of trips, and count the successes"))
+    sub.add_argument("--episodes", type=Path, required=True, metavar="FILE.csv")
+    sub.add_argument("--forecast", choices=FORECASTS, help="what the same controller drives on")
+    sub = noisy(command(kinds, "forecast", "forecast errors on a track file, beside two baselines"))
+    sub.add_argument("--tracks", type=Path, required=True, metavar="FILE")
+
+    sub = command(commands, "paper", "reproduce the paper's experiments", tunable=False)
+    sub.add_argument("--seeds", default=20, metavar="N", help="closed-loop trips for each profile")
+    sub = command(commands, "bench", "measure speed, memory and growth", tunable=False)
+    length = sub.add_mutually_exclusive_group()
+    length.add_argument("--quick", action="store_true", help="fewer sizes and repeats")
+    length.add_argument("--soak", metavar="MINUTES", help="only watch real nodes' memory and load")
+    return top
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    arguments = parser().parse_args(argv)
+    use_one_thread()
+    before = signal.signal(signal.SIGTERM, signal.default_int_handler)
+    try:
+        from dkoop_ros import commands
+
+        print(f"Report: {getattr(commands, arguments.command)(arguments)}")
+    except InputError as error:
+        return _fail(error, 2)
+    except ModuleNotFoundError as error:
+        if error.name not in _INSTALL:
+            raise
+        return _fail(f"{arguments.command} needs {_INSTALL[error.name]}", 2)
+    except (RunError, OSError) as error:
+        return _fail(error, 1)
+    except KeyboardInterrupt:
+        return _fail("interrupted", 130)
+    finally:
+        signal.signal(signal.SIGTERM, before)
+    return 0
+
+
+def _fail(cause: object, code: int) -> int:
+    print("dkoop:", *str(cause).splitlines(), file=sys.stderr)
+    return code

@@ -1,0 +1,140 @@
+"""Bags, through `rosbags`: reading grids from any, and recording MCAP."""
+
+import re
+from collections.abc import Collection, Iterator, Sequence
+from pathlib import Path
+from typing import Any
+
+from rosbags import rosbag1, rosbag2
+from rosbags.typesys import Stores, get_typestore
+
+from dkoop_ros.errors import InputError, unknown_name
+from dkoop_ros.io.salvage import Record, salvage
+
+GRID = "nav_msgs/msg/OccupancyGrid"
+_SUFFIXES = (".mcap", ".db3", ".bag")
+
+
+class Bag:
+    """An MCAP, sqlite3 or ROS 1 bag, as a folder or a file.
+
+    Messages are decoded by the standard definitions, so the bag need not hold any.
+    """
+
+    def __init__(self, path: Path) -> None:
+        if not path.exists():
+            raise InputError(f"{path}: no such bag")
+        path = path.parent if path.name == "metadata.yaml" else path
+        self.path, self.warnings = path, list[str]()
+        self._files = [path]
+        if path.is_dir():
+            self._files = sorted(
+                (p for p in path.iterdir() if p.suffix in _SUFFIXES), key=_naturally
+            )
+        self._parts = [path] if (path / "metadata.yaml").exists() else self._files
+        self._ros1 = any(file.suffix == ".bag" for file in self._files)
+        self._types = get_typestore(Stores.ROS1_NOETIC if self._ros1 else Stores.ROS2_HUMBLE)
+        self.topics: dict[str, tuple[str, int]] = {}  # type and count by name
+        try:
+            for part in self._parts:
+                with self._reader(part) as reader:
+                    for connection in reader.connections:
+                        self._count(connection.topic, connection.msgtype, connection.msgcount)
+        except Exception as error:  # damage shows up as whatever the parser trips over
+            self._damaged(error)
+            self.topics = {}
+            for topic, kind, _, _ in self._salvaged():
+                self._count(topic, kind, 1)
+            if not self.topics:
+                raise InputError(
+                    f"{path}: not a bag, or nothing in it is readable: {error}"
+                ) from None
+        if not self.topics:
+            raise InputError(f"{path}: holds no bag with a topic")
+
+    def grid_topics(self, wanted: Sequence[str] = ()) -> list[str]:
+        """The wanted topics, checked; or else every grid but the stack's own forecast."""
+        grids = [name for name, (kind, count) in self.topics.items() if kind == GRID and count]
+        if not wanted:
+            grids = [name for name in grids if not name.endswith("forecast/density")]
+        if not grids:
+            has = ", ".join(
+                f"{name} ({kind}, {n})" for name, (kind, n) in sorted(self.topics.items())
+            )
+            raise InputError(f"{self.path} has no grids ({GRID}). It has: {has}")
+        chosen = [name if name in grids else f"/{name}" for name in dict.fromkeys(wanted)]
+        for name in chosen:
+            if name not in grids:
+                raise unknown_name("grid topic", name.replace("//", "/"), grids)
+        return chosen or sorted(grids, key=_naturally)
+
+    def messages(self, topics: Collection[str]) -> Iterator[tuple[str, float, Any]]:
+        """Topic, time of recording and message, for all that can be read."""
+        decode = self._types.deserialize_ros1 if self._ros1 else self._types.deserialize_cdr
+        for topic, kind, time, data in self._records(topics):
+            try:
+                message = decode(data, kind)
+            except Exception:
+                self.warn(f"{topic}: passed over messages that cannot be decoded")
+            else:
+                yield topic, time / 1e9, message
+
+    def warn(self, text: str) -> None:
+        if text not in self.warnings:
+            self.warnings.append(text)
+
+    def _records(self, topics: Collection[str]) -> Iterator[Record]:
+        last = -1
+        try:
+            for part in self._parts:
+                with self._reader(part) as reader:
+                    wanted = [c for c in reader.connections if c.topic in topics]
+                    for connection, last, data in reader.messages(wanted) if wanted else ():
+                        yield connection.topic, connection.msgtype, last, data
+            if self._parts:
+                return
+        except Exception as error:
+            self._damaged(error)
+        yield from (r for r in self._salvaged() if r[0] in topics and r[2] > last)
+
+    def _reader(self, part: Path) -> Any:
+        return rosbag1.Reader(part) if self._ros1 else rosbag2.Reader(part)
+
+    def _salvaged(self) -> Iterator[Record]:
+        return (record for file in self._files for record in salvage(file))
+
+    def _damaged(self, error: Exception) -> None:
+        self._parts = []
+        self.warn(f"{self.path} is truncated or damaged ({error}); using what is readable")
+
+    def _count(self, topic: str, kind: str, count: int) -> None:
+        self.topics[topic] = kind, count + self.topics.get(topic, (kind, 0))[1]
+
+
+class Recorder:
+    """Writes serialized messages to a new rosbag2 folder, with their definitions."""
+
+    def __init__(self, path: Path) -> None:
+        self._writer = rosbag2.Writer(path, version=8, storage_plugin=rosbag2.StoragePlugin.MCAP)
+        self._types = get_typestore(Stores.ROS2_JAZZY)
+        self._connections: dict[str, Any] = {}
+
+    def __enter__(self) -> "Recorder":
+        self._writer.open()
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._writer.close()  # after Ctrl-C too, what was recorded is a whole bag
+
+    def write(self, topic: str, kind: str, seconds: float, data: bytes) -> None:
+        if topic not in self._connections:
+            name = "/" + topic.lstrip("/")
+            self._connections[topic] = self._writer.add_connection(
+                name, kind, typestore=self._types
+            )
+        self._writer.write(self._connections[topic], round(seconds * 1e9), data)
+
+
+def _naturally(name: object) -> list[Any]:
+    """uav_2 before uav_10."""
+    return [int(part) if part.isdecimal() else part for part in re.split(r"(\d+)", str(name))]

@@ -1,0 +1,142 @@
+"""Reading ROS messages. It goes by field names alone, so rclpy's and a bag's both will do."""
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from dkoop_ros.arrays import Array
+from dkoop_ros.control.unicycle import State
+from dkoop_ros.errors import InputError
+from dkoop_ros.forecast.polytopes import Forecast, Kind, Polytopes
+from dkoop_ros.koopman.agent import Estimate
+from dkoop_ros.perception import octagons, structures
+from dkoop_ros.perception.grid import Grid, check_size
+from dkoop_ros.perception.uav import Gossip, Share
+from dkoop_ros.settings import MAX_COORDINATE
+
+VERSION = 1  # of the consensus, share and polytope layouts in docs/topics.md
+POLYTOPE = np.dtype(
+    [
+        *((name, "<f8") for name in ("x", "y", "angle", "t")),
+        ("body", "<f4", octagons.FACETS),
+        ("doubt", "<f4", octagons.FACETS),
+        ("period", "<f4"),
+        ("kind", "<u2"),
+        ("version", "<u2"),
+    ]
+)
+
+
+def read_stamp(stamp: Any, otherwise: float = 0.0) -> float:
+    """In seconds; `otherwise` stands in for a zero stamp."""
+    return float(stamp.sec + stamp.nanosec / 1e9) or otherwise
+
+
+def read_frame_id(header: Any) -> str:
+    return str(header.frame_id).lstrip("/")  # ROS 1 allowed a leading slash
+
+
+def read_yaw(orientation: Any) -> float:
+    """The quaternion need not be normalized, and an unset one means no rotation."""
+    x, y, z, w = orientation.x, orientation.y, orientation.z, orientation.w
+    if not math.isfinite(x + y + z + w):
+        raise InputError("the pose's orientation is NaN")
+    return math.atan2(2 * (w * z + x * y), w * w + x * x - y * y - z * z)
+
+
+def read_grid(message: Any, arrival: float) -> Grid:
+    info, pose = message.info, message.info.origin
+    check_size(info.height, info.width)
+    if len(message.data) != info.width * info.height:
+        raise InputError(
+            f"the grid's data has length {len(message.data)}, not {info.width} x {info.height}"
+        )
+    return Grid(
+        read_stamp(message.header.stamp, arrival),
+        read_frame_id(message.header),
+        (pose.position.x, pose.position.y, read_yaw(pose.orientation)),
+        float(f"{info.resolution:.7g}"),  # 0.2 as it was meant, not as a float32 holds it
+        np.frombuffer(message.data, np.int8).reshape(info.height, info.width),
+    )
+
+
+def read_state(odometry: Any) -> State:
+    pose, twist = odometry.pose.pose, odometry.twist.twist
+    yaw = read_yaw(pose.orientation)
+    return State(pose.position.x, pose.position.y, yaw, twist.linear.x, twist.angular.z)
+
+
+def read_points(poses: Any) -> Array:
+    return np.reshape([(p.pose.position.x, p.pose.position.y) for p in poses], (-1, 2))
+
+
+def read_gossip(message: Any) -> Gossip:
+    head, tables = _read_tables(message, {"head": 6, "z": None, "view": octagons.COLUMNS})
+    stamp, sender, count, norm, degree = head
+    return Gossip(
+        Estimate(int(sender), stamp, int(count), norm, degree, tables["z"]), tables["view"]
+    )
+
+
+def read_share(message: Any) -> Share:
+    columns = {"head": 4, "seen": octagons.COLUMNS, "structures": structures.COLUMNS, "rows": None}
+    (stamp, sender, period), tables = _read_tables(message, {**columns, "z": None})
+    frame_id = message.layout.dim[0].label.partition(" ")[2]
+    return Share(int(sender), stamp, period, frame_id, **tables)
+
+
+def read_forecast(cloud: Any) -> Forecast:
+    layout = [(name, field[1]) for name, field in (POLYTOPE.fields or {}).items()]
+    if [(f.name, f.offset) for f in cloud.fields] != layout or cloud.is_bigendian:
+        raise InputError(f"the polytopes do not have the fields of version {VERSION}")
+    size = cloud.height * cloud.width * POLYTOPE.itemsize
+    if len(cloud.data) != size or cloud.height < 2 or cloud.width < 1:
+        raise InputError(f"the polytopes have the wrong size: {len(cloud.data)} bytes")
+    rows = np.frombuffer(cloud.data, POLYTOPE).reshape(cloud.height, cloud.width)
+    if (rows["version"] != VERSION).any():
+        raise InputError(f"the polytopes are of version {rows['version'].max()}, not {VERSION}")
+    if not all((np.abs(rows[name]) < MAX_COORDINATE).all() for name, _ in layout):
+        raise InputError("the polytopes hold NaN or huge values")
+    step, period = float(rows["t"][1, 0]), float(rows["period"][0, 0])
+    if (
+        not (step > 0 and 0 < period <= 10)
+        or rows["kind"].max() > max(Kind)
+        or rows["doubt"].min() < 0
+    ):
+        raise InputError("the polytopes have an impossible step, period, kind or doubt")
+    timed = (
+        np.stack([rows["x"], rows["y"]], -1),
+        rows["body"].astype(float),
+        rows["doubt"].astype(float),
+    )
+    polytopes = Polytopes(rows["kind"][0].astype(int), rows["angle"][0], *timed)
+    stamp, frame_id = read_stamp(cloud.header.stamp), read_frame_id(cloud.header)
+    return Forecast(stamp, frame_id, step, period, polytopes)
+
+
+def _read_tables(
+    message: Any, columns: Mapping[str, int | None]
+) -> tuple[list[float], dict[str, Array]]:
+    """The head after its version, and the other tables of a Float64MultiArray by name."""
+    data, dims = np.frombuffer(message.data, float), message.layout.dim
+    if len(data) and data[0] != VERSION:
+        raise InputError(f"the message is of version {data[0]:g}, not {VERSION}")
+    labels = [dim.label.partition(" ")[0] for dim in dims]
+    if labels != list(columns) or sum(dim.size for dim in dims) != len(data):
+        raise InputError(f"the message has the wrong size, or not the tables {', '.join(columns)}")
+    if (
+        not (np.abs(np.delete(data, slice(1, 2))) < MAX_COORDINATE).all()
+        or not np.isfinite(data).all()
+    ):
+        raise InputError("the message holds NaN or huge values")
+    tables, start = {}, 0
+    for (name, width), dim in zip(columns.items(), dims, strict=True):
+        if not dim.stride or dim.size % dim.stride or width not in (None, dim.stride):
+            raise InputError(f"the table {name} has the wrong size")
+        tables[name] = data[start : start + dim.size].reshape(-1, dim.stride)
+        start += dim.size
+    if len(tables["head"]) != 1:
+        raise InputError("the table head has the wrong size")
+    return tables.pop("head")[0, 1:].tolist(), tables

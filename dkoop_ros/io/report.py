@@ -1,0 +1,119 @@
+"""Self-contained HTML reports. Text goes in through `Report`, which escapes it."""
+
+import base64
+import io
+import json
+from collections.abc import Iterable, Mapping, Sequence
+from html import escape
+from pathlib import Path
+from typing import Any
+
+from matplotlib.figure import Figure
+from PIL.Image import Image
+
+from dkoop_ros.io.text import FORMAT_VERSION
+
+_STYLE = """
+body { font: 16px/1.5 system-ui, sans-serif; color: #1d2433; max-width: 62rem; margin: 2rem auto;
+       padding: 0 1rem }
+img { max-width: 100% } input { width: min(34rem, 70%); vertical-align: middle }
+table { border-collapse: collapse; font-variant-numeric: tabular-nums; font-size: 15px }
+th, td { padding: .2rem .7rem; border-bottom: 1px solid #d5d9e2; text-align: left }
+"""
+_PLAYER = """
+<img id="film" alt="Animation" src="%s">
+<p><button id="play">Pause</button> <input id="seek" type="range" aria-label="Time" value="0"></p>
+<script>
+const pictures = %s, [film, play, seek] = ["film", "play", "seek"].map(
+  id => document.getElementById(id));
+let playing = true;
+const show = () => film.src = pictures[seek.value];
+const run = state => play.textContent = (playing = state) ? "Pause" : "Play";
+seek.max = pictures.length - 1;
+seek.oninput = () => { run(false); show(); };
+play.onclick = () => run(!playing);
+setInterval(() => { if (playing) { seek.value = (+seek.value + 1) %% pictures.length; show(); } },
+  %d);
+</script>
+"""
+
+
+def figure(
+    rows: int = 1, columns: int = 1, height: float = 3.2, **options: Any
+) -> tuple[Figure, Any]:
+    """A figure as wide as the page, and its axes. It needs no screen."""
+    page = Figure(figsize=(10, height), constrained_layout=True)
+    return page, page.subplots(rows, columns, **options)
+
+
+def plain(text: str) -> str:
+    """A name as Matplotlib must get it, lest a pair of $ be read as mathematics."""
+    return text.replace("$", r"\$")
+
+
+def write_json(path: Path, content: Mapping[str, Any]) -> None:
+    text = json.dumps({"version": FORMAT_VERSION, **content}, indent=2, allow_nan=False)
+    path.write_text(text + "\n", encoding="utf-8")
+
+
+def text_table(rows: Sequence[Sequence[Any]]) -> str:
+    """The same rows as `Report.table` takes, for a terminal."""
+    cells = [[_cell(value) for value in row] for row in rows]
+    widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
+    return "\n".join("  ".join(map(str.ljust, row, widths)).rstrip() for row in cells)
+
+
+class Report:
+    def __init__(self, folder: Path, title: str) -> None:
+        self.folder = folder
+        self._parts = [
+            '<!doctype html><html lang="en"><meta charset="utf-8">',
+            f"<title>{escape(title)}</title><style>{_STYLE}</style><h1>{escape(title)}</h1>",
+        ]
+
+    def heading(self, text: str) -> None:
+        self._parts.append(f"<h2>{escape(text)}</h2>")
+
+    def text(self, text: str) -> None:
+        self._parts.append(f"<p>{escape(text)}</p>")
+
+    def table(self, rows: Sequence[Sequence[Any]]) -> None:
+        """The first row is the header."""
+        self._parts.append("<table>")
+        for i, row in enumerate(rows):
+            tag = "td" if i else "th"
+            cells = "".join(f"<{tag}>{escape(_cell(value))}</{tag}>" for value in row)
+            self._parts.append(f"<tr>{cells}</tr>")
+        self._parts.append("</table>")
+
+    def plot(self, page: Figure, name: str, keep: bool = False) -> None:
+        """With `keep`, the figure is also saved beside the report, as name.png."""
+        buffer = io.BytesIO()
+        page.savefig(buffer, format="png", dpi=100)
+        if keep:
+            (self.folder / f"{name}.png").write_bytes(buffer.getvalue())
+        self._parts.append(f'<p><img alt="{escape(name)}" src="{_uri(buffer)}"></p>')
+
+    def film(self, pictures: Iterable[Image], seconds_each: float) -> None:
+        uris = []
+        for picture in pictures:
+            buffer = io.BytesIO()
+            picture.save(buffer, format="png", compress_level=3)
+            uris.append(_uri(buffer))
+        if uris:
+            self._parts.append(_PLAYER % (uris[0], json.dumps(uris), 1000 * seconds_each))
+
+    def save(self) -> Path:
+        path = self.folder / "report.html"
+        path.write_text("\n".join(self._parts) + "\n</html>\n", encoding="utf-8", errors="replace")
+        return path
+
+
+def _uri(png: io.BytesIO) -> str:
+    return "data:image/png;base64," + base64.b64encode(png.getvalue()).decode()
+
+
+def _cell(value: Any) -> str:
+    if isinstance(value, float):
+        return f"{value:,.0f}" if 1000 <= abs(value) < 1e9 else f"{value:.3g}"
+    return "-" if value is None else str(value)

@@ -1,0 +1,113 @@
+"""What every node shares: parameters, a clock that may jump, bad messages, diagnostics."""
+
+import time
+from collections.abc import Callable, Sequence
+from typing import Any
+
+from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
+from rclpy.clock import Clock, ClockType
+from rclpy.node import Node
+
+from dkoop_ros.errors import InputError
+from dkoop_ros.nodes import compose, layout, parameters, wiring
+
+HOUSEKEEPING = 0.5  # seconds between diagnostics, and between looks at the publishers' QoS
+COMPLAINT_LIFE = 2.0  # seconds for which a refusal is a warning, and is not logged again
+FUTURE = 2.0  # seconds by which a stamp may be ahead of the clock
+
+
+class StackNode(Node):
+    def __init__(
+        self,
+        name: str,
+        groups: Sequence[str],
+        own: parameters.Own,
+        changeable: Sequence[str] = (),
+        **options: Any,
+    ) -> None:
+        super().__init__(name, automatically_declare_parameters_from_overrides=True, **options)
+        self.settings, self.values = parameters.declare(self, groups, own, changeable)
+        self.dropped, self._complaint, self._complained = 0, "", -COMPLAINT_LIFE
+        self._logged: dict[str, float] = {}
+        self._now = 0.0
+        self._followers: list[wiring.Follower] = []
+        self._steady = Clock(clock_type=ClockType.STEADY_TIME)
+        self._diagnostics = wiring.publisher(self, layout.DIAGNOSTICS)
+        self.every(HOUSEKEEPING, self._keep_house)
+
+    def reset(self) -> None:
+        """Called when time jumps back."""
+
+    def stop(self) -> None:
+        """Called once at shutdown, while the node can still publish."""
+
+    def health(self) -> tuple[str, dict[str, Any]]:
+        """What is wrong, if anything, and the figures for /diagnostics."""
+        return "", {}
+
+    def now(self) -> float:
+        before, self._now = self._now, self.get_clock().now().nanoseconds / 1e9
+        if self._now < before - 0.05:
+            self.get_logger().info("time jumped back: starting afresh")
+            self.reset()
+        return self._now
+
+    def check_stamp(self, stamp: float) -> None:
+        """One stamp from the far future would make every later one look late."""
+        now = self.now()
+        if now and stamp > now + FUTURE:
+            raise InputError(f"the stamp is {stamp - now:.1f} s ahead of this node's clock")
+
+    def every(self, seconds: float, callback: Callable[[], None]) -> Any:
+        """A timer that runs on while simulated time stands still."""
+        return self.create_timer(seconds, self.guarded("timer", callback), clock=self._steady)
+
+    def listen(self, topic: layout.Topic, callback: Callable[[Any], None]) -> None:
+        """Subscribe to a topic of the stack's own."""
+        wiring.subscription(self, topic, self.guarded(topic.name, callback))
+
+    def follow(self, topic: layout.Topic, callback: Callable[[Any], None]) -> None:
+        """Subscribe to a topic that anyone may publish, with any QoS."""
+        self._followers.append(wiring.Follower(self, topic, self.guarded(topic.name, callback)))
+
+    def guarded(self, source: str, callback: Callable[..., None]) -> Callable[..., None]:
+        """The callback, but what it raises is counted and logged, and the node lives on."""
+
+        def run(message: Any = None) -> None:
+            try:
+                callback() if message is None else callback(message)
+            except Exception as error:
+                cause = str(error) if isinstance(error, InputError) else repr(error)
+                self._complain(f"{source}: {cause}")
+
+        return run
+
+    def _complain(self, text: str) -> None:
+        self.dropped += 1
+        self._complaint, self._complained = text, time.monotonic()
+        kind = "".join(filter(str.isalpha, text))
+        self._logged = {
+            k: t for k, t in self._logged.items() if t > self._complained - COMPLAINT_LIFE
+        }
+        if kind not in self._logged:
+            self._logged[kind] = self._complained
+            self.get_logger().warning(f"dropped {text}")
+
+    def _keep_house(self) -> None:
+        for follower in self._followers:
+            follower.refresh()
+        if not self._diagnostics.get_subscription_count():
+            return
+        trouble, figures = self.health()
+        if time.monotonic() - self._complained < COMPLAINT_LIFE:
+            trouble = trouble or f"dropped {self._complaint}"
+        figures.update(dropped=self.dropped, last_dropped=self._complaint)
+        name = f"{self.get_namespace().rstrip('/')}/{self.get_name()}"
+        status = DiagnosticStatus(name=name, hardware_id="dkoop_ros", message=trouble or "ok")
+        status.level = DiagnosticStatus.WARN if trouble else DiagnosticStatus.OK
+        status.values = [
+            KeyValue(key=key, value=f"{value:.4g}" if isinstance(value, float) else str(value))
+            for key, value in figures.items()
+        ]
+        head = compose.header(self.now(), "")
+        self._diagnostics.publish(DiagnosticArray(header=head, status=[status]))

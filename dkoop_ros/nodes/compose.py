@@ -1,0 +1,131 @@
+"""Writing ROS messages. io/messages.py reads them back."""
+
+import array
+import math
+from collections.abc import Mapping
+
+import numpy as np
+from builtin_interfaces.msg import Time
+from geometry_msgs.msg import Point, Pose, PoseStamped, Quaternion, Twist
+from nav_msgs.msg import OccupancyGrid, Odometry, Path
+from sensor_msgs.msg import PointCloud2, PointField
+from std_msgs.msg import ColorRGBA, Float64MultiArray, Header, MultiArrayDimension
+from visualization_msgs.msg import Marker, MarkerArray
+
+from dkoop_ros.arrays import Array
+from dkoop_ros.control.unicycle import State
+from dkoop_ros.forecast.polytopes import EMPTY, Forecast, Kind
+from dkoop_ros.io.messages import POLYTOPE, VERSION
+from dkoop_ros.perception import octagons
+from dkoop_ros.perception.grid import Grid
+from dkoop_ros.perception.uav import Gossip, Share
+
+_FIELD_TYPES = {"<f8": PointField.FLOAT64, "<f4": PointField.FLOAT32, "<u2": PointField.UINT16}
+_FIELDS = [
+    PointField(
+        name=name, offset=at, datatype=_FIELD_TYPES[kind.base.str], count=math.prod(kind.shape)
+    )
+    for name, (kind, at, *_) in (POLYTOPE.fields or {}).items()
+]
+
+
+def time(seconds: float) -> Time:
+    sec, nanosec = divmod(round(seconds * 1e9), 10**9)
+    return Time(sec=sec, nanosec=nanosec)
+
+
+def header(stamp: float, frame_id: str) -> Header:
+    return Header(stamp=time(stamp), frame_id=frame_id)
+
+
+def pose(x: float, y: float, yaw: float = 0.0) -> Pose:
+    orientation = Quaternion(z=math.sin(yaw / 2), w=math.cos(yaw / 2))
+    return Pose(position=Point(x=float(x), y=float(y)), orientation=orientation)
+
+
+def twist(v: float, omega: float) -> Twist:
+    message = Twist()
+    message.linear.x, message.angular.z = float(v), float(omega)
+    return message
+
+
+def odometry(state: State, stamp: float, frame_id: str) -> Odometry:
+    message = Odometry(header=header(stamp, frame_id), child_frame_id="base_link")
+    message.pose.pose = pose(state.x, state.y, state.theta)
+    message.twist.twist = twist(state.v, state.omega)
+    return message
+
+
+def path(head: Header, points: Array, headings: Array) -> Path:
+    poses = [pose(p.real, p.imag, yaw) for p, yaw in zip(points, headings, strict=True)]
+    return Path(header=head, poses=[PoseStamped(header=head, pose=p) for p in poses])
+
+
+def grid(source: Grid) -> OccupancyGrid:
+    message = OccupancyGrid(header=header(source.stamp, source.frame_id))
+    message.info.height, message.info.width = source.cells.shape
+    message.info.resolution, message.info.origin = float(source.resolution), pose(*source.origin)
+    message.data = array.array("b", source.cells.astype(np.int8).tobytes())
+    return message
+
+
+def gossip(source: Gossip) -> Float64MultiArray:
+    e = source.estimate
+    head = np.array([[VERSION, e.stamp, e.sender, e.round, e.norm, e.degree]])
+    return _tables({"head": head, "z": e.z, "view": source.view})
+
+
+def share(s: Share) -> Float64MultiArray:
+    head = {f"head {s.frame_id}": np.array([[VERSION, s.stamp, s.sender, s.period]])}
+    return _tables({**head, "seen": s.seen, "structures": s.structures, "rows": s.rows, "z": s.z})
+
+
+def polytopes(forecast: Forecast) -> PointCloud2:
+    """An organized cloud: a row for each step, a column for each obstacle."""
+    source, (steps, count) = forecast.polytopes, forecast.polytopes.centre.shape[:2]
+    rows = np.zeros((steps, max(count, 1)), POLYTOPE)  # an empty column still carries the version
+    rows["version"], rows["period"], rows["body"] = VERSION, forecast.period, EMPTY
+    rows["t"] = forecast.step * np.arange(steps)[:, None]
+    if count:
+        rows["x"], rows["y"] = source.centre[..., 0], source.centre[..., 1]
+        for name in ("kind", "angle", "body", "doubt"):
+            rows[name] = getattr(source, name)
+    cloud = PointCloud2(header=header(forecast.stamp, forecast.frame_id), fields=_FIELDS)
+    cloud.height, cloud.width = rows.shape
+    cloud.point_step, cloud.row_step, cloud.is_dense = rows.itemsize, rows[0].nbytes, True
+    cloud.data = array.array("B", rows.tobytes())
+    return cloud
+
+
+def markers(forecast: Forecast) -> MarkerArray:
+    """Outlines that fade with the step. They replace all earlier ones, and expire unless renewed."""
+    head, source = header(forecast.stamp, forecast.frame_id), forecast.polytopes
+    moving, steps = source.only(Kind.MOVING, Kind.STANDING), len(source.centre)
+    layers = [
+        *(("obstacles", h, moving, (0.9, 0.35, 0.1, 0.1 ** (h / steps))) for h in range(steps)),
+        ("walls", 0, source.only(Kind.WALL), (0.6, 0.1, 0.1, 1.0)),
+        ("unseen", 0, source.only(Kind.FENCE), (0.5, 0.5, 0.55, 1.0)),
+    ]
+    result = [Marker(header=head, action=Marker.DELETEALL)]
+    for name, h, shapes, (r, g, b, a) in layers:
+        corners = octagons.vertices(shapes.octagons(h))
+        if len(corners):
+            marker = Marker(header=head, ns=name, id=h, type=Marker.LINE_LIST, pose=pose(0, 0))
+            marker.color, marker.scale.x = ColorRGBA(r=r, g=g, b=b, a=a), 0.03
+            marker.lifetime.sec = math.ceil(forecast.period + 0.5)
+            rings = [[Point(x=x, y=y) for x, y in ring] for ring in corners.tolist()]
+            marker.points = [
+                ring[k + j] for ring in rings for k in range(len(ring)) for j in (-1, 0)
+            ]
+            result.append(marker)
+    return MarkerArray(markers=result)
+
+
+def _tables(tables: Mapping[str, Array]) -> Float64MultiArray:
+    message = Float64MultiArray()
+    message.layout.dim = [
+        MultiArrayDimension(label=name, size=table.size, stride=table.shape[1])
+        for name, table in tables.items()
+    ]
+    message.data = array.array("d", b"".join(t.astype(float).tobytes() for t in tables.values()))
+    return message

@@ -1,0 +1,60 @@
+"""The predictor's node."""
+
+import math
+import time
+from typing import Any
+
+from dkoop_ros.forecast.predictor import GATHER, Predictor
+from dkoop_ros.io import messages
+from dkoop_ros.koopman.agent import SILENCE
+from dkoop_ros.nodes import compose, layout, wiring
+from dkoop_ros.nodes.base import StackNode
+
+
+class PredictorNode(StackNode):
+    def __init__(self, **options: Any) -> None:
+        super().__init__("predictor", ("uavs", "frame_id", "learner", "forecast"), {}, **options)
+        self.predictor = Predictor(self.settings)
+        self._polytopes = wiring.publisher(self, layout.POLYTOPES)
+        self._markers = wiring.publisher(self, layout.MARKERS)
+        self._density = wiring.publisher(self, layout.DENSITY)
+        self._gather = self.every(GATHER, self._publish)
+        self._stamp, self._seconds = -math.inf, 0.0
+        for index in range(self.settings.uavs):
+            self.listen(layout.SHARE.of(index), self._receive)
+
+    def reset(self) -> None:
+        self.predictor.reset()
+
+    def health(self) -> tuple[str, dict[str, Any]]:
+        age = self.now() - self._stamp
+        heard = len(self.predictor.live) if age < SILENCE else 0
+        figures = {
+            "forecast_age": age,
+            "uavs_heard": heard,
+            "forecast_time_ms": 1e3 * self._seconds,
+        }
+        return "a UAV is silent" * (heard < self.settings.uavs), figures
+
+    def _receive(self, message: Any) -> None:
+        share = messages.read_share(message)
+        self.check_stamp(share.stamp)
+        self.predictor.receive(share)
+        if self.predictor.complete:
+            self._publish()
+        elif self._gather.is_canceled():
+            self._gather.reset()
+
+    def _publish(self) -> None:
+        self._gather.cancel()
+        started = time.perf_counter()
+        forecast = self.predictor.forecast()
+        if not forecast:
+            return
+        self._polytopes.publish(compose.polytopes(forecast))
+        self._stamp, self._seconds = forecast.stamp, time.perf_counter() - started
+        # Pictures cost more than the forecast, so they are made only for someone who looks.
+        if self._markers.get_subscription_count():
+            self._markers.publish(compose.markers(forecast))
+        if self._density.get_subscription_count() and (grid := self.predictor.density(forecast)):
+            self._density.publish(compose.grid(grid))

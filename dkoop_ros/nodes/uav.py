@@ -1,0 +1,66 @@
+"""The node of one UAV."""
+
+import math
+from typing import Any
+
+from dkoop_ros.io import messages
+from dkoop_ros.koopman.agent import SILENCE
+from dkoop_ros.nodes import compose, layout, wiring
+from dkoop_ros.nodes.base import StackNode
+from dkoop_ros.perception.uav import Uav
+from dkoop_ros.settings import MAX_UAVS, Rule
+
+PARAMETERS = {"index": (0, Rule(int, "This UAV's number in the graph", 0, MAX_UAVS - 1))}
+
+
+class UavNode(StackNode):
+    def __init__(self, **options: Any) -> None:
+        groups = ("uavs", "frame_id", "fleet", "learner", "forecast")
+        super().__init__("uav", groups, PARAMETERS, **options)
+        index = self.values["index"]
+        gossip = wiring.publisher(self, layout.CONSENSUS.of(index))
+        share = wiring.publisher(self, layout.SHARE.of(index))
+        self.uav = Uav(
+            index,
+            self.settings,
+            tell=lambda said: gossip.publish(compose.gossip(said)),
+            report=lambda said: share.publish(compose.share(said)),
+        )
+        self._last_frame = -math.inf
+        self._patience = self.every(self.settings.learner.patience, self._lose_patience)
+        self.follow(layout.GRID if self.settings.fleet.split else layout.GRID.of(index), self._see)
+        for neighbour in self.uav.neighbours:
+            self.listen(layout.CONSENSUS.of(neighbour), self._hear)
+
+    def reset(self) -> None:
+        self.uav.reset()
+
+    def health(self) -> tuple[str, dict[str, Any]]:
+        agent, age = self.uav.agent, self.now() - self._last_frame
+        figures = {
+            "consensus_residual": agent.residual,
+            "neighbours_heard": len(agent.heard),
+            "step_size": agent.alpha,
+            "grid_age": age,
+        }
+        if age > SILENCE:
+            return "no grids", figures
+        return "a neighbour is silent" * (len(agent.heard) < len(self.uav.neighbours)), figures
+
+    def _see(self, message: Any) -> None:
+        now = self.now()
+        grid = messages.read_grid(message, now)
+        self.check_stamp(grid.stamp)
+        self.uav.observe(grid)
+        self._last_frame = now
+        self._patience.reset()
+
+    def _hear(self, message: Any) -> None:
+        before = self.uav.agent.round
+        self.uav.hear(messages.read_gossip(message))
+        if self.uav.agent.round != before:
+            self._patience.reset()
+
+    def _lose_patience(self) -> None:
+        self._patience.cancel()
+        self.uav.advance(wait=False)

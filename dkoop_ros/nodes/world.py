@@ -1,0 +1,76 @@
+"""The simulated world's node: the robot, the UAVs' cameras and the clock."""
+
+import math
+from typing import Any
+
+from geometry_msgs.msg import PoseStamped
+from rosgraph_msgs.msg import Clock
+
+from dkoop_ros.errors import InputError
+from dkoop_ros.io.scenarios import load_scene
+from dkoop_ros.nodes import compose, layout, wiring
+from dkoop_ros.nodes.base import StackNode
+from dkoop_ros.perception.grid import Grid
+from dkoop_ros.settings import Rule
+from dkoop_ros.sim.world import TICK, World
+
+SCENE = {
+    "scenario": ("", Rule(str, "A scenario's name or file; empty is the built-in scene")),
+    "tracks": ("", Rule(str, "A pedestrian track file, in place of a scenario")),
+    "at": (0.0, Rule(float, "When the trip starts, on the track file's clock", low=0)),
+    "start": ((), Rule(tuple, "Where the trip through the track file starts, as [x, y]")),
+    "goal": ((), Rule(tuple, "Where it ends, as [x, y]")),
+}
+PARAMETERS = {
+    **SCENE,
+    "wait_for_stack": (False, Rule(bool, "Hold the clock until all nodes are up")),
+}
+SETTLING = 0.75  # real seconds for the other nodes to find each other too
+
+
+class WorldNode(StackNode):
+    def __init__(self, **options: Any) -> None:
+        groups = ("uavs", "frame_id", "enable_stamped_cmd_vel", "fleet", "robot", "world")
+        super().__init__("world", groups, PARAMETERS, **options)
+        settings = self.settings
+        scene = load_scene(**{name: self.values[name] for name in SCENE}, seed=settings.world.seed)
+        self.world = World(scene, settings)
+        self._clock_out = wiring.publisher(self, layout.CLOCK)
+        self._odom, self._goal = (wiring.publisher(self, t) for t in (layout.ODOM, layout.GOAL))
+        self._grids = [wiring.publisher(self, topic) for topic in layout.grid_topics(settings)]
+        self.listen(layout.cmd_vel(settings), self._obey)
+        period = TICK / settings.world.rate
+        self._waiting = math.ceil(SETTLING / period) if self.values["wait_for_stack"] else 0
+        self.every(period, self._tick)
+
+    def health(self) -> tuple[str, dict[str, Any]]:
+        return "waiting for the stack" * (self._waiting > 0), {"scene_time": self.world.time}
+
+    def _obey(self, message: Any) -> None:
+        twist = message.twist if self.settings.enable_stamped_cmd_vel else message
+        if not math.isfinite(twist.linear.x + twist.angular.z):
+            raise InputError("the command is not finite")
+        self.world.command(twist.linear.x, twist.angular.z)
+
+    def _stack_is_up(self) -> bool:
+        outputs = [layout.POLYTOPES, *map(layout.SHARE.of, range(self.settings.uavs))]
+        listening = all(p.get_subscription_count() for p in (*self._grids, self._goal))
+        return listening and all(self.count_publishers(topic.name) for topic in outputs)
+
+    def _tick(self) -> None:
+        if self._waiting:
+            self._waiting -= self._stack_is_up()
+            return
+        world, frame_id = self.world, self.world.cameras.frame_id
+        world.tick()
+        if world.ticks == 0:
+            head = compose.header(world.stamp, frame_id)
+            self._goal.publish(PoseStamped(header=head, pose=compose.pose(*world.scene.goal)))
+        self._odom.publish(compose.odometry(world.state, world.stamp, frame_id))
+        self._clock_out.publish(Clock(clock=compose.time(world.stamp)))
+        if grids := world.frame():
+            self.publish_grids(grids)
+
+    def publish_grids(self, grids: list[Grid]) -> None:
+        for publisher, grid in zip(self._grids, grids, strict=False):
+            publisher.publish(compose.grid(grid))

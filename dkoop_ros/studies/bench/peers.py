@@ -1,0 +1,115 @@
+"""Our kernels against other ways to the same answer."""
+
+import itertools
+import timeit
+import warnings
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any
+
+import casadi
+import numpy as np
+import pydmd
+import pykoop
+
+from dkoop_ros.arrays import Array
+from dkoop_ros.control.facets import Facets
+from dkoop_ros.control.guesses import Guesses
+from dkoop_ros.control.mpc import Mpc
+from dkoop_ros.control.solver import Problem, Solver
+from dkoop_ros.control.unicycle import State
+from dkoop_ros.errors import RunError
+from dkoop_ros.forecast.polytopes import Kind
+from dkoop_ros.io.scenarios import load_scene
+from dkoop_ros.koopman import learn, learn_centralized, rules
+from dkoop_ros.koopman.batch import pairs
+from dkoop_ros.settings import Settings
+from dkoop_ros.sim.fleet import Fleet
+from dkoop_ros.studies import literal
+from dkoop_ros.studies.accuracy import watch
+from dkoop_ros.studies.paper.learning import grams
+from dkoop_ros.studies.paper.scene import HORIZON, RING, ROUNDS, paper_scene, snapshots
+
+Way = tuple[Callable[[], Any], Callable[[Any], Array]]  # what is timed, and its answer in numbers
+
+
+def compare(repeats: int) -> dict[str, Any]:
+    results: dict[str, Any] = {}
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # the peers' own, about condition numbers
+        for name, (ours, theirs) in {
+            "literal": _literal(),
+            "pykoop": _pykoop(),
+            "pydmd": _pydmd(),
+            "opti": _opti(),
+        }.items():
+            mine, other = (read(run()) for run, read in (ours, theirs))
+            gap = float(np.abs(mine - other).max())
+            if not gap < 1e-4:
+                raise RunError(f"our answer and {name}'s differ by {gap:g}")
+            fast = min(timeit.repeat(ours[0], number=1, repeat=10 * repeats))
+            slow = min(timeit.repeat(theirs[0], number=1, repeat=repeats))
+            results[f"speedup_vs_{name}"] = slow / fast
+            results[name] = {"ours_ms": 1e3 * fast, "theirs_ms": 1e3 * slow, "difference": gap}
+    return results
+
+
+def _literal() -> tuple[Way, Way]:
+    data = snapshots()
+    alpha = rules.alpha_max(grams(data), RING) / 2
+
+    def theirs() -> list[Array]:
+        return next(itertools.islice(literal.algorithm_1(*pairs(data), RING, alpha), ROUNDS, None))
+
+    ours = (
+        lambda: learn(data, RING, rounds=ROUNDS, rule="gradient", alpha=alpha),
+        lambda k: k.dense(),
+    )
+    return ours, (theirs, np.hstack)
+
+
+def _pykoop() -> tuple[Way, Way]:
+    data = np.vstack(snapshots())
+    ours = (lambda: learn_centralized(data), lambda k: k.dense())
+    return ours, (lambda: pykoop.Edmd().fit(data.T), lambda fitted: fitted.coef_.T)
+
+
+def _pydmd() -> tuple[Way, Way]:
+    data = np.vstack(snapshots(scene=replace(paper_scene(), resolution=0.06)))
+
+    # PyDMD first projects a state on its modes. That leaves the last frame as it is, so both
+    # sides forecast K^h x from it.
+    def theirs() -> Array:
+        fitted = pydmd.DMD(svd_rank=-1, exact=True).fit(data)
+        amplitudes = np.linalg.lstsq(fitted.modes, data[:, -1], rcond=None)[0]
+        growth = fitted.eigs[:, None] ** np.arange(1, HORIZON + 1)
+        return (fitted.modes @ (amplitudes[:, None] * growth)).real
+
+    ours = (lambda: learn_centralized(data).forecast(data[:, -1], HORIZON), np.asarray)
+    return ours, (theirs, np.asarray)
+
+
+def _opti() -> tuple[Way, Way]:
+    """Ten moments amid the built-in scene's 12 people, in turn, so that no hot start is free."""
+    settings, scene = Settings(), load_scene()
+    mpc, cases = Mpc(settings), []
+    for forecast in list(watch(scene, settings, Fleet(settings), 8.0))[-10:]:
+        state = State(0.8 * forecast.stamp, 0.8 * forecast.stamp, np.pi / 4, 1.0)
+        reference = (0.5 + 1.2 * mpc.times) * np.exp(1j * np.pi / 4)
+        people = forecast.at(forecast.stamp + mpc.times).only(Kind.MOVING, Kind.STANDING)
+        guess = Guesses(settings).roll_out(state, reference, None)[1]
+        cases.append((guess, reference, Facets.around(people, state.position, settings)))
+    solver = Solver(*mpc.problem(*cases[0]).a.shape)
+    ours = (lambda: [solver.solve(mpc.problem(*case)) for case in cases], np.array)
+    return ours, (lambda: [solve_with_ipopt(mpc.problem(*case)) for case in cases], np.array)
+
+
+def solve_with_ipopt(problem: Problem) -> Array:
+    opti = casadi.Opti()
+    x = opti.variable(len(problem.g))
+    hessian, rows = (casadi.sparsify(casadi.DM(m)) for m in (problem.h, problem.a))
+    opti.minimize(casadi.bilin(hessian, x, x) / 2 + casadi.dot(problem.g, x))
+    opti.subject_to(opti.bounded(problem.lba, rows @ x, problem.uba))
+    opti.subject_to(opti.bounded(problem.lbx, x, problem.ubx))
+    opti.solver("ipopt", {"print_time": False}, {"print_level": 0, "sb": "yes"})
+    return np.asarray(opti.solve().value(x))

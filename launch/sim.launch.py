@@ -1,0 +1,20 @@
+"""The whole stack, and a simulated world to drive in."""
+
+from typing import Any
+
+from dkoop_ros.io.profiles import load_settings
+from dkoop_ros.io.scenarios import BUILT_IN, load_scene
+from dkoop_ros.nodes import launching, layout
+
+ARGUMENTS = {"scenario": (BUILT_IN, "A scenario's name or file")}
+
+
+def build(values: dict[str, str]) -> list[Any]:
+    fleet = layout.fleet_for([], values["uavs"])
+    settings = load_settings(values["profile"], values["params_file"], fleet)
+    load_scene(values["scenario"])  # a bad file stops the launch before any node starts
+    return launching.actions(layout.simulation(settings, {"scenario": values["scenario"]}), values)
+
+
+def generate_launch_description() -> Any:
+    return launching.describe(ARGUMENTS, build)

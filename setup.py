@@ -1,0 +1,66 @@
+from glob import glob
+
+from setuptools import find_packages, setup
+
+NAME = "dkoop_ros"
+NODES = ("uav", "predictor", "mpc", "world")
+# Community wheels of ROS 2 Kilted: for a virtual environment, never on top of a system ROS.
+ROS = [
+    "ros-rclpy[fastrtps]==9.1.2",
+    "ros-rosgraph-msgs==2.3.0",
+    "ros-wheels-bootstrapper==0.1.2",
+    *(
+        f"ros-{name}-msgs==5.5.1"
+        for name in ("diagnostic", "geometry", "nav", "sensor", "std", "visualization")
+    ),
+]
+
+setup(
+    name=NAME,
+    version="0.1.0",
+    description="Distributed Koopman forecasts and MPC that take a robot through moving crowds",
+    license="Apache-2.0",
+    python_requires=">=3.10",
+    packages=find_packages(include=[NAME, f"{NAME}.*"]),
+    package_data={NAME: ["config/*.yaml", "config/scenarios/*.yaml"]},
+    data_files=[
+        ("share/ament_index/resource_index/packages", [f"resource/{NAME}"]),
+        (f"share/{NAME}", ["package.xml"]),
+        (f"share/{NAME}/launch", glob("launch/*.launch.py")),
+        (f"share/{NAME}/config", glob("config/*.yaml")),
+        (f"share/{NAME}/config/scenarios", glob("config/scenarios/*.yaml")),
+        (f"share/{NAME}/rviz", glob("rviz/*.rviz")),
+    ],
+    install_requires=[
+        "casadi>=3.6",
+        "matplotlib>=3.5",
+        "numpy>=1.21",
+        "pillow>=9.0",
+        "pyyaml>=5.4",
+        "rosbags>=0.11.9",
+        "scikit-learn>=0.23",
+        "scipy>=1.8",
+        "tqdm>=4.57",
+    ],
+    extras_require={
+        "ros": ROS,
+        "test": ["pytest", "hypothesis"],
+        "bench": ["psutil", "pydmd", "pykoop"],
+        "dev": [
+            "colcon-bash",
+            "colcon-core",
+            "colcon-ros",
+            "colcon-test-result",
+            "mypy==2.5.0",
+            "ruff==0.17.8",
+            "types-PyYAML",
+        ],
+    },
+    entry_points={
+        "console_scripts": [
+            f"dkoop = {NAME}.cli:main",
+            *(f"{node} = {NAME}.nodes.main:{node}" for node in NODES),
+        ]
+    },
+    zip_safe=False,
+)
