@@ -115,7 +115,6 @@ class ControlSettings:
     margin: float = _setting(0.15, "Room to keep beyond each polytope and the radius, m", 0.02, 2)
     caution: float = _setting(30.0, "Price of slack, against progress", 0.1, 1e4)
     effort: float = _setting(0.02, "R: price of acceleration, against progress", 1e-3, 100)
-    guesses: int = _setting(2, "Choices of facets that are solved for each command", 1, 10)
     goal_tolerance: float = _setting(
         0.15, "Distance from the goal that counts as there, m", 0.05, 5
     )

@@ -2,8 +2,7 @@
 version: 1
 area: [-1.5, -1.5, 16.5, 16.5]
 resolution: 0.6
-sigma: 0.5
+sigma: 0.4  # the narrowest bump that shows wherever it lies between cell centres
 start: [0, 0]
 goal: [15, 15]
-time_limit: 60
-wanderers: {count: 12, speed: 1.0}
+wanderers: {count: 12, speed: 1.2}

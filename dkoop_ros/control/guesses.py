@@ -8,7 +8,7 @@ from dkoop_ros.arrays import Array
 from dkoop_ros.control.unicycle import Plan, State, wrap
 from dkoop_ros.settings import Settings
 
-SWAY = 0.15  # of the top speed: how far the QP may push a velocity sideways from its guess
+SWAY = 0.15  # of a guess's speed: how far the QP may push its velocity sideways
 BEARINGS = np.radians([0, 15, -15, 30, -30, 50, -50, 75, -75, 100, -100, 135, -135, 180])
 PACES = (1.0, 0.6, 0.3, 0.0, -1.0)  # of the speed limit
 SPANS = (0.25, 0.55, 1.0)  # of the horizon
@@ -16,9 +16,8 @@ SPANS = (0.25, 0.55, 1.0)  # of the horizon
 
 def speed_range(settings: Settings) -> tuple[float, float]:
     """Limits along the heading that keep the speed legal, even at full sway."""
-    robot = settings.robot
-    sway = SWAY * robot.max_speed
-    return -np.sqrt(max(robot.max_reverse**2 - sway**2, 0.0)), np.sqrt(robot.max_speed**2 - sway**2)
+    share = 1 / np.hypot(1, SWAY)
+    return -share * settings.robot.max_reverse, share * settings.robot.max_speed
 
 
 class Guesses:

@@ -1,4 +1,4 @@
-"""The MPC: a condensed QP on the double integrators, solved around the best few guesses."""
+"""The MPC: a condensed QP on the double integrators, solved around the best of many guesses."""
 
 from dataclasses import dataclass
 
@@ -13,7 +13,9 @@ from dkoop_ros.forecast.polytopes import Polytopes
 from dkoop_ros.settings import Settings
 
 NEAREST = 3  # obstacles in the QP at each step; the result is checked against all
+STOPPING = 2  # steps from reaching the goal to standing
 LOYALTY = 0.9  # discount on the last plan, so that a near tie does not make the robot dither
+REVERSING = 2.0  # price of a reverse speed squared, so that a long way back is driven forwards
 TURNING = 0.05  # price of a radian squared, so that a waiting robot does not spin
 
 
@@ -29,19 +31,17 @@ class Mpc:
         self._settings, self._control = settings, settings.control
         horizon, step = self._control.horizon, self._control.step
         self.times = step * np.arange(1, horizon + 1)
-        # Velocities v_0 .. v_H fix the inputs and positions, and make the speed limits plain bounds.
+        # Velocities v_0 .. v_H fix the inputs and positions, and make speed limits plain bounds.
         after, before = np.eye(horizon, horizon + 1, k=1), np.eye(horizon, horizon + 1)
         self._to_input, self._to_mean = (after - before) / step, (after + before) / 2
         self._to_position = step * np.cumsum(self._to_mean, axis=0)
         self._guesses, self._speeds = Guesses(settings), speed_range(settings)
-        self._solvers = [
-            Solver((3 + NEAREST) * horizon, 3 * horizon) for _ in range(self._control.guesses)
-        ]
+        self._solver = Solver((3 + NEAREST) * horizon, 3 * horizon)
 
     def solve(
         self, state: State, reference: Array, polytopes: Polytopes, last: Plan | None = None
     ) -> Solution | None:
-        """The best plan, or None if no QP could be solved. Inputs are for `self.times`."""
+        """The best plan, or None if the QP fails. Inputs are for `self.times`."""
         robot, reference = self._settings.robot, reference - state.position
         everything = Facets.around(polytopes, state.position, self._settings)
         facets = everything.within(max(robot.max_speed, robot.max_reverse) * self.times)
@@ -49,19 +49,12 @@ class Mpc:
         cost = self._cost(guesses, reference, facets)
         if last is not None:
             cost[0] *= LOYALTY
-        plans = []
-        for solver, index in zip(self._solvers, np.argsort(cost, kind="stable"), strict=False):
-            solution = solver.solve(self.problem(guesses[index], reference, facets))
-            if solution is not None:
-                along, across, _ = solution.reshape(3, -1)
-                plans.append(guesses[index].with_velocity(np.r_[state.v, along + 1j * across]))
-        if not plans:
+        guess = guesses[int(cost.argmin())]
+        solution = self._solver.solve(self.problem(guess, reference, facets))
+        if solution is None:
             return None
-        best = (
-            min(plans, key=lambda p: self._cost(p[None], reference, facets)[0])
-            if plans[1:]
-            else plans[0]
-        )
+        along, across, _ = solution.reshape(3, -1)
+        best = guess.with_velocity(np.r_[state.v, along + 1j * across])
         points = best.linearized(self._control.step)[1]
         slack = float(everything.slack(points[None]).max())
         return Solution(best, state.position + np.r_[0, points], slack)
@@ -101,7 +94,9 @@ class Mpc:
         turning = robot.max_turn_rate * sign * (unturn * (self._to_mean @ velocity)).real
         turning[:, -1] += 1e-3  # at rest, the two sides must not coincide
         # Each step's slack is at least what each of its chosen facets asks.
-        rows = facets.most_active(guess.linearized(control.step)[1], NEAREST).T[..., None]
+        points = guess.linearized(control.step)[1]
+        rows = facets.most_active(points, NEAREST).T[..., None]
+        rows[2][:, ~self._under_way(points, reference)] -= 1e3
         spare = slack - rows[0] * position.real - rows[1] * position.imag
         spare[..., -1:] -= rows[2]
         matrix = np.concatenate([inputs.real, turning + inputs.imag, turning - inputs.imag, *spare])
@@ -109,22 +104,33 @@ class Mpc:
         high[:horizon] = low[:horizon] + robot.max_acceleration
         low[:horizon] -= robot.max_acceleration
 
-        sway = SWAY * robot.max_speed
-        lbx, ubx = np.transpose([self._speeds, (-sway, sway), (-np.inf, np.inf)]).repeat(
-            horizon, axis=1
-        )
+        sway, free = SWAY * np.abs(guess.speed[1:]) + 1e-4, np.full(horizon, np.inf)
+        slowest, fastest = (np.full(horizon, limit) for limit in self._speeds)
+        lbx, ubx = np.concatenate([slowest, -sway, -free]), np.concatenate([fastest, sway, free])
         return Problem(cost[:-1, :-1], cost[:-1, -1], matrix[:, :-1], low, high, lbx, ubx)
 
     def _cost(self, plans: Plan, reference: Array, facets: Facets) -> Array:
-        """The QP's cost, with every plan held to its own most active facets."""
+        """The QP's cost at each plan's own most active facets, and a price on its manner."""
         inputs, points = plans.linearized(self._control.step)
         terms = (
             _progress_weight(reference) * np.abs(points - reference) ** 2
             + self._control.effort * np.abs(inputs) ** 2
-            + self._control.caution * facets.slack(points) ** 2
+            + self._control.caution * facets.slack(points) ** 2 * self._under_way(points, reference)
             + TURNING * np.diff(plans.heading) ** 2
+            + REVERSING * np.minimum(plans.speed[:, 1:], 0) ** 2
         )
         return terms.sum(axis=1)
+
+    def _under_way(self, points: Array, reference: Array) -> Array:
+        """The steps before a plan has stopped at the goal. Obstacles count only in those.
+
+        Otherwise the robot would hover outside any goal that someone is about to pass.
+        """
+        going = np.ones(points.shape, dtype=bool)
+        if reference[-1] == reference[-2] != 0:  # it ends at a goal, and is no order to stand
+            away = np.abs(points - reference[-1]) > self._control.goal_tolerance
+            going[..., STOPPING:] = np.logical_and.accumulate(away, axis=-1)[..., :-STOPPING]
+        return going
 
 
 def _progress_weight(reference: Array) -> float:

@@ -54,8 +54,8 @@ class Solver:
         solution = np.zeros(self._shape[1])
         for _ in range(2):
             for name, array in zip(vars(problem), arrays, strict=True):
-                self._buffer.set_arg(self._function.index_in(name), memoryview(array))
-            self._buffer.set_res(0, memoryview(solution))
+                self._buffer.set_arg(self._function.index_in(name), array.data)
+            self._buffer.set_res(0, solution.data)
             with contextlib.suppress(RuntimeError), contextlib.redirect_stdout(io.StringIO()):
                 self._run()
                 if self._buffer.stats()["success"] and np.isfinite(solution).all():

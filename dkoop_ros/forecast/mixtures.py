@@ -82,9 +82,7 @@ class Mixtures:
             centre[h, column] = means
             body[h, column] = ellipse_offsets(covariances, self._settings.delta)
         kind, angle = np.full(shape[1], Kind.MOVING), np.zeros(shape[1])
-        return Polytopes(kind, angle, centre, body, np.zeros_like(body))[
-            (body > 0).any(axis=(0, 2))
-        ]
+        return Polytopes(kind, angle, centre, body, np.zeros_like(body))[body.max(axis=(0, 2)) > 0]
 
     def _propagate(self, stamp: float, live: Sequence[Share]) -> list[Grid]:
         """ρ on one lattice, as coarse as the coarsest view. Cells seen twice are averaged."""

@@ -31,7 +31,8 @@ def read_table(
         if line.strip(' \t,;|"') and not line.lstrip().startswith("#")
     ]
     delimiter = _delimiter([line for _, line in lines[-20:]], len(columns))
-    order, width, rows = list(range(len(columns))), len(columns), []
+    order, width = list(range(len(columns))), len(columns)
+    rows: list[tuple[int, list[Any]]] = []
     for number, line in lines:
         cells, place = _split(line, delimiter), f"{path}, line {number}"
         numeric = sum(bool(_NUMBER.fullmatch(cell)) for cell in cells)
@@ -45,9 +46,7 @@ def read_table(
             if not rows and not numeric and len(set(names) & set(columns)) >= 2:
                 missing = next(column for column in columns if column not in names)
                 raise InputError(f"{place}: the header has no column {missing!r}")
-            if not rows and (
-                not numeric or numeric <= len(cells) / 2 and not _NUMBER.fullmatch(cells[0])
-            ):
+            if not rows and numeric <= len(cells) / 2:  # a title, or a header in other words
                 continue
         if not max(order) < len(cells) <= width:
             raise InputError(f"{place}: expected {', '.join(columns)}, found {len(cells)} values")

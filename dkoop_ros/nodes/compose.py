@@ -98,7 +98,7 @@ def polytopes(forecast: Forecast) -> PointCloud2:
 
 
 def markers(forecast: Forecast) -> MarkerArray:
-    """Outlines that fade with the step. They replace all earlier ones, and expire unless renewed."""
+    """Outlines that fade with the step. They replace all earlier ones, and soon expire."""
     head, source = header(forecast.stamp, forecast.frame_id), forecast.polytopes
     moving, steps = source.only(Kind.MOVING, Kind.STANDING), len(source.centre)
     layers = [

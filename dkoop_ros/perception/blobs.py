@@ -76,7 +76,7 @@ def fuse(views: Sequence[Array]) -> Array:
     Centroids add up by mass, so the pieces on two sides of a border give the whole blob's.
     """
     blobs = np.concatenate(views)
-    order = np.argsort(-blobs[:, MASS])
+    order = np.lexsort((-blobs[:, MASS], blobs[:, CUT]))  # whole blobs first, then the heaviest
     source = np.repeat(np.arange(len(views)), [len(view) for view in views])[order]
     blobs = blobs[order]
     apart = np.linalg.norm(blobs[:, None, :2] - blobs[:, :2], axis=-1)

@@ -62,7 +62,9 @@ class MotionLifting:
         steps, self._stamp = min((stamp - self._stamp) / self._step, 1.0), stamp
         self._sums *= self._settings.forgetting**steps
         products = rows @ rows.transpose(0, 2, 1)
-        self._sums += np.einsum("gt,tij->gij", [~walking, walking] * weight * steps, products)
+        self._sums += np.einsum(
+            "gt,tij->gij", np.stack([~walking, walking]) * weight * steps, products
+        )
 
         gram, drive = np.zeros((2 * window, 2 * window)), np.zeros((1, 2 * window))
         for gait, sums in enumerate(self._sums):

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from dkoop_ros.perception.grid import Grid, check_size, tiles
+from dkoop_ros.perception.grid import Grid, tiles
 from dkoop_ros.settings import Settings
 from dkoop_ros.sim.scene import Scene
 
@@ -10,30 +10,27 @@ from dkoop_ros.sim.scene import Scene
 class Cameras:
     def __init__(self, scene: Scene, settings: Settings) -> None:
         self._scene, self._world = scene, settings.world
-        size = np.ceil((scene.area[2:] - scene.area[:2]) / scene.resolution - 1e-6)
-        self._shape = int(size[1]), int(size[0])
-        check_size(*self._shape)
         self.frame_id = settings.frame_id or "map"
         overlap = round(self._world.overlap / scene.resolution)
         self._split = settings.fleet.split
-        self._tiles = tiles(self._shape, settings.uavs, self._world.widths, overlap)
+        self._tiles = tiles(scene.shape, settings.uavs, self._world.widths, overlap)
 
     def whole(self, time: float, stamp: float) -> Grid:
         """The whole area. The noise depends on the seed and the time alone."""
         scene = self._scene
-        density = np.zeros(self._shape, dtype=np.float32)
+        density = np.zeros(scene.shape, dtype=np.float32)
         origin = (float(scene.area[0]), float(scene.area[1]), 0.0)
         sigma = scene.sigma / scene.resolution
         for point in (scene.crowd.at(time)[1] - origin[:2]) / scene.resolution - 0.5:
             first = np.maximum(point - 3.5 * sigma, 0).astype(int)
-            last = np.clip(point + 3.5 * sigma + 1, first, self._shape[::-1]).astype(int)
+            last = np.clip(point + 3.5 * sigma + 1, first, scene.shape[::-1]).astype(int)
             across, down = (
                 np.exp(-0.5 * ((np.arange(first[k], last[k]) - point[k]) / sigma) ** 2)
                 for k in (0, 1)
             )
             patch = density[first[1] : last[1], first[0] : last[0]]
             np.maximum(patch, np.outer(down, across), out=patch)
-        cells = np.zeros(self._shape, dtype=np.int8)
+        cells = np.zeros(scene.shape, dtype=np.int8)
         grid = Grid(stamp, self.frame_id, origin, scene.resolution, cells)
         if scene.boxes:
             centres = grid.centres()
@@ -41,7 +38,7 @@ class Cameras:
                 density[box.distance(time, centres) < 0.49 * scene.resolution] = 1
         if self._world.noise:
             random = np.random.default_rng([self._world.seed, round(time * 1000) % 2**32])
-            density += self._world.noise * random.standard_normal(self._shape, dtype=np.float32)
+            density += self._world.noise * random.standard_normal(scene.shape, dtype=np.float32)
         cells[:] = np.round(100 * density.clip(0, 1))
         return grid
 

@@ -6,6 +6,7 @@ from typing import Protocol
 import numpy as np
 
 from dkoop_ros.arrays import Array
+from dkoop_ros.perception.grid import check_size
 
 SAFE_DISTANCE = 0.5  # m from the robot's centre to a person's
 PERSON_RADIUS = 0.25  # m: how deep a person's centre lies, so that boxes share SAFE_DISTANCE
@@ -109,6 +110,22 @@ class Scene:
     period: float = 0.4
     sigma: float = 0.25
     time_limit: float = 40.0
+
+    def __post_init__(self) -> None:
+        check_size(*self.shape)
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        """Rows and columns of the grid over the whole area."""
+        columns, rows = np.ceil((self.area[2:] - self.area[:2]) / self.resolution - 1e-6)
+        return int(rows), int(columns)
+
+    def recorded(self, seconds: float) -> Recording:
+        """The people of the first seconds, sampled at each frame."""
+        times = self.period * np.arange(round(seconds / self.period) + 1)
+        ids, points = zip(*map(self.crowd.at, times), strict=True)
+        stamps = np.repeat(times, [len(present) for present in ids])
+        return Recording(stamps, np.concatenate(ids), np.concatenate(points), self.period)
 
     def distances(self, time: float, point: Array) -> dict[str, float]:
         """From a point to each person's centre, and to PERSON_RADIUS inside each box."""

@@ -161,7 +161,8 @@ def _check_length(bag: Bag, topics: Sequence[str], settings: Settings) -> None:
         first = dict(itertools.islice(_frames(bag, topics), needed * len(topics)))
         found = [
             f"{topics[i]} has {bag.topics[topics[i]][1]} of {g.cells.shape[1]} x {g.cells.shape[0]} "
-            f"cells, {g.resolution:g} m, in {g.frame_id!r}, with {(g.cells == 100).sum()} occupied"
+            f"cells, {g.resolution:g} m, in {g.frame_id!r}, "
+            f"{(g.cells == 100).sum()} of them occupied"
             for i, g in sorted(first.items())
         ]
         causes = "; ".join([*found, *bag.warnings])

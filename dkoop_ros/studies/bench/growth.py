@@ -17,8 +17,8 @@ from dkoop_ros.perception.uav import Gossip, Share, Uav
 from dkoop_ros.settings import Settings
 from dkoop_ros.sim.cameras import Cameras
 from dkoop_ros.sim.fleet import Fleet
-from dkoop_ros.sim.scene import Recording, Scene, Scripted, wanderers
-from dkoop_ros.studies.accuracy import score, watch
+from dkoop_ros.sim.scene import Scene, Scripted, wanderers
+from dkoop_ros.studies.accuracy import AFTER, score, watch
 from dkoop_ros.studies.bench.cycles import timed_trip
 
 VIEW, PEOPLE = 10.0, 4  # each UAV of a growing fleet adds a square of this side, and these people
@@ -43,11 +43,8 @@ def fleet_area(uavs: int) -> list[float]:
 
 
 def forecast_error(scene: Scene, forecasts: Iterable[Forecast], seconds: float) -> float:
-    """ADE under the crowd protocol, with the scene's first seconds as the recording."""
-    times = scene.period * np.arange(round(seconds / scene.period) + 13)
-    ids, points = zip(*(scene.crowd.at(time) for time in times), strict=True)
-    samples = np.repeat(times, len(ids[0])), np.concatenate(ids), np.concatenate(points)
-    return float(score(Recording(*samples, scene.period), forecasts)["ade"])
+    """ADE under the crowd protocol, for the forecasts of a scene's first seconds."""
+    return float(score(scene.recorded(seconds + AFTER * scene.period), forecasts)["ade"])
 
 
 def _scene(area: list[float], people: int) -> Scene:

@@ -14,10 +14,11 @@ def reproduce(folder: Path, seeds: int) -> Path:
     report.text(
         "After Azarbahram, Liu and Incremona, arXiv 2511.22368. The paper does not give its scene. "
         "Ours has 30 x 30 cells of 0.6 m, 3 UAVs of 300 cells on a ring, N = 10, and 12 obstacles "
-        "that go round random ellipses at about 1 m/s. Nothing is tuned towards the paper's figures."
+        "that go round random ellipses at a walking pace, about 1.2 m/s."
     )
     experiments = [
         learning.convergence,
+        learning.speeds,
         learning.operators,
         learning.liftings,
         rivals.compare,

@@ -11,7 +11,15 @@ from dkoop_ros.io.report import Report, figure
 from dkoop_ros.koopman import Operator, learn, learn_centralized, rules
 from dkoop_ros.koopman.batch import iterates, pairs
 from dkoop_ros.perception.pixels import powers
-from dkoop_ros.studies.paper.scene import HORIZON, RING, ROUNDS, TOLERANCE, WINDOW, snapshots
+from dkoop_ros.studies.paper.scene import (
+    HORIZON,
+    RING,
+    ROUNDS,
+    TOLERANCE,
+    WINDOW,
+    paper_scene,
+    snapshots,
+)
 
 MOST_ROUNDS = 20_000
 
@@ -89,6 +97,26 @@ def convergence(report: Report) -> dict[str, Any]:
         ]
     )
     return metrics
+
+
+def speeds(report: Report) -> dict[str, Any]:
+    """The rounds depend on the scene far more than on anything else."""
+    results = []
+    for speed in (0.6, 1.2, 2.0):
+        data = snapshots(scene=paper_scene(speed=speed))
+        alpha = rules.alpha_max(grams(data), RING) / 2
+        row = {"speed": speed, "rho_max": rules.rho_max(grams(data), RING, alpha)}
+        rounds = {
+            rule: converge(discrepancy(data, rule, alpha))[0] for rule in ("gradient", "jacobi")
+        }
+        results.append({**row, **rounds})
+    header = ["speed (m/s)", "rho_max", "rounds of Algorithm 1", "of block-Jacobi"]
+    rows = [[r["speed"], f"{r['rho_max']:.5f}", r["gradient"], r["jacobi"]] for r in results]
+    report.table([header, *rows])
+    report.text(
+        f"Slow obstacles make frames alike, and G ill-conditioned. A dash is over {MOST_ROUNDS}."
+    )
+    return {"speeds": results}
 
 
 def operators(report: Report) -> dict[str, Any]:

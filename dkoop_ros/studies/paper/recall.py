@@ -35,8 +35,8 @@ def found_cells(report: Report) -> dict[str, Any]:
     report.heading("Occupied cells that are found")
     report.plot(page, "cells_found", keep=True)
     report.text(
-        "A pixel forecast is a combination of the last N frames, so it cannot put an obstacle where "
-        "none has just been. The motion lifting is credited with each blob's body alone."
+        "A pixel forecast is a combination of the last N frames, so it cannot put an obstacle "
+        "where none has just been. The motion lifting is credited with each blob's body alone."
     )
     return {"cells_found": results}
 

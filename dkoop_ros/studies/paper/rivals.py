@@ -71,10 +71,10 @@ def compare(report: Report) -> dict[str, Any]:
     report.heading("The rival methods, in our reading")
     report.table([["", *cases], *([method, *row.values()] for method, row in results.items())])
     report.text(
-        "The paper has e_1 of 1.01 to 1.02, and its method 11 to 13% better at h = 14. Here K* fits "
-        f"its training frames to {floors['e_1']:.0e}, so e_1 divides by rounding error and means "
-        "nothing. The later columns start from the 10 frames after the training pairs. On a ring "
-        "of three everyone is a neighbour, so that graph operator is K* itself. The last row "
-        "forecasts an empty grid: a method no better than it has forecast nothing."
+        "The paper has e_1 of 1.01 to 1.02, and its method 11 to 13% better at h = 14. Here K* "
+        f"fits its training frames to {floors['e_1']:.0e}, so e_1 divides by rounding error and "
+        "means nothing. The later columns start from the 10 frames after the training pairs. On "
+        "a ring of three everyone is a neighbour, so that graph operator is K* itself. The last "
+        "row forecasts an empty grid: a method no better than it has forecast nothing."
     )
     return {"rivals": results, "centralized_residuals": floors}

@@ -1,0 +1,109 @@
+#!/usr/bin/env python3
+"""One trip with each UAV in a network namespace of its own, under loss and a partition.
+
+Needs root, iproute2 and nftables:  sudo .venv/bin/python scripts/network_trial.py
+All traffic stays on a bridge inside the namespaces that it makes, and removes.
+"""
+
+import os
+import subprocess
+import sys
+from functools import partial
+
+import rclpy
+from rclpy.context import Context
+from rclpy.signals import SignalHandlerOptions
+
+from dkoop_ros.forecast.polytopes import Kind
+from dkoop_ros.io.scenarios import load_scene
+from dkoop_ros.nodes import layout, wiring
+from dkoop_ros.nodes.demo import Watcher
+from dkoop_ros.nodes.processes import Rig
+from dkoop_ros.settings import Settings
+
+UAVS, LOSS_PERCENT = 3, 30
+CUT_AT, HEAL_AT = 5.0, 13.0  # seconds into the trip; the last UAV sees the goal
+
+
+def run(line: str) -> None:
+    subprocess.run(line.split(), check=True)
+
+
+def main() -> int:
+    ground = f"dkoop{os.getpid()}"
+    spaces = [f"{ground}-{i}" for i in range(UAVS)]
+    try:
+        run(f"ip netns add {ground}")
+        run(f"ip -n {ground} link add air type bridge mcast_snooping 0")
+        _connect(ground, "air", 100)
+        for i, space in enumerate(spaces):
+            run(f"ip netns add {space}")
+            run(f"ip -n {ground} link add to{i} type veth peer name radio netns {space}")
+            run(f"ip -n {ground} link set to{i} master air up")
+            _connect(space, "radio", i + 1)
+            nft = f"ip netns exec {space} nft add"
+            run(f"{nft} table ip faults")
+            for hook in ("input", "output"):
+                run(f"{nft} chain ip faults {hook} {{ type filter hook {hook} priority 0 ; }}")
+            lossy = f"ip saddr 10.77.0.1-10.77.0.{UAVS} numgen random mod 100 < {LOSS_PERCENT}"
+            run(f"{nft} rule ip faults input {lossy} drop")
+        # Without the last two, DDS would take shared memory, or look on localhost alone.
+        settings = {
+            "ROS_DOMAIN_ID": "42",
+            "FASTDDS_BUILTIN_TRANSPORTS": "UDPv4",
+            "ROS_AUTOMATIC_DISCOVERY_RANGE": "SUBNET",
+        }
+        inside = ["ip", "netns", "exec", ground, sys.executable, __file__, *spaces]
+        return subprocess.run(inside, env={**os.environ, **settings}).returncode
+    finally:
+        for space in (ground, *spaces):
+            subprocess.run(["ip", "netns", "delete", space])
+
+
+def _connect(space: str, link: str, host: int) -> None:
+    run(f"ip -n {space} address add 10.77.0.{host}/24 dev {link}")
+    run(f"ip -n {space} link set lo up")
+    run(f"ip -n {space} link set {link} up")
+    run(f"ip -n {space} route add 224.0.0.0/4 dev {link}")
+
+
+def trial(spaces: list[str]) -> int:
+    settings, context = Settings(uavs=UAVS), Context()
+    rclpy.init(args=[], context=context, signal_handler_options=SignalHandlerOptions.NO)
+    nodes, watcher = Rig(context), Watcher(load_scene(), settings)
+    trip, specs = watcher.trip, layout.simulation(settings, {})
+    for topic, handler in watcher.handlers.items():
+        wiring.subscription(nodes.node, topic, handler)
+
+    def views_are(count: int) -> bool:
+        return bool(trip.forecast and len(trip.forecast.polytopes.only(Kind.SEEN).kind) == count)
+
+    def wait_for_views(count: int) -> float:
+        before = trip.elapsed
+        nodes.spin_until(partial(views_are, count), f"{count} views in the forecast")
+        return trip.elapsed - before
+
+    nft = f"ip netns exec {spaces[-1]} nft"
+    try:
+        for spec, space in zip(specs, spaces, strict=False):
+            nodes.start([spec], prefix=["ip", "netns", "exec", space])
+        nodes.start(specs[UAVS:])
+        nodes.spin_until(lambda: trip.elapsed > CUT_AT and views_are(UAVS), "the trip to start")
+        for hook in ("input", "output"):
+            run(f"{nft} chain ip faults {hook} {{ policy drop ; }}")
+        print(f"Cut off the last UAV; its ground was unseen after {wait_for_views(UAVS - 1):.1f} s")
+        nodes.spin_until(lambda: trip.elapsed > HEAL_AT, "the partition's end")
+        print(f"The robot is at x = {trip.rows[-1][1]:.1f} m, with status {trip.status.value}")
+        for hook in ("input", "output"):
+            run(f"{nft} chain ip faults {hook} {{ policy accept ; }}")
+        print(f"Healed the network; the UAV was back after {wait_for_views(UAVS):.1f} s")
+        nodes.spin_until(lambda: trip.over, "the trip's end")
+    finally:
+        nodes.stop()
+        rclpy.shutdown(context=context)
+    print(trip.outcome())
+    return 0 if trip.outcome().success else 1
+
+
+if __name__ == "__main__":
+    sys.exit(trial(sys.argv[1:]) if sys.argv[1:] else main())

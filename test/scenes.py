@@ -1,0 +1,58 @@
+"""Small scenes and grids for the tests."""
+
+import numpy as np
+
+from dkoop_ros.forecast.polytopes import Kind
+from dkoop_ros.perception.grid import Grid
+from dkoop_ros.settings import Settings
+from dkoop_ros.sim.scene import Patrol, Scene, Scripted
+
+AREA = (0.0, 0.0, 12.0, 6.0)  # three UAVs meet at x = 4 and x = 8
+
+
+def configured(**values):
+    """Settings, with group__name for group.name."""
+    return Settings().updated({name.replace("__", "."): v for name, v in values.items()})
+
+
+def walker(x, y, vx=0.0, vy=0.0):
+    """Someone who is at (x, y) at time 0, and keeps this velocity."""
+    here, velocity = np.array([x, y], dtype=float), np.array([vx, vy])
+    speed = float(np.hypot(vx, vy))
+    return Patrol(np.array([here - 100 * velocity, here + 100 * velocity]), speed, 100 * speed)
+
+
+def scene(*people, start=(1, 3), goal=(11, 3), area=AREA, **more):
+    start, goal = np.array(start, dtype=float), np.array(goal, dtype=float)
+    return Scene("test", np.array(area), Scripted(people), start, goal, **more)
+
+
+def bump(distance):
+    return np.round(100 * np.exp(-0.5 * (distance / 0.25) ** 2))
+
+
+def disc(distance):
+    return 100 * (distance < 0.3)
+
+
+def costmap(distance):
+    """A disc as Nav2 inflates it: lethal, inscribed, then decaying."""
+    decay = np.floor(98 * np.exp(-3 * np.maximum(distance - 0.55, 0))) * (distance < 1.2)
+    return np.select([distance < 0.3, distance < 0.55], [100, 99], decay)
+
+
+def picture(stamp, points, origin=(0.0, 0.0, 0.0), resolution=0.2, size=(12, 6), shape=bump):
+    """A grid of any geometry, with one shape at each of the points."""
+    cells = np.zeros((round(size[1] / resolution), round(size[0] / resolution)), dtype=np.int8)
+    grid = Grid(stamp, "map", origin, resolution, cells)
+    for point in points:
+        cells[:] = np.maximum(cells, shape(np.linalg.norm(grid.centres() - point, axis=-1)))
+    return grid
+
+
+def people(forecast):
+    return forecast.polytopes.only(Kind.MOVING, Kind.STANDING)
+
+
+def views(forecast):
+    return len(forecast.polytopes.only(Kind.SEEN).kind)

@@ -1,0 +1,141 @@
+import json
+import sqlite3
+
+import numpy as np
+import pytest
+from rosbags import rosbag1, rosbag2
+from rosbags.typesys import Stores, get_typestore
+from scenes import picture
+
+from dkoop_ros.cli import main
+from dkoop_ros.io.bags import GRID, Bag
+from dkoop_ros.io.messages import read_grid
+
+FRAMES, TOPIC = 24, "/view/<i>"
+
+
+def frame(k):
+    return picture(100 + 0.4 * k, [(1 + 0.4 * k, 3)])
+
+
+def write_bag(folder, kind, topics=(TOPIC,)):
+    """A bag of someone who walks at 1 m/s. Returns its storage file."""
+    ros1 = kind.startswith("ros1")
+    store = get_typestore(Stores.ROS1_NOETIC if ros1 else Stores.ROS2_HUMBLE)
+
+    def new(name, *values):
+        return store.types[name.replace("/", "/msg/")](*values)
+
+    if ros1:
+        folder.mkdir()
+        writer = rosbag1.Writer(folder / "old.bag")
+        writer.chunk_threshold = 8000
+        if kind == "ros1_lz4":
+            writer.set_compression(rosbag1.Writer.CompressionFormat.LZ4)
+    else:
+        plugin = rosbag2.StoragePlugin.SQLITE3 if kind == "sqlite3" else rosbag2.StoragePlugin.MCAP
+        writer = rosbag2.Writer(folder, version=8, storage_plugin=plugin)
+    with writer:
+        connections = [writer.add_connection(topic, GRID, typestore=store) for topic in topics]
+        for grid in map(frame, range(FRAMES)):
+            stamp = new("builtin_interfaces/Time", *divmod(round(grid.stamp * 1e9), 10**9))
+            corner = (
+                new("geometry_msgs/Point", 0, 0, 0),
+                new("geometry_msgs/Quaternion", 0, 0, 0, 1),
+            )
+            info = new(
+                "nav_msgs/MapMetaData", stamp, 0.2, 60, 30, new("geometry_msgs/Pose", *corner)
+            )
+            header = new("std_msgs/Header", *[0] * ros1, stamp, "/map" if ros1 else "map")
+            message = new("nav_msgs/OccupancyGrid", header, info, grid.cells.ravel())
+            data = (store.serialize_ros1 if ros1 else store.serialize_cdr)(message, GRID)
+            for connection in connections:
+                writer.write(connection, round(grid.stamp * 1e9), data)
+    return next(path for path in folder.iterdir() if path.name != "metadata.yaml")
+
+
+def read_all(path):
+    """Checks each grid against what was written; returns their number and the warnings."""
+    bag = Bag(path)
+    grids = [read_grid(message, time) for _, time, message in bag.messages(bag.grid_topics())]
+    for k, grid in enumerate(grids):
+        assert (grid.stamp, grid.frame_id, grid.resolution) == (
+            pytest.approx(frame(k).stamp),
+            "map",
+            0.2,
+        )
+        np.testing.assert_array_equal(grid.cells, frame(k).cells)
+    return len(grids), bag.warnings
+
+
+@pytest.mark.parametrize("as_folder", [True, False])
+@pytest.mark.parametrize("kind", ["mcap", "sqlite3", "ros1", "ros1_lz4"])
+def test_every_kind_of_bag_is_read_whole_or_up_to_a_cut(tmp_path, kind, as_folder):
+    file = write_bag(tmp_path / "bag", kind)
+    path = file.parent if as_folder else file
+    assert read_all(path) == (FRAMES, [])
+    file.write_bytes(file.read_bytes()[: int(0.7 * file.stat().st_size)])
+    count, (warning,) = read_all(path)
+    assert 5 < count < FRAMES and "truncated" in warning
+
+
+def test_a_bag_needs_neither_type_definitions_nor_metadata(tmp_path):
+    file = write_bag(tmp_path / "bag", "sqlite3")
+    database = sqlite3.connect(file)
+    database.executescript("DROP TABLE message_definitions; UPDATE schema SET schema_version = 3")
+    database.close()
+    assert read_all(file.parent) == (FRAMES, [])
+    (file.parent / "metadata.yaml").unlink()
+    assert read_all(file.parent) == (FRAMES, [])
+
+
+@pytest.mark.parametrize("on_nodes", [[], pytest.param(["--rate", "4"], marks=pytest.mark.slow)])
+def test_replay_splits_one_grid_and_scores_it_against_later_frames(tmp_path, on_nodes):
+    write_bag(tmp_path / "bag", "mcap")
+    assert (
+        main(["replay", str(tmp_path / "bag"), "--uavs", "3", "--out", str(tmp_path), *on_nodes])
+        == 0
+    )
+    summary = json.loads((tmp_path / "summary.json").read_text())
+    assert summary["settings"]["uavs"] == 3
+    two_seconds = summary["scores"][4]
+    assert two_seconds["in_forecast_body"] > 0.8 and two_seconds["if_still"] == 0
+    assert "<i>" not in (tmp_path / "report.html").read_text()
+
+
+def test_topics_are_found_in_order_or_chosen(tmp_path, capsys):
+    write_bag(tmp_path / "bag", "mcap", ["/uav_10/grid", "/uav_2/grid", "/forecast/density"])
+    bag = Bag(tmp_path / "bag")
+    assert bag.grid_topics() == ["/uav_2/grid", "/uav_10/grid"]
+    assert bag.grid_topics(["uav_10/grid"]) == ["/uav_10/grid"]
+    for words, cause in (
+        (["--topics", "/uav_2/gird"], "mean '/uav_2/grid'"),
+        (["--uavs", "5"], "2 grid topics"),
+    ):
+        assert main(["replay", str(bag.path), "--out", str(tmp_path), *words]) == 2
+        assert cause in capsys.readouterr().err
+
+
+def test_a_file_that_is_no_bag_is_refused(tmp_path, capsys):
+    (tmp_path / "notes.mcap").write_text("hello")
+    assert main(["replay", str(tmp_path / "notes.mcap"), "--out", str(tmp_path)]) == 2
+    assert "not a bag" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize(
+    ("name", "causes"),
+    [
+        ("nav2_turtlebot.mcap", ["no grids", "/odom (nav_msgs/msg/Odometry", "/tf "]),
+        ("base_cmaps.bag", ["too few frames", "60 x 60", "'odom'", "384 x 384", "'map'"]),
+    ],
+)
+def test_real_bags_that_cannot_be_learned_from_say_why(data, tmp_path, capsys, name, causes):
+    assert main(["replay", str(data / "bags" / name), "--out", str(tmp_path)]) == 2
+    (line,) = capsys.readouterr().err.splitlines()
+    assert [cause for cause in causes if cause not in line] == []
+
+
+def test_a_real_bag_with_compressed_chunks_is_salvaged(data, tmp_path):
+    whole = data / "bags/nav2_turtlebot.mcap"
+    (tmp_path / "cut.mcap").write_bytes(whole.read_bytes()[:250_000])
+    assert 0 < Bag(tmp_path / "cut.mcap").topics["/odom"][1] < Bag(whole).topics["/odom"][1]

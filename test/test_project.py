@@ -1,0 +1,45 @@
+"""The shape of the project: imports run one way, and the reference is whole."""
+
+import ast
+from pathlib import Path
+
+import pytest
+
+from dkoop_ros.control.controller import Status
+from dkoop_ros.nodes import layout
+from dkoop_ros.settings import RULES, Settings
+
+ROOT = Path(__file__).parents[1]
+LAYERS = ["koopman", "perception", "forecast", "control", "sim", "io", "nodes", "studies"]
+OUTSIDE_THE_CORE = {"rclpy", "matplotlib", "PIL", "yaml", "time", "pathlib", "os"}
+
+
+def imports(layer):
+    for path in (ROOT / "dkoop_ros" / layer).rglob("*.py"):
+        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+            if isinstance(node, ast.Import):
+                yield from (alias.name.split(".") for alias in node.names)
+            elif isinstance(node, ast.ImportFrom):
+                yield from ([*node.module.split("."), alias.name] for alias in node.names)
+
+
+@pytest.mark.parametrize("layer", LAYERS)
+def test_imports_run_one_way(layer):
+    found = list(imports(layer))
+    above = {*LAYERS[LAYERS.index(layer) + 1 :], "cli", "commands"}
+    assert found and not {parts[1] for parts in found if parts[0] == "dkoop_ros"} & above
+    if layer in LAYERS[:5]:
+        assert not [p for p in found if p[0] in OUTSIDE_THE_CORE or p[0].endswith("_msgs")]
+
+
+def test_the_docs_give_every_setting_with_its_default_and_range():
+    page = (ROOT / "docs/parameters.md").read_text(encoding="utf-8")
+    for name, value in Settings().flat().items():
+        shown = {"": '""', (): "[]"}.get(value, str(value).lower())
+        assert f"| `{name}` | `{shown}` | {RULES[name].allowed} |" in page
+
+
+def test_the_docs_give_every_topic_and_status():
+    page = (ROOT / "docs/topics.md").read_text(encoding="utf-8")
+    names = [topic.name for topic in vars(layout).values() if isinstance(topic, layout.Topic)]
+    assert [n for n in [*names, *(status.value for status in Status)] if f"{n}`" not in page] == []
