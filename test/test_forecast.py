@@ -113,9 +113,9 @@ def test_someone_under_unknown_cells_is_kept_and_someone_gone_from_seen_ground_i
                 grid.cells[5:25, 15:35] = value
             last = fleet.step([grid])
         left[value] = len(people(last).kind)
-        assert octagons.inside(last.polytopes.only(Kind.SEEN).octagons(0), np.array([[5, 3]]))[
-            0
-        ] == (value == 0)
+        assert octagons.inside(last.polytopes.octagons(0, Kind.SEEN), np.array([[5, 3]]))[0] == (
+            value == 0
+        )
     assert left == {-1: 1, 0: 0}
 
 

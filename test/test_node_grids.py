@@ -68,7 +68,7 @@ def test_kinds_of_grid(stage, variant):
     assert people(forecast).body.max() < 0.4
     assert not len(forecast.polytopes.only(Kind.WALL).kind)
     if variant == "unknown cells":
-        seen = forecast.polytopes.only(Kind.SEEN).octagons(0)
+        seen = forecast.polytopes.octagons(0, Kind.SEEN)
         assert octagons.inside(seen, np.array([[9.0, 3.0], [11.0, 3.0]])).tolist() == [True, False]
 
 

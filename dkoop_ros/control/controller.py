@@ -15,6 +15,8 @@ from dkoop_ros.forecast.polytopes import Forecast, Kind, Polytopes
 from dkoop_ros.settings import MAX_COORDINATE, Settings
 
 BLOCKED_AFTER = 10.0  # seconds without headway
+HEED = 1.0
+PATIENCE = 3.0
 CLOCK_SKEW = 1.0  # seconds by which a stamp may be off the controller's clock
 
 
@@ -127,7 +129,7 @@ class Controller:
         if mission.at_end(state.position):
             mission.arrived = True
             return Status.ARRIVED, None
-        seen = forecast.polytopes.only(Kind.SEEN).octagons(0)
+        seen = forecast.polytopes.octagons(0, Kind.SEEN)
         if not Terrain(seen, seen[:0], 0.0).sees(np.array([state.position]))[0]:
             return Status.UNSEEN_GROUND, None
 
@@ -138,7 +140,8 @@ class Controller:
         else:  # stand, but still step out of people's way
             reference, status = np.full(len(times), state.position), Status.UNREACHABLE
         obstacles = self._obstacles(forecast, now, state)
-        solution = self._mpc.solve(state, reference, obstacles, self._shifted_plan(now))
+        heed = HEED / (1 + max(mission.stalled(now) - 1, 0) / PATIENCE) if route else HEED
+        solution = self._mpc.solve(state, reference, obstacles, self._shifted_plan(now), heed)
         if not solution:
             return Status.SOLVER_FAILED, None
         return status, solution if route or solution.slack > 0.05 else None

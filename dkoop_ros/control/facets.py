@@ -9,7 +9,7 @@ from dkoop_ros.forecast.polytopes import Polytopes
 from dkoop_ros.perception import octagons
 from dkoop_ros.settings import Settings
 
-VAGUENESS = 1.4  # slack per metre falls as this power of the width of the soft band
+VAGUENESS = 1.7  # slack per metre falls as this power of the width of the soft band
 
 
 @dataclass(frozen=True)
@@ -23,15 +23,19 @@ class Facets:
     rows: Array  # (H, 8, L, 3), relative to the robot
 
     @classmethod
-    def around(cls, polytopes: Polytopes, origin: complex, settings: Settings) -> "Facets":
+    def around(
+        cls, polytopes: Polytopes, origin: complex, settings: Settings, heed: float = 1.0
+    ) -> "Facets":
+        """`heed` is the share of each forecast's doubt that the robot keeps clear of."""
         margin = settings.control.margin
         facing = octagons.normals(polytopes.angle).transpose(1, 0, 2)
         centre = polytopes.centre - (origin.real, origin.imag)
-        band = polytopes.doubt.transpose(0, 2, 1) + margin
+        band = heed * polytopes.doubt.transpose(0, 2, 1) + margin
         edge = np.einsum("klc,hlc->hkl", facing, centre) + polytopes.body.transpose(0, 2, 1) + band
         rows = np.empty((*edge.shape, 3))
         rows[..., :2], rows[..., 2] = -facing, edge + settings.robot.radius
-        return cls(rows * ((margin / band) ** VAGUENESS / margin)[..., None])
+        vague = (margin / (polytopes.doubt.transpose(0, 2, 1) + margin)) ** VAGUENESS / margin
+        return cls(rows * vague[..., None])
 
     def within(self, reach: Array) -> "Facets":
         """Only the obstacles that the robot can meet, if it gets reach[h] metres by step h."""

@@ -1,11 +1,12 @@
 """Trial manoeuvres. The best ones decide on which side the QP passes each obstacle."""
 
 import itertools
+import math
 
 import numpy as np
 
 from dkoop_ros.arrays import Array
-from dkoop_ros.control.unicycle import Plan, State, wrap
+from dkoop_ros.control.unicycle import Plan, State, unit, wrap
 from dkoop_ros.settings import Settings
 
 SWAY = 0.15  # of a guess's speed: how far the QP may push its velocity sideways
@@ -39,25 +40,29 @@ class Guesses:
         robot, step = self._settings.robot, self._settings.control.step
         most_turn = 2 * np.arctan(robot.max_turn_rate * step / 2)
         most_change = robot.max_acceleration * step
-        bearing, pace = self._bearing + np.angle(reference[len(reference) // 3]), self._pace.copy()
+        offset = np.angle(reference[len(reference) // 3]) - state.theta
+        bearing, pace = state.theta + wrap(self._bearing + offset), self._pace.copy()
         bearing[[0, 2]] = state.theta
         heading = np.full((len(reference) + 1, len(pace)), state.theta)
         speed = np.full(heading.shape, state.v)
+        facing = np.full(len(pace), np.exp(1j * state.theta))
         position = np.zeros(len(pace), dtype=complex)
-        velocity = position + state.v * np.exp(1j * state.theta)
+        half_stride = facing * (state.v * step / 2)
+        if last is not None:
+            unwound = last.heading - np.round((last.heading[0] - state.theta) / math.tau) * math.tau
         for h, holding in enumerate(self._holding):
             if last is not None:
-                bearing[0], pace[0] = last.heading[h + 1], last.speed[h + 1]
-            to_go = reference[h] - position
-            turn = wrap(np.where(holding, bearing, np.arctan2(to_go.imag, to_go.real)) - heading[h])
-            chase = np.minimum(np.abs(to_go) * robot.max_acceleration, self._fastest) * np.cos(turn)
-            wanted = np.minimum(
-                np.maximum(np.where(holding, pace, chase), self._slowest), self._fastest
-            )
+                bearing[0], pace[0] = unwound[h + 1], last.speed[h + 1]
+            to_go = (reference[h] - position) * facing.conj()
+            turn = np.where(holding, bearing - heading[h], np.arctan2(to_go.imag, to_go.real))
+            urge = self._fastest / np.maximum(np.abs(to_go), self._fastest / robot.max_acceleration)
+            wanted = np.maximum(np.where(holding, pace, urge * to_go.real), self._slowest)
             heading[h + 1] = heading[h] + _limit(turn, most_turn)
             speed[h + 1] = speed[h] + _limit(wanted - speed[h], most_change)
-            before, velocity = velocity, speed[h + 1] * np.exp(1j * heading[h + 1])
-            position += (before + velocity) * (step / 2)
+            facing = unit(heading[h + 1])
+            position += half_stride
+            half_stride = facing * (speed[h + 1] * (step / 2))
+            position += half_stride
         return Plan(heading.T, speed.T)
 
 

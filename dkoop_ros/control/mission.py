@@ -50,8 +50,8 @@ class Mission:
     def _choose(self, now: float, position: complex, forecast: Forecast) -> Route | None:
         polytopes, radius = forecast.polytopes, self._settings.robot.radius
         kinds = (Kind.WALL, Kind.FENCE, Kind.STANDING) if self._wary else (Kind.WALL, Kind.FENCE)
-        walls = polytopes.only(*kinds).octagons(0)
-        terrain = Terrain(polytopes.only(Kind.SEEN).octagons(0), walls, radius)
+        walls = polytopes.octagons(0, *kinds)
+        terrain = Terrain(polytopes.octagons(0, Kind.SEEN), walls, radius)
         if self._given:
             next_metres = self._given.ahead[: int(2.0 / SPACING)]
             blocked = self.stalled(now) > STALL and terrain.room(next_metres).min() < 0

@@ -39,11 +39,16 @@ class Mpc:
         self._solver = Solver((3 + NEAREST) * horizon, 3 * horizon)
 
     def solve(
-        self, state: State, reference: Array, polytopes: Polytopes, last: Plan | None = None
+        self,
+        state: State,
+        reference: Array,
+        polytopes: Polytopes,
+        last: Plan | None = None,
+        heed: float = 1.0,
     ) -> Solution | None:
         """The best plan, or None if the QP fails. Inputs are for `self.times`."""
         robot, reference = self._settings.robot, reference - state.position
-        everything = Facets.around(polytopes, state.position, self._settings)
+        everything = Facets.around(polytopes, state.position, self._settings, heed)
         facets = everything.within(max(robot.max_speed, robot.max_reverse) * self.times)
         guesses = self._guesses.roll_out(state, reference, last)
         cost = self._cost(guesses, reference, facets)

@@ -37,7 +37,7 @@ class Plan:
 
     @property
     def velocity(self) -> Array:
-        return self.speed * np.exp(1j * self.heading)
+        return self.speed * unit(self.heading)
 
     def linearized(self, step: float) -> tuple[Array, Array]:
         """The double integrators' inputs, and their outputs z_1 .. z_H relative to z_0."""
@@ -55,6 +55,13 @@ class Plan:
         moving = np.abs(local.real) > CRAWL
         heading = self.heading + moving * np.angle(sign * local)
         return Plan(heading, np.where(moving, sign * np.abs(local), local.real))
+
+
+def unit(angle: Array) -> Array:
+    """e^(i angle) in single precision, which is several times faster and good to a micrometre."""
+    angle, result = angle.astype(np.float32), np.empty(angle.shape, dtype=complex)
+    result.real, result.imag = np.cos(angle), np.sin(angle)
+    return result
 
 
 def wrap(angle: Array) -> Array:

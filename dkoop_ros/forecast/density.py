@@ -15,7 +15,7 @@ MOST_CELLS = 250_000
 
 def paint(forecast: Forecast, steps: Sequence[int]) -> Grid | None:
     """The densest of these steps at each cell, later ones fainter. None if nothing is seen."""
-    seen = forecast.polytopes.only(Kind.SEEN).octagons(0)
+    seen = forecast.polytopes.octagons(0, Kind.SEEN)
     if not len(seen):
         return None
     corners = octagons.vertices(seen).reshape(-1, 2)

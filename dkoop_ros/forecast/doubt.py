@@ -1,9 +1,11 @@
 """How wrong the forecasts tend to be, learned on line from how wrong they were."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from dkoop_ros.arrays import Array
-from dkoop_ros.perception.tracks import Tracks
+from dkoop_ros.perception.tracks import Track
 from dkoop_ros.settings import Settings
 
 STANDING, WALKING, NEW = range(3)
@@ -24,7 +26,7 @@ class Doubt:
         self._times = self._step * np.arange(1, settings.forecast.horizon + 1)
         prior = (0.05 + np.outer(PRIOR_GROWTH, self._times)) * settings.delta / 2.45
         self._axes = np.repeat(prior[..., None], 2, axis=-1)
-        self._open = np.empty((0, 6))  # due, track id, ellipse, angle, x, y
+        self._open = np.empty((0, 6))  # due, track number, ellipse, angle, x, y
         self._noted = -np.inf
 
     def semi_axes(self, gait: Array, steps: Array) -> Array:
@@ -35,26 +37,34 @@ class Doubt:
         low, high = table[gait, before], table[gait, before + 1]
         return low + (steps - before)[..., None] * (high - low)
 
-    def note(self, stamp: float, ids: Array, gait: Array, angle: Array, centres: Array) -> None:
-        """Keep a forecast, (horizon, tracks, 2), until it can be checked: one for each step."""
+    def note(self, stamp: float, numbers: Array, gait: Array, angle: Array, centres: Array) -> None:
+        """Keep a forecast, (horizon, tracks), until it can be checked: one for each step."""
         if stamp - self._noted > 0.9 * self._step:
             self._noted, horizon = stamp, len(self._times)
             ellipse = gait * horizon + np.arange(horizon)[:, None]
-            columns = np.broadcast_arrays(stamp + self._times[:, None], ids, ellipse, angle)
-            rows = np.concatenate([np.stack(columns, axis=-1), centres], axis=-1)
+            rows = np.empty((horizon, len(numbers), 6))
+            rows[..., 0], rows[..., 1], rows[..., 2] = (
+                stamp + self._times[:, None],
+                numbers,
+                ellipse,
+            )
+            rows[..., 3], rows[..., 4], rows[..., 5] = angle, centres.real, centres.imag
             self._open = np.concatenate([self._open, rows.reshape(-1, 6)])
 
-    def check(self, tracks: Tracks) -> None:
+    def check(self, tracks: Sequence[Track]) -> None:
         """Learn from the forecasts whose time has come."""
-        ids = np.append(tracks.rows["id"], np.inf)
-        which = np.searchsorted(ids, self._open[:, 1])
-        alive = ids[which] == self._open[:, 1]
-        due = alive & (self._open[:, 0] <= np.append(tracks.last, 0)[which] + 1e-3)
+        numbers, last = np.array([*((t.number, t.last) for t in tracks), (np.inf, 0)]).T
+        which = numbers.searchsorted(self._open[:, 1])
+        alive = numbers[which] == self._open[:, 1]
+        due = alive & (self._open[:, 0] <= last[which] + 1e-3)
         rows, self._open = self._open[due], self._open[alive & ~due]
-        error = tracks.at(which[due], rows[:, :1])[:, 0] - rows[:, 4:]
-        turned = (error @ [1, 1j]) * np.exp(-1j * rows[:, 3])
+        truth = [
+            tracks[i].at(time)
+            for i, time in zip(which[due].tolist(), rows[:, 0].tolist(), strict=True)
+        ]
+        turned = (truth - (rows[:, 4] + 1j * rows[:, 5])) * np.exp(-1j * rows[:, 3])
         ellipse, axes = rows[:, 2].astype(int), self._axes.reshape(-1, 2)
-        parts = (np.column_stack([turned.real, turned.imag]) / axes[ellipse]) ** 2
+        parts = (turned.view(float).reshape(-1, 2) / axes[ellipse]) ** 2
         size = parts.sum(axis=1, keepdims=True)
         change = np.zeros_like(axes)
         np.add.at(change, ellipse, (size > 1) * (0.5 + parts / np.maximum(size, 1)) - self._misses)

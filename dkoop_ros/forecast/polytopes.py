@@ -37,7 +37,7 @@ class Polytopes:
         rows = np.repeat(shapes[None], steps, axis=0)
         body = rows[..., 3 : octagons.COLUMNS]
         return cls(
-            np.full(len(shapes), kind), shapes[:, 2], rows[..., :2], body, np.zeros_like(body)
+            np.full(len(shapes), kind.value), shapes[:, 2], rows[..., :2], body, np.zeros_like(body)
         )
 
     @classmethod
@@ -55,12 +55,16 @@ class Polytopes:
         return Polytopes(self.kind[which], self.angle[which], *timed)
 
     def only(self, *kinds: Kind) -> "Polytopes":
-        return self[(self.kind[:, None] == np.array(kinds, dtype=int)).any(axis=1)]
+        return self[self._of(kinds)]
 
-    def octagons(self, step: int) -> Array:
-        """The polytopes that exist at one step."""
-        rows = np.column_stack([self.centre[step], self.angle, self.body[step] + self.doubt[step]])
-        return rows[self.body[step, :, 0] > EMPTY / 2]
+    def octagons(self, step: int, *kinds: Kind) -> Array:
+        """The polytopes that exist at one step: those of these kinds, or else all."""
+        body = self.body[step]
+        rows = np.concatenate([self.centre[step], self.angle[:, None], body + self.doubt[step]], 1)
+        return rows[(body[:, 0] > EMPTY / 2) & self._of(kinds or tuple(Kind))]
+
+    def _of(self, kinds: Sequence[Kind]) -> Array:
+        return np.array([kind in kinds for kind in Kind])[self.kind]
 
 
 @dataclass(frozen=True)

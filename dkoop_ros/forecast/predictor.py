@@ -42,7 +42,7 @@ class Predictor:
         self._fresh: list[Share] = []
         self._awaited = set(range(self._settings.uavs))
         self._frame_id = self._settings.frame_id
-        self._seen = self._fences = np.empty((0, octagons.COLUMNS))
+        self._seen, self._ground = np.empty((0, octagons.COLUMNS)), list[Polytopes]()
 
     @property
     def complete(self) -> bool:
@@ -85,13 +85,11 @@ class Predictor:
         settings, stamp = self._settings.forecast, max(share.stamp for share in live)
         times = settings.step * np.arange(settings.horizon + 1)
         seen = np.concatenate([share.seen for share in live])
-        if not np.array_equal(seen, self._seen):
-            self._seen, self._fences = seen, ground.fences(seen)
-        parts = [
-            _structures(live, stamp, times),
-            Polytopes.fixed(Kind.FENCE, self._fences, len(times)),
-            Polytopes.fixed(Kind.SEEN, seen, len(times)),
-        ]
+        if not self._ground or not np.array_equal(seen, self._seen):
+            shapes = {Kind.FENCE: ground.fences(seen), Kind.SEEN: seen}
+            self._seen = seen
+            self._ground = [Polytopes.fixed(*pair, len(times)) for pair in shapes.items()]
+        parts = [_structures(s, stamp, times) for s in live if len(s.structures)] + self._ground
         if settings.model != "none":
             parts.insert(0, self.model.forecast(stamp, fresh, live))
         period = max(min(share.period for share in live), GATHER)
@@ -122,11 +120,10 @@ class Predictor:
             raise InputError(f"UAV {sender} sent a size or a period that is not positive")
 
 
-def _structures(live: list[Share], stamp: float, times: Array) -> Polytopes:
+def _structures(share: Share, stamp: float, times: Array) -> Polytopes:
     """Walls stay; vehicles keep their velocity."""
-    pieces = np.concatenate([share.structures for share in live])
-    lag = np.concatenate([np.full(len(share.structures), stamp - share.stamp) for share in live])
-    travel = (times[:, None] + lag)[..., None] * pieces[:, -2:]
+    pieces = share.structures
+    travel = (times + stamp - share.stamp)[:, None, None] * pieces[:, -2:]
     still = Polytopes.fixed(Kind.WALL, pieces, len(times))
     return replace(
         still,

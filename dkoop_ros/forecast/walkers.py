@@ -22,34 +22,33 @@ class Walkers:
     def __init__(self, settings: Settings) -> None:
         self._settings, self._window = settings.forecast, settings.learner.window
         self._tracks, self._doubt = Tracks(settings.forecast.step, self._window), Doubt(settings)
+        self._steps = np.arange(settings.forecast.horizon + 1)[:, None]
 
     def forecast(self, stamp: float, fresh: Sequence[Share], live: Sequence[Share]) -> Polytopes:
         self._follow(fresh)
-        tracks, step = self._tracks, self._settings.step
+        tracks, step = list(self._tracks), self._settings.step
         self._doubt.check(tracks)
-        strides = tracks.strides(self._window)
-        walking = motion.is_walking(strides, step).astype(int)
-        lag = np.clip(stamp - tracks.last, 0, MISSING_UNSEEN) / step
-        steps = np.arange(self._settings.horizon + 1)[:, None] + lag
-        gains = self._gains(live, int(steps.max(initial=0)) + 1)
+        strides = np.array([t.strides for t in tracks], dtype=complex).reshape(-1, self._window)
+        walking = np.array([motion.is_walking(t.strides, step) for t in tracks], dtype=int)
+        lag = np.array([min(max(stamp - t.last, 0), MISSING_UNSEEN) / step for t in tracks])
+        steps = self._steps + lag
         before = steps.astype(int)
+        gains = self._gains(live, int(steps.max(initial=0)) + 1)
         low, high = gains[before, walking], gains[before + 1, walking]
-        travel = np.einsum(
-            "htn,tnc->htc", low + (steps - before)[..., None] * (high - low), strides
-        )
+        travel = ((low + (steps - before)[..., None] * (high - low)) * strides).sum(axis=-1)
         # Whatever was learned, nobody is sent off much faster than they have lately moved.
-        furthest = 1.25 * steps * np.linalg.norm(strides, axis=-1).max(axis=1)
-        travel *= np.minimum(1, furthest / (np.linalg.norm(travel, axis=-1) + 1e-12))[..., None]
-        centre = tracks.rows["xy"][:, -1] + travel
+        furthest = 1.25 * steps * np.abs(strides).max(axis=1)
+        travel *= np.minimum(1, furthest / (np.abs(travel) + 1e-12))
+        centre = travel + [t.position for t in tracks]
 
-        gait = np.where(tracks.new, NEW, walking)
-        angle = walking * np.arctan2(strides[:, 0, 1], strides[:, 0, 0])
-        now = lag < 0.5
-        self._doubt.note(stamp, tracks.rows["id"][now], gait[now], angle[now], centre[1:, now])
+        gait = np.where([t.new for t in tracks], NEW, walking)
+        angle, now = walking * np.angle(strides[:, 0]), lag < 0.5
+        numbers = np.array([t.number for t in tracks])
+        self._doubt.note(stamp, numbers[now], gait[now], angle[now], centre[1:, now])
         doubt = np.sqrt(self._doubt.semi_axes(gait, steps) ** 2 @ _FACING_SQUARED)
-        body = np.broadcast_to(tracks.rows["radius"][:, None], doubt.shape)
-        kind = np.where(gait == STANDING, Kind.STANDING, Kind.MOVING)
-        return Polytopes(kind, angle, centre, body, doubt)
+        body = np.zeros(doubt.shape) + np.array([t.radius for t in tracks])[:, None]
+        kind = np.where(gait == STANDING, Kind.STANDING.value, Kind.MOVING.value)
+        return Polytopes(kind, angle, centre.view(float).reshape(*centre.shape, 2), body, doubt)
 
     def _follow(self, fresh: Sequence[Share]) -> None:
         frames: list[list[Share]] = []
@@ -63,13 +62,11 @@ class Walkers:
 
     def _gains(self, live: Sequence[Share], count: int) -> Array:
         """gains[h, gait] maps a blob's last strides to its displacement after h steps."""
-        model = np.mean([share.z for share in live], axis=0)
-        transition = motion.transitions(model * (self._settings.model == "koopman"))
-        growth = np.abs(np.linalg.eigvals(transition)).max(axis=1)
-        transition[growth > 1.5] = motion.transitions(0 * model)[0]  # no crowd moves like that
-        gains, stride = np.zeros((count + 1, 2, self._window)), np.eye(1, self._window)
-        if self._settings.model != "still":
-            for h in range(count):
-                stride = stride @ transition
-                gains[h + 1] = gains[h] + stride[:, 0]
+        model = sum(share.z for share in live) * (self._settings.model == "koopman") / len(live)
+        power = motion.transitions(np.clip(model, -2, 2))  # so that no power can overflow
+        ahead = power[:, :1] * (self._settings.model != "still")  # the first rows of T, T², ...
+        while ahead.shape[1] < count:
+            ahead, power = np.concatenate([ahead, ahead @ power], axis=1), power @ power
+        gains = np.zeros((count + 1, 2, self._window))
+        gains[1:] = ahead[:, :count].cumsum(axis=1).swapaxes(0, 1)
         return gains

@@ -47,12 +47,16 @@ class Painter:
             moving = polytopes.only(Kind.MOVING, Kind.STANDING)
             layers = [
                 (moving.octagons(h), int(255 * 0.72**h))
-                for h in (8, 6, 4, 2, 0)
+                for h in (6, 4, 2, 0)
                 if h < len(moving.centre)
             ]
-            for shapes, opacity in [*layers, (polytopes.only(Kind.WALL).octagons(0), 255)]:
+            for shapes, opacity in [*layers, (polytopes.octagons(0, Kind.WALL), 255)]:
                 for corners in octagons.vertices(shapes):
-                    pen.polygon(self._pixels(corners), (*_ORANGE, 14), (*_ORANGE, max(opacity, 40)))
+                    pen.polygon(
+                        self._pixels(corners),
+                        (*_ORANGE, 22) if opacity == 255 else None,
+                        (*_ORANGE, max(opacity, 40)),
+                    )
         if goal is not None:
             pen.ellipse(self._bounds(goal, GOAL_RADIUS), None, _GREEN, 3)
         if track is not None:

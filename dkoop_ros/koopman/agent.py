@@ -31,7 +31,7 @@ def check_block(z: Array, shape: tuple[int, ...], sender: int) -> None:
     """Refuse a block Z_i that would poison the model."""
     if z.shape != shape:
         raise InputError(f"UAV {sender} sent a block of shape {z.shape}, not {shape}")
-    if not np.abs(z).max() < LARGEST:
+    if not np.vdot(z, z) < LARGEST**2:
         raise InputError(f"UAV {sender} sent a block with NaN or huge values")
 
 
@@ -117,8 +117,11 @@ class Agent:
     def _step(self) -> None:
         others = []
         for inbox in filter(None, self._inbox.values()):
-            in_step = (e for e in inbox if e.round == self.round and self._on_this_frame(e))
-            word = next(in_step, inbox[-1])
+            word = inbox[-1]
+            if word.round != self.round:  # a neighbour may be a round ahead
+                word = next(
+                    (e for e in inbox if e.round == self.round and self._on_this_frame(e)), word
+                )
             others.append(word.z)
             if self._on_this_frame(word):  # an older frame's maximum would circulate for ever
                 self._norm = max(self._norm, word.norm)

@@ -1,5 +1,6 @@
 """Occupancy grids: their geometry, their tiles, and what their values mean."""
 
+import cmath
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -32,6 +33,11 @@ class Grid:
         if not 0.005 <= self.resolution <= 10:
             raise InputError(f"the grid's resolution must be 0.005 to 10 m, not {self.resolution}")
         check_size(*self.cells.shape)
+
+    @property
+    def geometry(self) -> tuple[object, ...]:
+        """Grids with equal geometries have their cells in the same places."""
+        return self.origin, self.resolution, self.cells.shape
 
     @property
     def _axes(self) -> Array:
@@ -69,14 +75,16 @@ class Grid:
 
     def outline(self) -> Array:
         """The grid's rectangle, as an octagon."""
-        size = np.array(self.cells.shape[::-1])
-        x, y = self.to_world(size / 2)
-        return octagons.box(x, y, self.origin[2], *(size * self.resolution))
+        length, width = (count * self.resolution for count in self.cells.shape[::-1])
+        x, y, yaw = self.origin
+        half = complex(length, width) / 2 * cmath.exp(1j * yaw)
+        return octagons.box(x + half.real, y + half.imag, yaw, length, width)
 
     def seen(self) -> Array:
         """Octagons over the known cells. Holes too small to hide a person count as seen."""
-        known = self.cells != UNKNOWN
-        return self.outline()[None] if known.all() else self.cover(known, 0.3)
+        if self.cells.min() > UNKNOWN:
+            return self.outline()[None]
+        return self.cover(self.cells != UNKNOWN, 0.3)
 
 
 def check_size(rows: int, columns: int) -> None:

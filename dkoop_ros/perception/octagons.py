@@ -13,20 +13,20 @@ from dkoop_ros.arrays import Array
 
 FACETS = 8
 COLUMNS = 3 + FACETS
-DIRECTIONS = 2 * np.pi * np.arange(FACETS) / FACETS
+_FACING = np.exp(2j * np.pi * np.arange(FACETS) / FACETS)
 
 
 def normals(angle: Array | float) -> Array:
     """Outward unit normals, (..., 8, 2)."""
-    directions = np.asarray(angle)[..., None] + DIRECTIONS
-    return np.stack([np.cos(directions), np.sin(directions)], axis=-1)
+    turned = np.exp(1j * np.asarray(angle))[..., None] * _FACING
+    return turned.view(float).reshape(*turned.shape, 2)
 
 
 def gaps(octagons: Array, points: Array) -> Array:
     """How far each point is beyond each octagon's most active facet; negative inside."""
-    facing = normals(octagons[:, 2]).transpose(1, 0, 2)
-    offsets = (facing * octagons[:, :2]).sum(axis=-1) + octagons[:, 3:].T
-    return (points @ facing.transpose(0, 2, 1) - offsets[:, None]).max(axis=0)
+    facing = normals(octagons[:, 2]).transpose(1, 2, 0)
+    offsets = facing[:, 0] * octagons[:, 0] + facing[:, 1] * octagons[:, 1] + octagons[:, 3:].T
+    return (points @ facing - offsets[:, None]).max(axis=0)
 
 
 def inside(octagons: Array, points: Array) -> Array:
@@ -47,7 +47,8 @@ def vertices(octagons: Array) -> Array:
 
 def box(x: float, y: float, angle: float, length: float, width: float) -> Array:
     """The rectangle with this centre, whose length lies along the angle."""
-    return np.r_[x, y, angle, np.abs(normals(0.0)) @ [length / 2, width / 2]]
+    corner = (length + width) / 8**0.5
+    return np.array([x, y, angle, *(length / 2, corner, width / 2, corner) * 2])
 
 
 def cover(mask: Array, tolerance: float) -> Array:

@@ -35,9 +35,9 @@ class PixelWindow:
         frames = []
         for index in np.abs(times[:, None] - [g.stamp for g in self._grids]).argmin(axis=1):
             old = self._grids[index]
-            unmoved = (old.origin, old.resolution, old.cells.shape) == (
-                (grid.origin, grid.resolution, grid.cells.shape)
+            frames.append(
+                old.cells[known] if old.geometry == grid.geometry else old.sample(centres)
             )
-            values = old.cells[known] if unmoved else old.sample(centres)
-            frames.append(np.where(values == UNKNOWN, newest, values) / 100)
-        return np.column_stack([centres, np.full(len(centres), grid.resolution), *frames])
+        window = np.array(frames)
+        window = np.where(window == UNKNOWN, newest, window).T / 100
+        return np.column_stack([centres, np.full(len(centres), grid.resolution), window])

@@ -92,7 +92,7 @@ def _overlays(profile: str) -> Figure:
             grid.cells, cmap="Blues", vmin=0, vmax=100, origin="lower", extent=(x0, x1, y0, y1)
         )
         for outline in octagons.vertices(
-            forecast.polytopes.only(Kind.MOVING, Kind.STANDING).octagons(h)
+            forecast.polytopes.octagons(h, Kind.MOVING, Kind.STANDING)
         ):
             axes.add_patch(Polygon(outline, fill=False, color="tab:orange"))
         axes.plot(*scene.crowd.at(forecast.stamp + h * forecast.step)[1].T, "kx")
