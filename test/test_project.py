@@ -43,3 +43,10 @@ def test_the_docs_give_every_topic_and_status():
     page = (ROOT / "docs/topics.md").read_text(encoding="utf-8")
     names = [topic.name for topic in vars(layout).values() if isinstance(topic, layout.Topic)]
     assert [n for n in [*names, *(status.value for status in Status)] if f"{n}`" not in page] == []
+
+
+def test_the_api_example_runs():
+    page = (ROOT / "docs/api.md").read_text(encoding="utf-8")
+    names = {}
+    exec(page.split("```python")[1].split("```")[0], names)
+    assert names["future"].shape == (90, 14)

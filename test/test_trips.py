@@ -7,7 +7,7 @@ from dkoop_ros.sim.episode import simulate
 
 
 def outcome(scene, **settings):
-    return simulate(scene, configured(**settings), pictured=False).outcome()
+    return simulate(scene, configured(**settings), score_only=True).outcome()
 
 
 def zara(data):

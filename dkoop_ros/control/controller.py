@@ -15,8 +15,7 @@ from dkoop_ros.forecast.polytopes import Forecast, Kind, Polytopes
 from dkoop_ros.settings import MAX_COORDINATE, Settings
 
 BLOCKED_AFTER = 10.0  # seconds without headway
-HEED = 1.0
-PATIENCE = 3.0
+PATIENCE = 3.0  # seconds of waiting that halve the heed paid to doubt
 CLOCK_SKEW = 1.0  # seconds by which a stamp may be off the controller's clock
 
 
@@ -140,7 +139,8 @@ class Controller:
         else:  # stand, but still step out of people's way
             reference, status = np.full(len(times), state.position), Status.UNREACHABLE
         obstacles = self._obstacles(forecast, now, state)
-        heed = HEED / (1 + max(mission.stalled(now) - 1, 0) / PATIENCE) if route else HEED
+        waited = max(mission.stalled(now) - 1.0, 0.0) if route else 0.0
+        heed = control.heed / (1 + waited / PATIENCE)
         solution = self._mpc.solve(state, reference, obstacles, self._shifted_plan(now), heed)
         if not solution:
             return Status.SOLVER_FAILED, None

@@ -48,7 +48,8 @@ class Mission:
         return self._route
 
     def _choose(self, now: float, position: complex, forecast: Forecast) -> Route | None:
-        polytopes, radius = forecast.polytopes, self._settings.robot.radius
+        polytopes = forecast.polytopes
+        radius = self._settings.robot.radius + self._settings.control.margin
         kinds = (Kind.WALL, Kind.FENCE, Kind.STANDING) if self._wary else (Kind.WALL, Kind.FENCE)
         walls = polytopes.octagons(0, *kinds)
         terrain = Terrain(polytopes.octagons(0, Kind.SEEN), walls, radius)
@@ -73,4 +74,5 @@ class Mission:
 
     @property
     def _tolerance(self) -> float:
-        return self._settings.control.goal_tolerance
+        """How far inside the kept distance a goal may lie, and still be worth a try."""
+        return self._settings.control.goal_tolerance + self._settings.control.margin

@@ -88,7 +88,8 @@ class MpcNode(StackNode):
     def _locate(self, odometry: Any) -> None:
         now, header = self.now(), odometry.header
         stamp, frame_id = messages.read_stamp(header.stamp, now), messages.read_frame_id(header)
-        self.controller.locate(now, messages.read_state(odometry), stamp, frame_id)
+        if now:  # simulated time is zero until /clock has been heard
+            self.controller.locate(now, messages.read_state(odometry), stamp, frame_id)
 
     def _tick(self) -> None:
         now, before, started = self.now(), self._command, time.perf_counter()

@@ -8,9 +8,9 @@ from dkoop_ros.sim.trip import Trip
 from dkoop_ros.sim.world import TICK, World
 
 
-def simulate(scene: Scene, settings: Settings, pictured: bool = True) -> Trip:
+def simulate(scene: Scene, settings: Settings, score_only: bool = False) -> Trip:
     world, fleet, controller = World(scene, settings), Fleet(settings), Controller(settings)
-    trip, frame_id = Trip(scene, pictured), world.cameras.frame_id
+    trip, frame_id = Trip(scene, score_only), world.cameras.frame_id
     ticks_per_command = max(round(settings.control.period / TICK), 1)
     controller.go(scene.goal[None], frame_id)
     while not trip.over:

@@ -3,8 +3,6 @@
 from collections import deque
 from collections.abc import Sequence
 
-import numpy as np
-
 from dkoop_ros.forecast.polytopes import Forecast
 from dkoop_ros.forecast.predictor import Predictor
 from dkoop_ros.perception.grid import Grid
@@ -13,11 +11,8 @@ from dkoop_ros.settings import Settings
 
 
 class Fleet:
-    def __init__(self, settings: Settings, loss: float = 0.0, delayed: bool = False) -> None:
-        """`loss` is the share of consensus messages lost. `delayed` ones miss their frame."""
+    def __init__(self, settings: Settings) -> None:
         self.predictor = Predictor(settings)
-        self._loss, self._delayed = loss, delayed
-        self._random = np.random.default_rng(settings.world.seed)
         self._queue: deque[Gossip] = deque()
         self.uavs = [
             Uav(i, settings, self._queue.append, self.predictor.receive)
@@ -33,8 +28,7 @@ class Fleet:
 
     def settle(self) -> Forecast | None:
         """Finish the rounds that are under way, and forecast."""
-        if not self._delayed:
-            self._deliver()
+        self._deliver()
         for uav in self.uavs:
             uav.advance(wait=False)
         self._deliver()
@@ -44,5 +38,4 @@ class Fleet:
         while self._queue:
             gossip = self._queue.popleft()
             for j in self.uavs[gossip.estimate.sender].neighbours:
-                if not self._loss or self._random.random() >= self._loss:
-                    self.uavs[j].hear(gossip)
+                self.uavs[j].hear(gossip)

@@ -48,7 +48,7 @@ class Trip:
     """Front ends keep the newest grids, forecast, plan and status here, and log the robot."""
 
     scene: Scene
-    pictured: bool = True
+    score_only: bool = False  # no snapshots, and no rows after the goal is reached
     grids: dict[int, Grid] = field(default_factory=dict)
     forecast: Forecast | None = None
     plan: Array | None = None
@@ -68,7 +68,7 @@ class Trip:
         if self._reached_after is None:
             return self.elapsed >= self.scene.time_limit - 1e-6
         stopped = self.status is Status.ARRIVED and self.rows[-1][4] == 0
-        return stopped or self.elapsed > self._reached_after + 3.0
+        return self.score_only or stopped or self.elapsed > self._reached_after + 3.0
 
     def log(self, time: float, state: State) -> None:
         point = np.array([state.x, state.y])
@@ -78,7 +78,7 @@ class Trip:
             if np.linalg.norm(point - self.scene.goal) <= GOAL_RADIUS:
                 self._reached_after = round(self.elapsed, 3)
         spacing = max(0.2, self.scene.time_limit / 400) - 1e-3
-        if self.pictured and (not self.snapshots or time - self.snapshots[-1].time > spacing):
+        if not self.score_only and (not self.snapshots or time - self.snapshots[-1].time > spacing):
             grids = list(self.grids.values())
             self.snapshots.append(Snapshot(time, state, grids, self.forecast, self.plan))
 

@@ -96,6 +96,6 @@ def _student(values: list[float]) -> list[float] | None:
 
 def _drive(job: tuple[Scene, Settings, Path]) -> Outcome:
     scene, settings, path = job
-    trip = simulate(scene, settings, pictured=False)
+    trip = simulate(scene, settings, score_only=True)
     write_trajectory(path, trip)
     return trip.outcome()

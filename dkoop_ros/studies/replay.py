@@ -160,8 +160,8 @@ def _check_length(bag: Bag, topics: Sequence[str], settings: Settings) -> None:
     if all(bag.topics[topic][1] < needed for topic in topics):
         first = dict(itertools.islice(_frames(bag, topics), needed * len(topics)))
         found = [
-            f"{topics[i]} has {bag.topics[topics[i]][1]} of {g.cells.shape[1]} x {g.cells.shape[0]} "
-            f"cells, {g.resolution:g} m, in {g.frame_id!r}, "
+            f"{topics[i]} has {bag.topics[topics[i]][1]} in {g.frame_id!r}, of "
+            f"{g.cells.shape[1]} x {g.cells.shape[0]} cells of {g.resolution:g} m, "
             f"{(g.cells == 100).sum()} of them occupied"
             for i, g in sorted(first.items())
         ]

@@ -52,7 +52,7 @@ def drive(report: Report, seeds: int) -> dict[str, Any]:
 
 def _trip(job: tuple[str, int]) -> Trip:
     profile, seed = job
-    return simulate(paper_scene(seed), load_settings(profile), pictured=seed == 0)
+    return simulate(paper_scene(seed), load_settings(profile), score_only=seed > 0)
 
 
 def _trajectory(trip: Trip) -> Figure:
