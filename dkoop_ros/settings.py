@@ -110,12 +110,12 @@ class RobotSettings:
 @dataclass(frozen=True)
 class ControlSettings:
     period: float = _setting(0.1, "Seconds between commands", 0.02, 0.2)
-    step: float = _setting(0.2, "Seconds in one step of the plan", 0.05, 1)
+    step: float = _setting(0.25, "Seconds in one step of the plan", 0.05, 1)
     horizon: int = _setting(14, "H: steps in the plan", 2, 50)
-    margin: float = _setting(0.15, "Room to keep between the robot and any obstacle, m", 0.02, 2)
-    heed: float = _setting(0.5, "Share of each forecast's doubt to keep clear of", 0, 2)
-    caution: float = _setting(400.0, "Price of slack, against progress", 0.1, 1e4)
-    effort: float = _setting(0.02, "R: price of acceleration, against progress", 1e-3, 100)
+    margin: float = _setting(0.1, "Room to keep between the robot and any obstacle, m", 0.02, 2)
+    heed: float = _setting(0.35, "Share of each forecast's doubt to keep clear of", 0, 2)
+    caution: float = _setting(500.0, "Price of slack, against progress", 0.1, 1e4)
+    effort: float = _setting(0.08, "R: price of acceleration, against progress", 1e-3, 100)
     goal_tolerance: float = _setting(
         0.15, "Distance from the goal that counts as there, m", 0.05, 5
     )

@@ -5,18 +5,21 @@ from dataclasses import dataclass
 import numpy as np
 
 from dkoop_ros.arrays import Array
-from dkoop_ros.forecast.polytopes import Polytopes
+from dkoop_ros.forecast.polytopes import FASTEST, Kind, Polytopes
 from dkoop_ros.perception import octagons
 from dkoop_ros.settings import Settings
 
-VAGUENESS = 1.7  # slack per metre falls as this power of the width of the soft band
+# A moving obstacle also has a halo, in m, with a low slack per metre: where there is room to
+# spare, the robot takes it, and where there is none, the halo shuts no gap.
+HALO, HALO_GAIN = 0.5, 0.14
+VAGUENESS = 1.5  # slack per metre falls as this power of the width of the soft band
 
 
 @dataclass(frozen=True)
 class Facets:
     """A point z at step h takes the slack rows[h, k, l] · (x, y, 1) from facet k of obstacle l.
 
-    Slack is zero at the polytope's edge, widened by the robot's radius and the margin. It grows
+    Slack is zero beyond the body, the heeded doubt, the robot's radius and the margin. It grows
     inwards, quickly where the forecast is sure and slowly where it is vague.
     """
 
@@ -30,12 +33,18 @@ class Facets:
         margin = settings.control.margin
         facing = octagons.normals(polytopes.angle).transpose(1, 0, 2)
         centre = polytopes.centre - (origin.real, origin.imag)
-        band = heed * polytopes.doubt.transpose(0, 2, 1) + margin
-        edge = np.einsum("klc,hlc->hkl", facing, centre) + polytopes.body.transpose(0, 2, 1) + band
-        rows = np.empty((*edge.shape, 3))
-        rows[..., :2], rows[..., 2] = -facing, edge + settings.robot.radius
-        vague = (margin / (polytopes.doubt.transpose(0, 2, 1) + margin)) ** VAGUENESS / margin
-        return cls(rows * vague[..., None])
+        body, doubt = polytopes.body.transpose(0, 2, 1), polytopes.doubt.transpose(0, 2, 1)
+        middle = facing[..., 0] * centre[:, None, :, 0] + facing[..., 1] * centre[:, None, :, 1]
+        # A body is swept over its step, so that no plan can slip through between two samples.
+        sweep = np.abs(middle[1:] - middle[:-1]).clip(max=FASTEST * settings.control.step) / 2
+        rows = np.empty((*middle.shape, 3))
+        rows[..., :2] = -facing
+        rows[..., 2] = middle + body + heed * doubt + (margin + settings.robot.radius)
+        rows[1:, ..., 2] += sweep
+        rows[0, ..., 2] += sweep[0]
+        halo = HALO_GAIN * (rows[:, :, polytopes.kind == Kind.MOVING.value] + (0, 0, HALO))
+        rows *= ((margin / (doubt + margin)) ** VAGUENESS / margin)[..., None]
+        return cls(np.concatenate([rows, halo], axis=2))
 
     def within(self, reach: Array) -> "Facets":
         """Only the obstacles that the robot can meet, if it gets reach[h] metres by step h."""

@@ -12,6 +12,8 @@ from dkoop_ros.io.text import MAX_TABLE_BYTES, read_text
 from dkoop_ros.settings import MAX_COORDINATE
 
 _NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)([eE][+-]?\d+)?")
+_TWO_NUMBERS = re.compile(r"[\d.+-]+\s+[\d.+-]+")
+_COMMENT = re.compile(r"\s*#(?!N/A|[A-Z/0]+[!?])")  # but not a spreadsheet's #DIV/0!
 
 
 def read_table(
@@ -28,29 +30,28 @@ def read_table(
     lines = [
         (number, line)
         for number, line in enumerate(read_text(path, MAX_TABLE_BYTES).split("\n"), start=1)
-        if line.strip(' \t,;|"') and not line.lstrip().startswith("#")
+        if line.strip(' \t,;|"') and not _COMMENT.match(line)
     ]
     delimiter = _delimiter([line for _, line in lines[-20:]], len(columns))
-    order, width = list(range(len(columns))), len(columns)
+    order, width, begun = list(range(len(columns))), len(columns), False
     rows: list[tuple[int, list[Any]]] = []
     for number, line in lines:
         cells, place = _split(line, delimiter), f"{path}, line {number}"
-        numeric = sum(bool(_NUMBER.fullmatch(cell)) for cell in cells)
-        if numeric < len(columns) - text_columns:
+        numeric = [bool(_NUMBER.fullmatch(cell)) for cell in cells]
+        if not any(numeric):
             names = [_name(cell, aliases or {}) for cell in cells]
-            if set(columns) <= set(names):
-                if any(names.count(column) > 1 for column in columns):
-                    raise InputError(f"{place}: the header names a column twice")
-                order, width = [names.index(column) for column in columns], len(cells)
+            if len(set(names) & set(columns)) >= 2 and (
+                len(names) <= width or set(columns) <= set(names)
+            ):
+                order, width, begun = _order(names, columns, place), len(cells), True
                 continue
-            if not rows and not numeric and len(set(names) & set(columns)) >= 2:
-                missing = next(column for column in columns if column not in names)
-                raise InputError(f"{place}: the header has no column {missing!r}")
-            if not rows and numeric <= len(cells) / 2:  # a title, or a header in other words
-                continue
+        shaped_as_a_row = any(numeric[text_columns : text_columns + 1]) and len(cells) == width
+        title = not begun and not shaped_as_a_row and 2 * sum(numeric) <= len(cells)
+        if title or not (rows or any(numeric)):
+            continue
         if not max(order) < len(cells) <= width:
             raise InputError(f"{place}: expected {', '.join(columns)}, found {len(cells)} values")
-        values = [cells[i] for i in order]
+        values, begun = [cells[i] for i in order], True
         named = zip(columns[text_columns:], values[text_columns:], strict=True)
         rows.append((number, [*values[:text_columns], *(_number(v, c, place) for c, v in named)]))
     if not rows:
@@ -58,16 +59,24 @@ def read_table(
     return rows
 
 
+def _order(names: list[str], columns: Sequence[str], place: str) -> list[int]:
+    for column in columns:
+        if names.count(column) != 1:
+            fault = "two columns" if column in names else "no column"
+            raise InputError(f"{place}: the header has {fault} {column!r}")
+    return [names.index(column) for column in columns]
+
+
 def _delimiter(lines: list[str], width: int) -> str:
-    """The first separator that gives most lines enough cells. A comma may be a decimal mark."""
-    for delimiter in ("\t", ";", "|", ",", " "):
-        split = [_split(line, delimiter) for line in lines]
-        tidy = [
-            c for c in split if len(c) >= width and not re.fullmatch(r"[\d.+-]+ +[\d.+-]+", c[1])
-        ]
-        if 2 * len(tidy) >= len(lines):
-            return delimiter
-    return " "
+    """The first separator that gives the most cells, up to `width`. Commas may be decimal marks."""
+
+    def cells_given(delimiter: str) -> int:
+        split = (_split(line, delimiter) for line in lines)
+        return sum(
+            min(len(cells), width) for cells in split if not any(map(_TWO_NUMBERS.fullmatch, cells))
+        )
+
+    return max("\t;|, ", key=cells_given)
 
 
 def _split(line: str, delimiter: str) -> list[str]:
