@@ -95,6 +95,12 @@ def test_doubt_is_learned_from_past_errors():
     assert last > 1.1 * first
 
 
+def test_a_newcomer_is_taken_to_walk_inwards_until_the_next_frame():
+    fleet = Fleet(configured(uavs=1))
+    found = [people(fleet.step([picture(0.4 * k, [(1, 3)] * (k > 0))])) for k in range(3)]
+    np.testing.assert_allclose([f.centre[5, 0] for f in found[1:]], [[3, 3], [1, 3]], atol=0.02)
+
+
 def test_a_forecast_is_lined_up_by_its_stamp():
     person = walker(1, 3, 1.0, 0)
     last = forecasts(scene(person), configured(), 4)[-1]

@@ -13,6 +13,9 @@ from dkoop_ros.perception.tracks import MISSING_UNSEEN, Tracks
 from dkoop_ros.perception.uav import Share
 from dkoop_ros.settings import Settings
 
+# Someone who has just appeared has no velocity yet, but has most likely come from outside. They
+# are taken to walk towards the middle of the seen ground, more slowly within MIDDLE of it.
+ENTERING, MIDDLE = 1.0, 3.0  # m/s, m
 _FACING_SQUARED = octagons.normals(0.0).T ** 2
 
 
@@ -22,6 +25,7 @@ class Walkers:
     def __init__(self, settings: Settings) -> None:
         self._settings, self._window = settings.forecast, settings.learner.window
         self._tracks, self._doubt = Tracks(settings.forecast.step, self._window), Doubt(settings)
+        self._first = np.inf
         self._steps = np.arange(settings.forecast.horizon + 1)[:, None]
 
     def forecast(self, stamp: float, fresh: Sequence[Share], live: Sequence[Share]) -> Polytopes:
@@ -40,6 +44,12 @@ class Walkers:
         furthest = 1.25 * steps * np.abs(strides).max(axis=1)
         travel *= np.minimum(1, furthest / (np.abs(travel) + 1e-12))
         centre = travel + [t.position for t in tracks]
+        self._first = min(self._first, stamp)
+        entering = [t.new and t.born > self._first for t in tracks]
+        if any(entering) and self._settings.model != "still":
+            middle = np.concatenate([share.seen for share in live])[:, :2].mean(axis=0) @ [1, 1j]
+            inward = entering * (middle - centre[0])
+            centre += ENTERING * step * steps * inward / np.maximum(np.abs(inward), MIDDLE)
 
         gait = np.where([t.new for t in tracks], NEW, walking)
         angle, now = walking * np.angle(strides[:, 0]), lag < 0.5
