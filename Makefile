@@ -4,7 +4,9 @@ PYTHON ?= python3
 BIN := .venv/bin
 SYSTEM_ROS := $(shell [ -n "$$ROS_DISTRO" ] && $(PYTHON) -c "import rclpy" 2>/dev/null && echo $$ROS_DISTRO)
 MADE_FOR := .venv/.for-$(or $(SYSTEM_ROS),wheels)
-INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --no-compile
+INSTALL := @PYTHONWARNINGS=ignore $(BIN)/python -m pip install --quiet --disable-pip-version-check --no-compile
+# Several times faster than pip's own pass: on all cores, and without the libraries' tests.
+COMPILE := @$(BIN)/python -W ignore -m compileall -qq -j 0 -x '/tests/' .venv/lib dkoop_ros || true
 ROS_EXTRA := $(if $(SYSTEM_ROS),,[ros])
 
 .PHONY: demo test lint tools colcon wheel
@@ -37,8 +39,10 @@ $(MADE_FOR): setup.py
 	$(PYTHON) -m venv --clear $(if $(SYSTEM_ROS),--system-site-packages) .venv
 	$(INSTALL) --upgrade pip
 	$(INSTALL) --use-pep517 --editable ".$(ROS_EXTRA)"
+	$(COMPILE)
 	@touch .venv/COLCON_IGNORE $@
 
 $(MADE_FOR)-tools: $(MADE_FOR)
 	$(INSTALL) --use-pep517 --editable ".[test,bench,dev]"
+	$(COMPILE)
 	@touch $@

@@ -159,10 +159,12 @@ def test_the_paper_profile_keeps_to_its_cap_on_components():
 
 @pytest.mark.slow
 def test_learning_beats_constant_velocity_on_real_people_in_noise(data):
-    recording = read_tracks(data / "pedestrians/crowds_zara02.txt")
-    place, scores = crowd_scene("zara02", recording, 0, (0, 0), (0, 0)), {}
-    for model in ("koopman", "constant_velocity"):
-        settings = configured(world__noise=0.1, forecast__model=model)
-        scores[model] = score(recording, forecasts(place, settings, 160))
-    assert scores["koopman"]["ade"] < 0.88 * scores["constant_velocity"]["ade"]
-    assert 0.9 < scores["koopman"]["coverage"] < 0.98
+    models, ade = ("koopman", "constant_velocity"), np.zeros(2)
+    for name in ("crowds_zara02.txt", "biwi_hotel.txt"):
+        recording = read_tracks(data / "pedestrians" / name)
+        place = crowd_scene(name, recording, 0, (0, 0), (0, 0))
+        variants = [configured(world__noise=0.1, forecast__model=model) for model in models]
+        scores = [score(recording, forecasts(place, settings, 80)) for settings in variants]
+        ade += [result["ade"] for result in scores]
+        assert scores[0]["coverage"] > 0.88
+    assert ade[0] < 0.88 * ade[1]

@@ -12,7 +12,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from scenes import configured, people, scene
-from stage import Stage
+from stage import Stage, figures
 
 from dkoop_ros.cli import main
 from dkoop_ros.control.unicycle import State
@@ -71,9 +71,9 @@ def test_the_operator_learned_over_dds_equals_the_one_learned_in_one_process(nod
     shares = [stage.record(layout.SHARE.of(i)) for i in range(3)]
     gossip = [stage.record(layout.CONSENSUS.of(i)) for i in range(3)]
     nodes.start(layout.forecasters(settings, sim_time=False)[:3])
-    count = nodes.node.count_subscribers
-    nodes.spin_until(lambda: all(count(f"uav_{i}/consensus") == 3 for i in range(3)), "the UAVs")
-    nodes.spin_for(1)  # they have found this process; now let them find each other
+    reports = stage.record(layout.DIAGNOSTICS)
+    for name in nodes.children:
+        nodes.spin_until(lambda n=name: figures(reports, n).get("neighbours_found") == "2", name)
 
     def finished(stamp):
         heads = [messages.read_gossip(log[-1]).estimate for log in gossip if log]

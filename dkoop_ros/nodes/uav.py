@@ -37,7 +37,9 @@ class UavNode(StackNode):
 
     def health(self) -> tuple[str, dict[str, Any]]:
         agent, age = self.uav.agent, self.now() - self._last_frame
+        topics = [layout.CONSENSUS.of(j).name for j in self.uav.neighbours]
         figures = {
+            "neighbours_found": sum(self.count_publishers(topic) > 0 for topic in topics),
             "consensus_residual": agent.residual,
             "neighbours_heard": len(agent.heard),
             "step_size": agent.alpha,

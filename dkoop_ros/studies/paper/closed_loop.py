@@ -23,6 +23,7 @@ from dkoop_ros.studies.paper.scene import paper_scene
 from dkoop_ros.studies.parallel import run_all
 
 PROFILES = ("paper", "default")
+WARM_UP = {"world.warm_up": 4.4}  # long enough to fill the window
 OVERLAY_TIME, OVERLAY_STEPS = 15.2, (1, 7, 14)
 
 
@@ -52,7 +53,7 @@ def drive(report: Report, seeds: int) -> dict[str, Any]:
 
 def _trip(job: tuple[str, int]) -> Trip:
     profile, seed = job
-    return simulate(paper_scene(seed), load_settings(profile), score_only=seed > 0)
+    return simulate(paper_scene(seed), load_settings(profile, None, WARM_UP), score_only=seed > 0)
 
 
 def _trajectory(trip: Trip) -> Figure:

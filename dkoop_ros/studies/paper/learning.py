@@ -21,7 +21,7 @@ from dkoop_ros.studies.paper.scene import (
     snapshots,
 )
 
-MOST_ROUNDS = 20_000
+MOST_ROUNDS, PLOTTED = 5000, 1600
 
 
 def discrepancy(
@@ -49,9 +49,13 @@ def grams(data: Sequence[Array]) -> list[Array]:
 
 
 def papers_operator(data: Sequence[Array]) -> Operator:
-    """K_d as the paper has it: 200 rounds of Algorithm 1, at half the largest step."""
+    """K_d by Algorithm 1 at half the largest step, run on until O(t) is under the tolerance.
+
+    The paper stops after 200 rounds, by when its scene has got there.
+    """
     alpha = rules.alpha_max(grams(data), RING) / 2
-    return learn(data, RING, rounds=ROUNDS, rule="gradient", alpha=alpha)
+    rounds = converge(discrepancy(data, "gradient", alpha))[0] or MOST_ROUNDS
+    return learn(data, RING, rounds=max(rounds, ROUNDS), rule="gradient", alpha=alpha)
 
 
 def convergence(report: Report) -> dict[str, Any]:
@@ -65,7 +69,7 @@ def convergence(report: Report) -> dict[str, Any]:
         "block-Jacobi": ("jacobi", None),
     }
     curves = {
-        name: [gap for gap, _ in itertools.islice(discrepancy(data, *run), 2 * ROUNDS + 1)]
+        name: [gap for gap, _ in itertools.islice(discrepancy(data, *run), PLOTTED + 1)]
         for name, run in runs.items()
     }
     half, _, above, _ = curves.values()
@@ -73,8 +77,8 @@ def convergence(report: Report) -> dict[str, Any]:
     for name, curve in curves.items():
         axes.semilogy(curve, label=name)
     axes.semilogy(half[0] * rate ** np.arange(len(half)), "k:", label="O(0) ρ_max^t")
-    axes.set(xlabel="round t", ylabel="O(t)", ylim=(1e-12, 1e6), title="Prediction discrepancy")
-    axes.legend(loc="upper left", ncol=2)
+    axes.set(xlabel="round t", ylabel="O(t)", ylim=(1e-9, 1e7), title="Prediction discrepancy")
+    axes.legend(loc="upper right")
     agreed = rules.safe_step(max(np.linalg.eigvalsh(gram)[-1] for gram in grams(data)), 2)
     metrics = {
         "alpha_max": most,
@@ -82,7 +86,7 @@ def convergence(report: Report) -> dict[str, Any]:
         "alpha_agreed": agreed,
         "rho_max": rate,
         "rho_measured": (half[-1] / half[-51]) ** (1 / 50),
-        "growth_above_alpha_max": above[-1] / above[0],
+        "growth_in_200_rounds_above_alpha_max": above[ROUNDS] / above[0],
         "rounds_gradient": converge(discrepancy(data, "gradient", most / 2))[0],
         "rounds_gradient_agreed": converge(discrepancy(data, "gradient"))[0],
         "rounds_jacobi": converge(discrepancy(data, "jacobi"))[0],
@@ -187,5 +191,5 @@ def liftings(report: Report) -> dict[str, Any]:
     report.table(
         [header, *([*ours.values(), *theirs] for ours, theirs in zip(results, papers, strict=True))]
     )
-    report.text(f"Q1 and Q2 are taken after {ROUNDS} rounds, as in the paper.")
+    report.text("Q1 and Q2 are taken once O(t) is under 1e-3, as it is by the paper's round 200.")
     return {"liftings": results}

@@ -16,7 +16,7 @@ from dkoop_ros.studies.paper.learning import converge, discrepancy
 from dkoop_ros.studies.paper.scene import WINDOW, paper_scene, snapshots
 from dkoop_ros.studies.parallel import cores
 
-SLIDES = 12
+SLIDES = 6
 
 
 def warm_start(report: Report) -> dict[str, Any]:
