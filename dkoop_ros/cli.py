@@ -94,7 +94,8 @@ def parser() -> argparse.ArgumentParser:
 def main(argv: Sequence[str] | None = None) -> int:
     arguments = parser().parse_args(argv)
     use_one_thread()
-    before = signal.signal(signal.SIGTERM, signal.default_int_handler)
+    endings = (signal.SIGINT, signal.SIGTERM)  # a background job starts with SIGINT ignored
+    before = {number: signal.signal(number, signal.default_int_handler) for number in endings}
     try:
         from dkoop_ros import commands
 
@@ -110,7 +111,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     except KeyboardInterrupt:
         return _fail("interrupted", 130)
     finally:
-        signal.signal(signal.SIGTERM, before)
+        for number, handler in before.items():
+            signal.signal(number, handler)
     return 0
 
 

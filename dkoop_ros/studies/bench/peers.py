@@ -69,9 +69,10 @@ def _literal() -> tuple[Way, Way]:
 
 
 def _pykoop() -> tuple[Way, Way]:
+    """The data fixes K X alone: off it, pykoop's K holds amplified rounding error."""
     data = np.vstack(snapshots())
-    ours = (lambda: learn_centralized(data), lambda k: k.dense())
-    return ours, (lambda: pykoop.Edmd().fit(data.T), lambda fitted: fitted.coef_.T)
+    ours = (lambda: learn_centralized(data), lambda k: k @ data[:, :-1])
+    return ours, (lambda: pykoop.Edmd().fit(data.T), lambda fit: fit.coef_.T @ data[:, :-1])
 
 
 def _pydmd() -> tuple[Way, Way]:
