@@ -41,7 +41,7 @@ def test_small_matrices_equal_the_literal_update_iterate_for_iterate(fleet):
         strict=False,
     )
     for z, k in itertools.islice(both, 30):
-        np.testing.assert_allclose(Operator(xs, ys, np.hstack(z)).dense(), np.hstack(k), atol=1e-12)
+        np.testing.assert_allclose(Operator(xs, ys, z).dense(), np.hstack(k), atol=1e-12)
 
 
 @given(fleets())
@@ -133,6 +133,17 @@ def test_agents_that_hear_everything_equal_the_batch_learner(fleet):
     graph, data = fleet
     agents = run_agents(data, graph, "jacobi", 8)
     np.testing.assert_allclose(np.hstack([a.z for a in agents]), learn(data, graph, rounds=8).z)
+
+
+def test_agents_run_algorithm_1_iterate_for_iterate():
+    data = random_data([12, 9, 14])
+    data = [
+        part / np.linalg.norm(part[:, :-1], 2) for part in data
+    ]  # so the step is agreed at once
+    xs, ys = pairs(data)
+    for rounds, k in enumerate(itertools.islice(literal.algorithm_1(xs, ys, RING, 1 / 5), 12)):
+        z = np.hstack([agent.z for agent in run_agents(data, RING, "gradient", rounds)])
+        np.testing.assert_allclose(Operator(xs, ys, z).dense(), np.hstack(k), atol=1e-12)
 
 
 @given(fleets())

@@ -1,6 +1,6 @@
 """The controller: the MPC while all is well, and a safe stop whenever it is not."""
 
-from dataclasses import astuple, dataclass, replace
+from dataclasses import dataclass, replace
 from enum import Enum
 
 import numpy as np
@@ -53,6 +53,7 @@ class Controller:
 
     def __init__(self, settings: Settings) -> None:
         self._settings, self._mpc = settings, Mpc(settings)
+        self._plan_times = np.r_[0, self._mpc.times]
         self.mission: Mission | None = None
         self.reset()
 
@@ -78,7 +79,7 @@ class Controller:
             self.mission = Mission(points @ [1, 1j], frame_id, self._settings)
 
     def locate(self, now: float, state: State, stamp: float, frame_id: str) -> None:
-        if not all(abs(value) < MAX_COORDINATE for value in astuple(state)):
+        if not all(abs(value) < MAX_COORDINATE for value in vars(state).values()):
             raise InputError("the odometry is NaN or out of range")
         if abs(now - stamp) > CLOCK_SKEW:
             raise InputError(f"the odometry's stamp is {now - stamp:.1f} s off this node's clock")
@@ -99,7 +100,7 @@ class Controller:
         before = self._speed(now)
         v = omega = 0.0
         if solution:
-            plan, times = solution.plan, np.r_[0, self._mpc.times]
+            plan, times = solution.plan, self._plan_times
             v = float(np.interp(control.period, times, plan.speed))
             omega = float(np.interp(control.period, times, plan.heading) - plan.heading[0])
         if not solution and abs(self._last.v) < abs(before):
@@ -166,6 +167,6 @@ class Controller:
     def _shifted_plan(self, now: float) -> Plan | None:
         if not self._last.solution:
             return None
-        plan, times = self._last.solution.plan, np.r_[0, self._mpc.times]
+        plan, times = self._last.solution.plan, self._plan_times
         later = times + now - self._last_time
         return Plan(np.interp(later, times, plan.heading), np.interp(later, times, plan.speed))

@@ -118,8 +118,8 @@ class Mpc:
         """The QP's cost at each plan's own most active facets, and a price on its manner."""
         inputs, points = plans.linearized(self._control.step)
         terms = (
-            _progress_weight(reference) * np.abs(points - reference) ** 2
-            + self._control.effort * np.abs(inputs) ** 2
+            _progress_weight(reference) * _squared(points - reference)
+            + self._control.effort * _squared(inputs)
             + self._control.caution * facets.slack(points) ** 2 * self._under_way(points, reference)
             + TURNING * np.diff(plans.heading) ** 2
             + REVERSING * np.minimum(plans.speed[:, 1:], 0) ** 2
@@ -136,6 +136,10 @@ class Mpc:
             away = np.abs(points - reference[-1]) > self._control.goal_tolerance
             going[..., STOPPING:] = np.logical_and.accumulate(away, axis=-1)[..., :-STOPPING]
         return going
+
+
+def _squared(values: Array) -> Array:
+    return values.real**2 + values.imag**2
 
 
 def _progress_weight(reference: Array) -> float:

@@ -5,6 +5,7 @@ from collections.abc import Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
+from scipy.linalg import block_diag
 
 from dkoop_ros.arrays import Array
 from dkoop_ros.errors import InputError
@@ -43,7 +44,7 @@ def learn(
     else:
         grams = [_gram(x) for x in xs]
     steps = iterates(grams, graph, rule, alpha, None if start is None else start.z)
-    return Operator(xs, ys, np.hstack(next(itertools.islice(steps, rounds, None))))
+    return Operator(xs, ys, next(itertools.islice(steps, rounds, None)))
 
 
 def learn_centralized(snapshots: Array) -> Operator:
@@ -69,8 +70,8 @@ def iterates(
     rule: str,
     alpha: float | None = None,
     start: Array | None = None,
-) -> Iterator[list[Array]]:
-    """The blocks Z_i at rounds 0, 1, 2, ... without end."""
+) -> Iterator[Array]:
+    """Z = [Z_1 ... Z_p] at rounds 0, 1, 2, ... without end."""
     size, columns = graph.size, len(grams[0])
     if len(grams) != size:
         raise InputError(f"snapshots has {len(grams)} blocks, but graph has {size} agents")
@@ -85,18 +86,17 @@ def iterates(
         alpha = rules.safe_step(max(np.linalg.eigvalsh(g)[-1] for g in grams), max(degrees))
     if not alpha > 0:
         raise InputError(f"alpha must be positive, not {alpha}")
-    drives = [rules.identity_drive(i, size, columns) for i in range(size)]
-    gains = [rules.jacobi_gain(*pair) for pair in zip(grams, degrees, strict=True)]
-    z = np.hsplit(start, size)
+    # All agents' updates at once: the same rules, on the block matrices.
+    z, drive = start, np.eye(size * columns)
+    g = rules.coupled_gram(grams, graph)
+    adjacency = np.kron(np.diag(degrees) - graph.laplacian(), np.eye(columns))
+    gain = block_diag(*map(rules.jacobi_gain, grams, degrees))
     while True:
         yield z
-        heard = [[z[j] for j in others] for others in graph.neighbours]
-        z = [
-            rules.jacobi_step(heard[i], gains[i], drives[i])
-            if rule == "jacobi"
-            else rules.gradient_step(z[i], heard[i], grams[i], drives[i], alpha)
-            for i in range(size)
-        ]
+        if rule == "jacobi":
+            z = rules.jacobi_step([z @ adjacency], gain, drive)
+        else:
+            z = rules.gradient_step(z, [], g, drive, alpha)
 
 
 def _gram(x: Array) -> Array:

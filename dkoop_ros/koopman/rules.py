@@ -45,10 +45,14 @@ def safe_step(norm: float, degree: float) -> float:
     return 1.0 / max(norm + 2 * degree, 1e-9)
 
 
+def coupled_gram(grams: Sequence[Array], graph: Graph) -> Array:
+    """G."""
+    return block_diag(*grams) + np.kron(graph.laplacian(), np.eye(len(grams[0])))
+
+
 def spectrum(grams: Sequence[Array], graph: Graph) -> Array:
     """The non-zero eigenvalues of G, ascending: those of the paper's −M."""
-    coupling = np.kron(graph.laplacian(), np.eye(len(grams[0])))
-    values = np.linalg.eigvalsh(block_diag(*grams) + coupling)
+    values = np.linalg.eigvalsh(coupled_gram(grams, graph))
     return values[values > 1e-11 * values[-1]]
 
 

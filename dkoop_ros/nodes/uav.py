@@ -7,9 +7,12 @@ from dkoop_ros.io import messages
 from dkoop_ros.koopman.agent import SILENCE
 from dkoop_ros.nodes import compose, layout, wiring
 from dkoop_ros.nodes.base import StackNode
-from dkoop_ros.perception.uav import Uav
+from dkoop_ros.perception.uav import Gossip, Uav
 from dkoop_ros.settings import MAX_UAVS, Rule
 
+# The motion forecast does not wait for a frame's rounds. They start this many seconds later, so
+# that they do not compete with it for the processor and the network.
+HUSH = 0.04
 PARAMETERS = {"index": (0, Rule(int, "This UAV's number in the graph", 0, MAX_UAVS - 1))}
 
 
@@ -18,15 +21,17 @@ class UavNode(StackNode):
         groups = ("uavs", "frame_id", "fleet", "learner", "forecast")
         super().__init__("uav", groups, PARAMETERS, **options)
         index = self.values["index"]
-        gossip = wiring.publisher(self, layout.CONSENSUS.of(index))
+        self._gossip = wiring.publisher(self, layout.CONSENSUS.of(index))
         share = wiring.publisher(self, layout.SHARE.of(index))
         self.uav = Uav(
             index,
             self.settings,
-            tell=lambda said: gossip.publish(compose.gossip(said)),
+            tell=self._tell,
             report=lambda said: share.publish(compose.share(said)),
         )
         self._last_frame = -math.inf
+        self._unsaid: list[Gossip] = []
+        self._hush = self.every(HUSH, self._speak)
         self._patience = self.every(self.settings.learner.patience, self._lose_patience)
         self.follow(layout.GRID if self.settings.fleet.split else layout.GRID.of(index), self._see)
         for neighbour in self.uav.neighbours:
@@ -53,6 +58,9 @@ class UavNode(StackNode):
         now = self.now()
         grid = messages.read_grid(message, now)
         self.check_stamp(grid.stamp)
+        self._speak()
+        if self.settings.learner.lifting == "motion":
+            self._hush.reset()
         self.uav.observe(grid)
         self._last_frame = now
         self._patience.reset()
@@ -62,6 +70,16 @@ class UavNode(StackNode):
         self.uav.hear(messages.read_gossip(message))
         if self.uav.agent.round != before:
             self._patience.reset()
+
+    def _tell(self, gossip: Gossip) -> None:
+        self._unsaid.append(gossip)
+        if self._hush.is_canceled():
+            self._speak()
+
+    def _speak(self) -> None:
+        self._hush.cancel()
+        while self._unsaid:
+            self._gossip.publish(compose.gossip(self._unsaid.pop(0)))
 
     def _lose_patience(self) -> None:
         self._patience.cancel()

@@ -18,7 +18,7 @@ from dkoop_ros.sim.world import World
 def measure(quick: bool) -> dict[str, Any]:
     scene, trips = load_scene(), 1 if quick else 5
     default = np.concatenate([timed_trip(scene, Settings()) for _ in range(trips)])
-    paper = timed_trip(scene, load_settings("paper"), 4.0 if quick else 20.0)
+    paper = timed_trip(scene, load_settings("paper"), 2.0 if quick else 20.0)
     return {
         "cycle_ms_p50": float(np.median(default.sum(axis=1))),
         "cycle_ms_p99": float(np.percentile(default.sum(axis=1), 99)),

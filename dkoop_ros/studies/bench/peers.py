@@ -1,6 +1,7 @@
 """Our kernels against other ways to the same answer."""
 
 import itertools
+import time
 import timeit
 import warnings
 from collections.abc import Callable
@@ -43,12 +44,13 @@ def compare(repeats: int) -> dict[str, Any]:
             "pydmd": _pydmd(),
             "opti": _opti(),
         }.items():
-            mine, other = (read(run()) for run, read in (ours, theirs))
-            gap = float(np.abs(mine - other).max())
+            started, answer = time.perf_counter(), theirs[0]()
+            first = time.perf_counter() - started
+            gap = float(np.abs(ours[1](ours[0]()) - theirs[1](answer)).max())
             if not gap < 1e-4:
                 raise RunError(f"our answer and {name}'s differ by {gap:g}")
             fast = min(timeit.repeat(ours[0], number=1, repeat=10 * repeats))
-            slow = min(timeit.repeat(theirs[0], number=1, repeat=repeats))
+            slow = min([first, *timeit.repeat(theirs[0], number=1, repeat=repeats - 1)])
             results[f"speedup_vs_{name}"] = slow / fast
             results[name] = {"ours_ms": 1e3 * fast, "theirs_ms": 1e3 * slow, "difference": gap}
     return results

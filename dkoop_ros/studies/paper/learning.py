@@ -31,8 +31,7 @@ def discrepancy(
     xs, ys = pairs(data)
     x = np.vstack(xs)
     best = learn_centralized(np.vstack(data)) @ x
-    for blocks in iterates([part.T @ part for part in xs], RING, rule, alpha, start):
-        z = np.hstack(blocks)
+    for z in iterates([part.T @ part for part in xs], RING, rule, alpha, start):
         yield float(np.linalg.norm(best - Operator(xs, ys, z) @ x)), z
 
 
