@@ -48,28 +48,34 @@ class Facets:
 
     def within(self, reach: Array) -> "Facets":
         """Only the obstacles that the robot can meet, if it gets reach[h] metres by step h."""
-        most = self.rows[..., 2] + reach[:, None, None] * np.hypot(
-            self.rows[..., 0], self.rows[..., 1]
-        )
+        gain = np.sqrt(self.rows[..., 0] ** 2 + self.rows[..., 1] ** 2)
+        most = self.rows[..., 2] + reach[:, None, None] * gain
         return Facets(self.rows[:, :, (most.min(axis=1) > 0).any(axis=0)])
 
     def slack(self, points: Array) -> Array:
         """The slack that plans, (plans, H), need at each step."""
         horizon, facets, count, _ = self.rows.shape
         rows = self.rows.reshape(horizon, facets * count, 3).astype(np.float32)
-        needed = rows @ _homogeneous(points.T).astype(np.float32)
+        needed = rows @ _homogeneous(points.T)
         needed = needed.reshape(horizon, facets, count, len(points))
         return needed.min(axis=1).max(axis=1, initial=0).T
 
     def most_active(self, points: Array, count: int) -> Array:
         """For one plan: the most active facet of the nearest obstacles, (H, count, 3)."""
-        far = np.broadcast_to([0.0, 0.0, -1e3], (*self.rows.shape[:2], count, 3))
-        rows = np.concatenate([self.rows, far], axis=2)
-        needed = np.einsum("hklc,hc->hkl", rows, _homogeneous(points[:, None])[..., 0])
+        rows, missing = self.rows, count - self.rows.shape[2]
+        if missing > 0:
+            far = np.zeros((*rows.shape[:2], missing, 3)) + (0, 0, -1e3)
+            rows = np.concatenate([rows, far], axis=2)
+        needed = (rows.reshape(len(rows), -1, 3) @ _homogeneous(points[:, None])).reshape(
+            rows.shape[:3]
+        )
         steps, facet = np.arange(len(rows))[:, None], needed.argmin(axis=1)
         nearest = np.sort(np.argsort(-needed.min(axis=1), axis=1)[:, :count], axis=1)
         return rows[steps, facet[steps, nearest], nearest]
 
 
 def _homogeneous(points: Array) -> Array:
-    return np.stack([points.real, points.imag, np.ones(points.shape)], axis=1)
+    """From (H, plans) to (H, 3, plans)."""
+    result = np.ones((len(points), 3, points.shape[1]), dtype=np.float32)
+    result[:, 0], result[:, 1] = points.real, points.imag
+    return result

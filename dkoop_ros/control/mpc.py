@@ -59,10 +59,10 @@ class Mpc:
         if solution is None:
             return None
         along, across, _ = solution.reshape(3, -1)
-        best = guess.with_velocity(np.r_[state.v, along + 1j * across])
+        best = guess.with_velocity(np.append(state.v, along + 1j * across))
         points = best.linearized(self._control.step)[1]
         slack = float(everything.slack(points[None]).max())
-        return Solution(best, state.position + np.r_[0, points], slack)
+        return Solution(best, state.position + np.append(0, points), slack)
 
     def problem(self, guess: Plan, reference: Array, facets: Facets) -> Problem:
         """The QP near a guess. Its variables: velocities along the guess, across it, and slacks.

@@ -25,6 +25,8 @@ class Terrain:
 
     def room(self, points: Array) -> Array:
         """Metres to spare at each point; negative where the robot cannot be."""
+        if len(points) < 1000:
+            return self._room(points)
         parts = np.array_split(
             points, 1 + len(points) * (len(self._walls) + len(self._seen)) // 10**5
         )
@@ -81,7 +83,7 @@ class Route:
     """A path, and how far along it the robot has come."""
 
     def __init__(self, corners: Array) -> None:
-        along = np.r_[0, np.cumsum(np.abs(np.diff(corners)))]
+        along = np.concatenate([[0], np.abs(corners[1:] - corners[:-1]).cumsum()])
         self._along = np.linspace(0, along[-1], min(int(along[-1] / SPACING), 100_000) + 2)
         self._points: Array = np.interp(self._along, along, corners)
         self._done = 0
@@ -108,4 +110,4 @@ class Route:
 
 
 def _xy(points: Array) -> Array:
-    return np.column_stack([points.real, points.imag])
+    return np.ascontiguousarray(points, dtype=complex).view(float).reshape(-1, 2)

@@ -2,7 +2,7 @@
 
 import contextlib
 import io
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 
 import casadi
 import numpy as np
@@ -43,23 +43,24 @@ class Solver:
 
     def __init__(self, rows: int, variables: int) -> None:
         self._shape = rows, variables
+        sizes = [variables**2, variables, rows * variables, rows, rows, variables, variables]
+        self._numbers, self._solution = np.zeros(sum(sizes)), np.zeros(variables)
+        self._parts = np.split(self._numbers, np.cumsum(sizes)[:-1])
         self._restart()
 
     def solve(self, problem: Problem) -> Array | None:
         """The minimizer, or None if a cold start fails too."""
+        numbers = self._numbers
+        np.concatenate([array.ravel("F") for array in vars(problem).values()], out=numbers)
         # Entries such as cos(π/2) = 6e-17 make feasible problems fail.
-        arrays = [np.where(np.abs(a) < 1e-10, 0.0, a).ravel("F") for a in vars(problem).values()]
-        if any(np.isnan(array).any() for array in arrays):
+        numbers[np.abs(numbers) < 1e-10] = 0.0
+        if np.isnan(numbers).any():
             return None
-        solution = np.zeros(self._shape[1])
         for _ in range(2):
-            for name, array in zip(vars(problem), arrays, strict=True):
-                self._buffer.set_arg(self._function.index_in(name), array.data)
-            self._buffer.set_res(0, solution.data)
             with contextlib.suppress(RuntimeError), contextlib.redirect_stdout(io.StringIO()):
                 self._run()
-                if self._buffer.stats()["success"] and np.isfinite(solution).all():
-                    return solution
+                if self._buffer.stats()["success"] and np.isfinite(self._solution).all():
+                    return self._solution.copy()
             self._restart()  # after one failure, every later hot start would fail
         return None
 
@@ -69,4 +70,7 @@ class Solver:
         structure = {"h": dense(variables, variables), "a": dense(rows, variables)}
         with contextlib.redirect_stdout(io.StringIO()):  # the banner ignores printLevel
             self._function = casadi.conic("mpc", "qpoases", structure, OPTIONS)
-            self._buffer, self._run = self._function.buffer()
+        self._buffer, self._run = self._function.buffer()
+        for field, part in zip(fields(Problem), self._parts, strict=True):
+            self._buffer.set_arg(self._function.index_in(field.name), part.data)
+        self._buffer.set_res(0, self._solution.data)

@@ -58,10 +58,10 @@ class Doubt:
         alive = numbers[which] == self._open[:, 1]
         due = alive & (self._open[:, 0] <= last[which] + 1e-3)
         rows, self._open = self._open[due], self._open[alive & ~due]
-        truth = [
-            tracks[i].at(time)
-            for i, time in zip(which[due].tolist(), rows[:, 0].tolist(), strict=True)
-        ]
+        which = which[due]
+        truth = np.array([t.position for t in tracks], dtype=complex)[which]
+        for i in (rows[:, 0] < last[which] - 1e-3).nonzero()[0]:  # it fell between two sightings
+            truth[i] = tracks[which[i]].at(rows[i, 0])
         turned = (truth - (rows[:, 4] + 1j * rows[:, 5])) * np.exp(-1j * rows[:, 3])
         ellipse, axes = rows[:, 2].astype(int), self._axes.reshape(-1, 2)
         parts = (turned.view(float).reshape(-1, 2) / axes[ellipse]) ** 2

@@ -83,7 +83,8 @@ class Agent:
                 inbox.clear()
         self._stamp, self.round = stamp, 0
         self._gram, self._drive, self._gains = gram, drive, {}
-        self._norm, self._degree = float(np.linalg.eigvalsh(gram)[-1]), len(self._inbox)
+        if self._rule == "gradient":  # block-Jacobi has no step size to agree on
+            self._norm, self._degree = float(np.linalg.eigvalsh(gram)[-1]), len(self._inbox)
         return self._estimate()
 
     def hear(self, estimate: Estimate) -> None:

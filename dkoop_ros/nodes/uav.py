@@ -47,9 +47,10 @@ class UavNode(StackNode):
             "neighbours_found": sum(self.count_publishers(topic) > 0 for topic in topics),
             "consensus_residual": agent.residual,
             "neighbours_heard": len(agent.heard),
-            "step_size": agent.alpha,
             "grid_age": age,
         }
+        if self.settings.learner.rule == "gradient":
+            figures["step_size"] = agent.alpha
         if age > SILENCE:
             return "no grids", figures
         return "a neighbour is silent" * (len(agent.heard) < len(self.uav.neighbours)), figures

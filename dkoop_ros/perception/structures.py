@@ -32,14 +32,14 @@ def find_structure(grid: Grid) -> Array:
 
 def cover_structure(grid: Grid, mask: Array, earlier: Grid | None) -> Array:
     """The pieces that cover a mask, each with the velocity of the region that it belongs to."""
-    pieces = [np.empty((0, COLUMNS))]
-    if mask.any():
-        labels, _ = ndimage.label(mask, _EIGHT)
-        for number, bounds in enumerate(ndimage.find_objects(labels), start=1):
-            region = labels[bounds] == number
-            shapes = grid.tile(bounds).cover(region, TOLERANCE)
-            velocity = _velocity(grid, region, bounds, earlier) if earlier else np.zeros(2)
-            pieces.append(np.hstack([shapes, np.tile(velocity, (len(shapes), 1))]))
+    if not mask.any():
+        return np.empty((0, COLUMNS))
+    pieces, (labels, _) = [], ndimage.label(mask, _EIGHT)
+    for number, bounds in enumerate(ndimage.find_objects(labels), start=1):
+        region = labels[bounds] == number
+        shapes = grid.tile(bounds).cover(region, TOLERANCE)
+        velocity = _velocity(grid, region, bounds, earlier) if earlier else np.zeros(2)
+        pieces.append(np.hstack([shapes, np.tile(velocity, (len(shapes), 1))]))
     return np.concatenate(pieces)
 
 
