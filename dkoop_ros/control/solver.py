@@ -70,7 +70,7 @@ class Solver:
         structure = {"h": dense(variables, variables), "a": dense(rows, variables)}
         with contextlib.redirect_stdout(io.StringIO()):  # the banner ignores printLevel
             self._function = casadi.conic("mpc", "qpoases", structure, OPTIONS)
-        self._buffer, self._run = self._function.buffer()
+            self._buffer, self._run = self._function.buffer()
         for field, part in zip(fields(Problem), self._parts, strict=True):
             self._buffer.set_arg(self._function.index_in(field.name), part.data)
         self._buffer.set_res(0, self._solution.data)
