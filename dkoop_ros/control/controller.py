@@ -15,7 +15,7 @@ from dkoop_ros.forecast.polytopes import Forecast, Kind, Polytopes
 from dkoop_ros.settings import MAX_COORDINATE, Settings
 
 BLOCKED_AFTER = 10.0  # seconds without headway
-PATIENCE = 3.0  # seconds of waiting that halve the heed paid to doubt
+PATIENCE = 1.5  # seconds of waiting that halve the heed paid to doubt
 CLOCK_SKEW = 1.0  # seconds by which a stamp may be off the controller's clock
 
 

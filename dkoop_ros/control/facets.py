@@ -11,7 +11,7 @@ from dkoop_ros.settings import Settings
 
 # A moving obstacle also has a halo, in m, with a low slack per metre: where there is room to
 # spare, the robot takes it, and where there is none, the halo shuts no gap.
-HALO, HALO_GAIN = 0.5, 0.14
+HALO, HALO_GAIN = 0.5, 0.11
 VAGUENESS = 1.5  # slack per metre falls as this power of the width of the soft band
 
 
