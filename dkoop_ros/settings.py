@@ -10,6 +10,7 @@ from dkoop_ros.errors import InputError, unknown_name
 MAX_UAVS = 256
 MAX_CELLS = 16_000_000  # in one grid
 MAX_PIXEL_CELLS = 250_000  # in one grid under the pixel lifting, which ships whole frames
+MAX_BLOBS = 2000  # in one grid
 MAX_COORDINATE = 1e8  # metres
 
 

@@ -147,6 +147,12 @@ def test_the_robot_stands_on_unseen_ground_in_another_frame_and_after_a_bad_goal
     assert drive_on(controller, State(5, 0, 0), 0.2)[1].status is Status.IDLE
 
 
+def test_a_base_that_lags_gets_a_steady_command():
+    controller = heading_for((9, 0))
+    speeds = [drive_on(controller, State(0, 0, 0), 0.1, start=0.1 * k)[1].v for k in range(8)]
+    assert speeds == pytest.approx([0.15, 0.3, 0.45, *5 * [0.55]])
+
+
 def test_a_robot_that_shows_in_the_grids_does_not_flee_from_itself():
     slack = {}
     for visible in (True, False):

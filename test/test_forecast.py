@@ -125,6 +125,15 @@ def test_someone_under_unknown_cells_is_kept_and_someone_gone_from_seen_ground_i
     assert left == {-1: 1, 0: 0}
 
 
+@pytest.mark.parametrize("resolution", [0.02, 0.05, 0.1])
+def test_table_legs_and_thin_rails_are_obstacles_too(resolution):
+    grid = picture(0, [], resolution=resolution, size=(6, 6))
+    grid.cells[10, 10] = grid.cells[30:32, 30:32] = grid.cells[50, 20:28] = 100
+    forecast = Fleet(configured(uavs=1)).step([grid])
+    shapes = forecast.polytopes.octagons(0, Kind.MOVING, Kind.STANDING, Kind.WALL)
+    assert octagons.inside(shapes, grid.centres()[grid.cells > 0]).all()
+
+
 def test_fences_follow_the_outer_edge_alone():
     found = fences(np.array([octagons.box(2, 2, 0, 4, 4), octagons.box(6, 1, 0, 4, 2)]))
     probes = np.array([[4, 1], [2, 2], [4.1, 3], [6, 2.1], [-0.1, 2], [8.1, 1]])

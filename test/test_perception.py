@@ -33,6 +33,13 @@ def test_two_people_who_walk_close_stay_two(x):
     np.testing.assert_allclose(sorted(pair[:, 0]), [x, x + 0.55], atol=0.06)
 
 
+def test_a_grid_of_nothing_but_clutter_is_refused():
+    grid = picture(0, [], size=(50, 50))
+    grid.cells[::4, ::4] = 100
+    with pytest.raises(InputError, match="limit of 2000"):
+        found(grid)
+
+
 def test_noise_alone_makes_no_obstacle():
     cameras = Cameras(scene(), configured(world__noise=0.1))
     assert sum(len(found(*cameras.views(t, t))) for t in range(30)) == 0

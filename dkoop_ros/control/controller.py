@@ -16,6 +16,7 @@ from dkoop_ros.settings import MAX_COORDINATE, Settings
 
 BLOCKED_AFTER = 10.0  # seconds without headway
 PATIENCE = 1.5  # seconds of waiting that halve the heed paid to doubt
+LAG = 0.4  # m/s by which a slow base may trail the commands
 CLOCK_SKEW = 1.0  # seconds by which a stamp may be off the controller's clock
 
 
@@ -148,11 +149,11 @@ class Controller:
         return status, solution if route or solution.slack > 0.05 else None
 
     def _speed(self, now: float) -> float:
-        """The last command, unless odometry shows that the robot is not following it."""
-        robot, odometry = self._settings.robot, self._odometry
-        if odometry and now <= odometry.overdue and abs(odometry.state.v - self._last.v) > 0.4:
-            return min(max(odometry.state.v, -robot.max_reverse), robot.max_speed)
-        return self._last.v
+        """The last command, kept within LAG of what odometry shows the robot to be doing."""
+        robot, odometry, speed = self._settings.robot, self._odometry, self._last.v
+        if odometry and now <= odometry.overdue:
+            speed = min(max(speed, odometry.state.v - LAG), odometry.state.v + LAG)
+        return min(max(speed, -robot.max_reverse), robot.max_speed)
 
     def _obstacles(self, forecast: Forecast, now: float, state: State) -> Polytopes:
         polytopes = forecast.at(now + self._mpc.times)

@@ -8,7 +8,7 @@ from dkoop_ros.arrays import Array
 from dkoop_ros.perception import octagons
 
 SPACING = 0.1  # m between the points of a path, and between the cells of the search
-MOST_CELLS = 90_000
+MOST_CELLS = 40_000  # keeps a search to about one control period
 COMFORT = 0.5  # m of room beyond which a wall no longer repels the route
 LEAD = 0.5  # m by which the reference starts ahead of the robot
 
@@ -21,16 +21,12 @@ class Terrain:
 
     def sees(self, points: Array) -> Array:
         """A gap between two views that is too narrow for a fence counts as seen."""
-        return octagons.gaps(self._seen, _xy(points)).min(axis=1, initial=np.inf) < 0.15
+        return _nearest(self._seen, points, 0.15) < 0.15
 
     def room(self, points: Array) -> Array:
-        """Metres to spare at each point; negative where the robot cannot be."""
-        if len(points) < 1000:
-            return self._room(points)
-        parts = np.array_split(
-            points, 1 + len(points) * (len(self._walls) + len(self._seen)) // 10**5
-        )
-        return np.concatenate([self._room(part) for part in parts])
+        """Metres to spare at each point, up to COMFORT; negative where the robot cannot be."""
+        nearest = _nearest(self._walls, points, self._radius + COMFORT)
+        return np.where(self.sees(points), nearest - self._radius, -1e3)
 
     def search(self, start: complex, goal: complex, tolerance: float) -> Array | None:
         """The cheapest path over a lattice, by Dijkstra's method; None if there is none."""
@@ -74,10 +70,6 @@ class Terrain:
         smooth = ndimage.uniform_filter1d(_xy(points[cells]), 5, axis=0, mode="nearest") @ [1, 1j]
         return np.r_[start, smooth, goal]
 
-    def _room(self, points: Array) -> Array:
-        nearest = octagons.gaps(self._walls, _xy(points)).min(axis=1, initial=1e3)
-        return np.where(self.sees(points), nearest - self._radius, -1e3)
-
 
 class Route:
     """A path, and how far along it the robot has come."""
@@ -107,6 +99,20 @@ class Route:
     def reference(self, distances: Array) -> Array:
         """The points at these distances ahead."""
         return np.interp(self._along[self._done] + LEAD + distances, self._along, self._points)
+
+
+def _nearest(shapes: Array, points: Array, most: float) -> Array:
+    """The gap from each point to the nearest octagon, or `most` if that is less."""
+    xy = _xy(points)
+    if len(points) * len(shapes) < 20_000:
+        return octagons.gaps(shapes, xy).min(axis=1, initial=most)
+    # On a lattice, each shape need only meet the points in its bounding box.
+    result, x, y = np.full(len(points), most), xy[:, 0].copy(), xy[:, 1].copy()
+    for shape, corners in zip(shapes, octagons.vertices(shapes), strict=True):
+        (x0, y0), (x1, y1) = corners.min(axis=0) - 1.1 * most, corners.max(axis=0) + 1.1 * most
+        (near,) = ((x > x0) & (x < x1) & (y > y0) & (y < y1)).nonzero()
+        result[near] = np.minimum(result[near], octagons.gaps(shape[None], xy[near])[:, 0])
+    return result
 
 
 def _xy(points: Array) -> Array:

@@ -6,6 +6,7 @@ from dkoop_ros.arrays import Array
 from dkoop_ros.perception import octagons
 
 SPACING = 0.25  # m between probes along an edge
+MOST_PROBES = 10_000
 THICKNESS = 0.3  # m; a narrower gap between two views hides nobody, and gets no fence
 
 
@@ -20,7 +21,7 @@ def fences(seen: Array) -> Array:
             length = float(np.linalg.norm(end - start))
             if length < 1e-3:
                 continue
-            count = int(length / SPACING) + 1
+            count = min(int(length / SPACING) + 1, MOST_PROBES)
             stride = (end - start) / count
             probes = start + (np.arange(count)[:, None] + 0.5) * stride + THICKNESS * normal
             exposed = np.r_[False, ~octagons.inside(nearby, probes), False]

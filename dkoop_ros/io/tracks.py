@@ -13,6 +13,7 @@ from dkoop_ros.sim.scene import Recording, Scene
 FRAME = 0.04  # seconds in one frame number
 PERIOD = 0.4  # seconds between samples
 BORDER = 1.0  # m of ground that the UAVs see around the file's extent
+MAX_HOURS = 24
 _ALIASES = {
     **dict.fromkeys(("frame_id", "frame_number", "frameid"), "frame"),
     **dict.fromkeys(("ped", "ped_id", "pedestrian", "person", "person_id", "track_id"), "id"),
@@ -28,6 +29,8 @@ def read_tracks(path: Path) -> Recording:
         if samples.setdefault((frame, person), point) != point:
             raise InputError(f"{path}, line {number}: id {person:g} is in frame {frame:g} twice")
     frames, ids = np.array(list(samples)).T
+    if np.ptp(frames) * FRAME > 3600 * MAX_HOURS:
+        raise InputError(f"{path}: its frames span more than the limit of {MAX_HOURS} hours")
     return Recording((frames - frames.min()) * FRAME, ids, np.array(list(samples.values())), PERIOD)
 
 

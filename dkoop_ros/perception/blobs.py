@@ -7,7 +7,9 @@ import numpy as np
 from scipy import ndimage
 
 from dkoop_ros.arrays import Array
+from dkoop_ros.errors import InputError
 from dkoop_ros.perception.grid import UNKNOWN, Grid
+from dkoop_ros.settings import MAX_BLOBS
 
 # A blob is a row: x, y, then these.
 RADIUS, MASS, PEAK, CUT = 2, 3, 4, 5
@@ -16,12 +18,13 @@ COLUMNS = 6
 SMOOTHING = 0.08  # m
 FLOOR = 0.25  # a cell weighs on a centroid by the square of its density above this
 OCCUPIED = 0.45  # a fainter blob is noise, or the flank of one in the next view
+SOLID = 0.9
 LARGEST_RADIUS = 0.8  # m
 CLOSEST_PAIR = 0.32  # m between two people
 
 
 def find_blobs(grid: Grid, structure: Array) -> tuple[Array, Array]:
-    """One blob for each peak outside the structure, and a mask of those too large to be blobs.
+    """One blob for each peak outside the structure, and a mask of what is too large or too thin.
 
     A peak as long as two people gives two blobs. RADIUS reaches to about half the peak's height.
     CUT marks a blob that touches unknown cells or the grid's edge.
@@ -57,7 +60,7 @@ def find_blobs(grid: Grid, structure: Array) -> tuple[Array, Array]:
     pair = (excess > 0.4 * longest) & (excess > max(CLOSEST_PAIR / 2 / grid.resolution, 0.6) ** 2)
     cut = mean(blind.ravel()[around].any(axis=1)) > 0.01
     large = 2 * np.sqrt(longest) > max(LARGEST_RADIUS / grid.resolution, 3)
-    pair &= ~cut & ~large
+    pair &= ~cut & ~large & (longest - excess > (0.06 / grid.resolution) ** 2)  # not a thin rail
     spread = np.sqrt(np.maximum(longest - pair * excess, 0.05))
     peak = height.ravel()[cells[peaks]]
     sizes = 2.15 * spread * grid.resolution, mass * grid.resolution**2 / (1 + pair)
@@ -69,10 +72,15 @@ def find_blobs(grid: Grid, structure: Array) -> tuple[Array, Array]:
         pair = pair[~large]
         blobs = np.concatenate([blobs[~pair], blobs[pair] + shift, blobs[pair] - shift])
     blobs[:, :2] = grid.to_world(blobs[:, :2] - 0.5)
-    oversized = np.zeros(density.shape, dtype=bool)
-    if large.any():
-        oversized[rows - 1, columns - 1] = large[label] & (height.ravel()[cells] > OCCUPIED)
-    return blobs[(blobs[:, PEAK] > OCCUPIED) | (blobs[:, CUT] > 0)], oversized
+    # Smoothing wipes out what is thin, such as a table's leg. No solid cell may be lost to that.
+    others = np.zeros(height.shape, dtype=bool)
+    others[1:-1, 1:-1] = density >= SOLID
+    others.ravel()[cells[peak[label] > OCCUPIED]] = False
+    others.ravel()[cells[large[label] & (height.ravel()[cells] > OCCUPIED)]] = True
+    blobs = blobs[(blobs[:, PEAK] > OCCUPIED) | (blobs[:, CUT] > 0)]
+    if len(blobs) > MAX_BLOBS:
+        raise InputError(f"the grid shows {len(blobs)} blobs, past the limit of {MAX_BLOBS}")
+    return blobs, others[1:-1, 1:-1]
 
 
 @lru_cache(maxsize=8)

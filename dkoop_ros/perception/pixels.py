@@ -15,6 +15,11 @@ def powers(density: Array, order: int) -> Array:
     return np.concatenate([density**power for power in range(1, order + 1)])
 
 
+def check_pixels(cells: int) -> None:
+    if cells > MAX_PIXEL_CELLS:
+        raise InputError(f"the pixel lifting takes {MAX_PIXEL_CELLS:,} cells a UAV, not {cells:,}")
+
+
 class PixelWindow:
     """One UAV's frames, a model step apart, on the known cells of its newest grid."""
 
@@ -24,8 +29,7 @@ class PixelWindow:
 
     def slide(self, grid: Grid) -> Array:
         """A row for each known cell: x, y, size, then its N + 1 densities, oldest first."""
-        if grid.cells.size > MAX_PIXEL_CELLS:
-            raise InputError(f"the pixel lifting takes at most {MAX_PIXEL_CELLS:,} cells a UAV")
+        check_pixels(grid.cells.size)
         self._grids.append(grid)
         times = grid.stamp - self._step * np.arange(self._window, -1, -1)
         while len(self._grids) > 1 and self._grids[1].stamp <= times[0]:

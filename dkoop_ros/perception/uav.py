@@ -86,8 +86,8 @@ class Uav:
         own = self._without_ceded_cells(grid, seen)
         mask = structures.find_structure(grid)
         if learner.lifting == "motion":
-            rows, oversized = blobs.find_blobs(own, mask)
-            mask |= oversized
+            rows, others = blobs.find_blobs(own, mask)
+            mask |= others
             gram, drive = self._motion.lift(grid.stamp, rows, seen)
         else:
             rows = self._pixels.slide(own)

@@ -3,6 +3,7 @@
 import numpy as np
 
 from dkoop_ros.perception.grid import Grid, tiles
+from dkoop_ros.perception.pixels import check_pixels
 from dkoop_ros.settings import Settings
 from dkoop_ros.sim.scene import Scene
 
@@ -14,6 +15,8 @@ class Cameras:
         overlap = round(self._world.overlap / scene.resolution)
         self._split = settings.fleet.split
         self._tiles = tiles(scene.shape, settings.uavs, self._world.widths, overlap)
+        if settings.learner.lifting == "pixels":
+            check_pixels(max((r.stop - r.start) * (c.stop - c.start) for r, c in self._tiles))
 
     def whole(self, time: float, stamp: float) -> Grid:
         """The whole area. The noise depends on the seed and the time alone."""

@@ -1,6 +1,7 @@
 """`dkoop evaluate forecast`: forecast errors under the crowd protocol."""
 
 from collections.abc import Iterable, Iterator
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -22,7 +23,9 @@ MODELS = ("koopman", "constant_velocity", "still")
 
 def evaluate_forecast(scene: Scene, settings: Settings, folder: Path) -> Path:
     assert isinstance(scene.crowd, Recording)
-    if not _futures(scene.crowd):
+    truth = scene.recorded(scene.crowd.times.max())  # at the frames, however the file is sampled
+    scene = replace(scene, crowd=truth)
+    if not _futures(truth):
         raise InputError(f"{scene.name}: nobody has the {BEFORE + 1 + AFTER} samples to be scored")
     baseline = settings.updated({"learner.lifting": "motion"})
     variants = [settings, *(baseline.updated({"forecast.model": model}) for model in MODELS[1:])]
