@@ -30,17 +30,24 @@ class Network:
             stage.start(replace(spec, remappings=((layout.CONSENSUS.of(i).name, f"sent_{i}"),)))
         stage.start(predictor)
         stage.rig.node.create_timer(0.002, self._carry)
+        self._rounds, self._finished = settings.learner.rounds, [0.0] * 3
         self._cameras = Cameras(CROWD, settings)
 
     def frames(self, first, last):
         for time in 0.4 * np.arange(first, last):
             self.stage.set_time(10 + time - 0.19)
-            yield replace(self.stage.show(self._cameras.views(time, 10 + time)), stamp=time)
+            forecast = self.stage.show(self._cameras.views(time, 10 + time))
+            # As in real time, the rounds end and are sent well before the next frame.
+            self.stage.until(lambda: min(self._finished) > self.stage.time - 0.01, "the rounds")
+            yield replace(forecast, stamp=time)
 
     def _carry(self):
         for sender, sent in enumerate(self._sent):
             while sent:
                 message, delay = sent.pop(0), self.fate(sender)
+                estimate = messages.read_gossip(message).estimate
+                if estimate.round == self._rounds:
+                    self._finished[sender] = estimate.stamp
                 if delay is not None:
                     self._flying.append((self.stage.time + delay, sender, message))
         for due, sender, message in self._flying:
@@ -51,9 +58,9 @@ class Network:
 
 @pytest.mark.slow
 def test_loss_and_delay_cost_under_five_percent(stage):
-    settings, random = configured(world__noise=0.1), np.random.default_rng(0)
+    settings, dice = configured(world__noise=0.1), [np.random.default_rng(i) for i in range(3)]
     network = Network(stage, settings)
-    network.fate = lambda sender: None if random.random() < 0.3 else 0.2
+    network.fate = lambda sender: None if dice[sender].random() < 0.3 else 0.2
     truth = CROWD.recorded(40)
     lossy = score(truth, network.frames(0, 80))["ade"]
     clean = score(truth, watch(CROWD, settings, Fleet(settings), 79 * 0.4))["ade"]
