@@ -27,6 +27,8 @@ from dkoop_ros.perception.grid import Grid
 from dkoop_ros.settings import Settings
 from dkoop_ros.studies.bench.growth import PEOPLE, fleet_area, forecast_error
 
+COLD_FRAMES = 5  # these run each code path for the first time, and are reported apart
+
 
 class TimedWorld(WorldNode):
     def __init__(self, **options: Any) -> None:
@@ -53,6 +55,7 @@ def measure(scratch: Path, quick: bool) -> dict[str, Any]:
     return {
         "dds_latency_ms_p50": built_in["latency_ms_p50"],
         "dds_latency_ms_p99": built_in["latency_ms_p99"],
+        "dds_latency_ms_cold": built_in["latency_ms_cold"],
         "cells_on_nodes": [{key: row[key] for key in keys} for row in cells or [built_in]],
         "uavs_on_nodes": [{key: row[key] for key in fleet_keys} for row in uavs or [built_in]],
     }
@@ -135,7 +138,7 @@ def _observe(scenario: str, uavs: int, seconds: float) -> dict[str, Any]:
     for arrival, data in gossip:
         said = messages.read_gossip(deserialize_message(data, wiring.message_type(watched[1])))
         rounds[said.estimate.stamp].append(arrival)
-    scene = world.world.scene
+    scene, delays = world.world.scene, list(latency.values())
     return {
         "uavs": uavs,
         "cells": world.world.cameras.views(0, 0)[0].cells.size,
@@ -146,6 +149,7 @@ def _observe(scenario: str, uavs: int, seconds: float) -> dict[str, Any]:
         "round_ms": 1e3
         * float(np.median([np.ptp(t) / (len(t) - 1) for t in rounds.values() if len(t) > 1])),
         "ade": forecast_error(scene, forecasts.values(), seconds),
-        "latency_ms_p50": float(np.median(list(latency.values()))),
-        "latency_ms_p99": float(np.percentile(list(latency.values()), 99)),
+        "latency_ms_p50": float(np.median(delays[COLD_FRAMES:])),
+        "latency_ms_p99": float(np.percentile(delays[COLD_FRAMES:], 99)),
+        "latency_ms_cold": max(delays[:COLD_FRAMES]),
     }
