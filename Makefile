@@ -43,6 +43,6 @@ $(MADE_FOR): setup.py
 	@touch .venv/COLCON_IGNORE $@
 
 $(MADE_FOR)-tools: $(MADE_FOR)
-	$(INSTALL) --use-pep517 --editable ".[test,bench,dev]"
+	$(INSTALL) --use-pep517 --editable ".[vision,test,bench,dev]"
 	$(COMPILE)
 	@touch $@

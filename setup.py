@@ -3,7 +3,7 @@ from glob import glob
 from setuptools import find_packages, setup
 
 NAME = "dkoop_ros"
-NODES = ("uav", "predictor", "mpc", "world")
+NODES = ("camera", "uav", "predictor", "mpc", "world")
 # Community wheels of ROS 2 Kilted: for a virtual environment, never on top of a system ROS.
 ROS = [
     "ros-rclpy[fastrtps]==9.1.2",
@@ -44,6 +44,7 @@ setup(
     ],
     extras_require={
         "ros": ROS,
+        "vision": ["opencv-python-headless>=4.5"],
         "test": ["pytest", "hypothesis"],
         "bench": ["psutil", "pydmd", "pykoop"],
         "dev": [

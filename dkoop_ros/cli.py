@@ -8,17 +8,10 @@ from pathlib import Path
 from typing import Any
 
 from dkoop_ros import __version__
-from dkoop_ros.errors import InputError, RunError
+from dkoop_ros.errors import INSTALL, InputError, RunError
 from dkoop_ros.process import use_one_thread
 
 FORECASTS = ("koopman", "constant_velocity", "still", "none", "paper")
-_INSTALL = {
-    "rclpy": "ROS 2: source your installation, or in a virtual environment install the `ros` "
-    'extra, as in: pip install ".[ros]". `dkoop simulate` needs neither',
-    "rosbags": "rosbags: pip install rosbags",
-    "pykoop": 'its peers: install the `bench` extra, as in: pip install ".[bench]"',
-}
-_INSTALL["pydmd"], _INSTALL["psutil"] = _INSTALL["pykoop"], _INSTALL["pykoop"]
 
 
 def parser() -> argparse.ArgumentParser:
@@ -55,6 +48,16 @@ def parser() -> argparse.ArgumentParser:
         sub.add_argument("--seed", metavar="N", help="seed of the noise and of wanderers")
         return sub
 
+    def filmed(sub: Any, fps: str) -> Any:
+        sub.add_argument("--homography", metavar="FILE", help="from the film's pixels to metres")
+        sub.add_argument("--fps", metavar="N", help=f"frame numbers a second; default: {fps}")
+        return sub
+
+    def sensed(sub: Any) -> Any:
+        sub.add_argument("--detections", metavar="FILE", help="see these, as frame x y")
+        sub.add_argument("--video", metavar="FILE", help="see this film of the tracks' people")
+        return filmed(sub, "25")
+
     demo = command(commands, "demo", "one trip on real ROS 2 nodes, in a private DDS domain")
     demo.add_argument("--record", action="store_true", help="also write an MCAP bag, DIR/bag")
     for sub in (demo, command(commands, "simulate", "one trip in one process, with no ROS")):
@@ -64,9 +67,16 @@ def parser() -> argparse.ArgumentParser:
         sub.add_argument("--at", type=float, metavar="SECONDS", help="with --tracks: when to start")
         for end in ("--start", "--goal"):
             sub.add_argument(end, type=float, nargs=2, metavar=("X", "Y"), help="with --tracks")
+        sensed(sub)
 
-    sub = command(commands, "replay", "forecast from a bag's grids, and score the forecasts")
-    sub.add_argument("bag", type=Path, metavar="BAG", help="MCAP, sqlite3 or ROS 1; folder or file")
+    sub = command(commands, "replay", "forecast from a bag's grids or a film, and score that")
+    sub.add_argument(
+        "bag",
+        type=Path,
+        metavar="BAG_OR_FILM",
+        help="MCAP, sqlite3, ROS 1; a film needs --homography",
+    )
+    filmed(sub, "the film's header")
     sub.add_argument("--topics", nargs="+", default=[], metavar="TOPIC", help="default: all grids")
     sub.add_argument(
         "--rate", metavar="R", help="play to real nodes over DDS, at R times real time"
@@ -81,6 +91,7 @@ def parser() -> argparse.ArgumentParser:
     sub.add_argument("--forecast", choices=FORECASTS, help="what the same controller drives on")
     sub = noisy(command(kinds, "forecast", "forecast errors on a track file, beside two baselines"))
     sub.add_argument("--tracks", type=Path, required=True, metavar="FILE")
+    sensed(sub)
 
     sub = command(commands, "paper", "reproduce the paper's experiments", tunable=False)
     sub.add_argument("--seeds", default=20, metavar="N", help="closed-loop trips for each profile")
@@ -103,9 +114,9 @@ def main(argv: Sequence[str] | None = None) -> int:
     except InputError as error:
         return _fail(error, 2)
     except ModuleNotFoundError as error:
-        if error.name not in _INSTALL:
+        if error.name not in INSTALL:
             raise
-        return _fail(f"{arguments.command} needs {_INSTALL[error.name]}", 2)
+        return _fail(f"{arguments.command} needs {INSTALL[error.name]}", 2)
     except (RunError, OSError) as error:
         return _fail(error, 1)
     except KeyboardInterrupt:

@@ -7,18 +7,20 @@ from pathlib import Path
 from typing import Any
 
 from dkoop_ros.errors import InputError
+from dkoop_ros.io.episodes import SENSING, read_episodes
 from dkoop_ros.io.profiles import load_settings
 from dkoop_ros.io.scenarios import load_scene
-from dkoop_ros.io.tracks import crowd_scene, read_episodes, read_tracks
-from dkoop_ros.nodes.layout import fleet_for
-from dkoop_ros.settings import Rule, Settings
+from dkoop_ros.nodes.layout import GRID, camera_for, fleet_for
+from dkoop_ros.settings import FRAME_RATE, Rule, Settings
 from dkoop_ros.sim import episode
 from dkoop_ros.sim.trip import Trip
+
+FILMS = (".avi", ".m4v", ".mkv", ".mov", ".mp4", ".mpg", ".webm")
 
 
 def simulate(arguments: Namespace) -> Path:
     settings = _settings(arguments)
-    scene = load_scene(**_source(arguments), seed=settings.world.seed)
+    scene = load_scene(**_source(arguments), seed=settings.world.seed, camera=settings.camera)
     folder = _folder(arguments)
     return _finish(folder, episode.simulate(scene, settings), settings)
 
@@ -27,7 +29,10 @@ def demo(arguments: Namespace) -> Path:
     from dkoop_ros.nodes import demo as nodes
 
     settings, source = _settings(arguments), _source(arguments)
-    scene, folder = load_scene(**source, seed=settings.world.seed), _folder(arguments)
+    scene = load_scene(**source, seed=settings.world.seed, camera=settings.camera)
+    if arguments.video:
+        settings = settings.updated(camera_for(scene.area, scene.resolution))
+    folder = _folder(arguments)
     names = itertools.chain(["bag"], (f"bag_{n}" for n in itertools.count(2)))
     bag = next(folder / name for name in names if not os.path.lexists(folder / name))
     trip = nodes.demo(scene, source, settings, bag if arguments.record else None)
@@ -37,14 +42,33 @@ def demo(arguments: Namespace) -> Path:
 
 
 def replay(arguments: Namespace) -> Path:
-    from dkoop_ros.io.bags import Bag
     from dkoop_ros.studies import replay as study
+    from dkoop_ros.studies import sources
 
-    bag = Bag(arguments.bag)
-    topics = bag.grid_topics(" ".join(arguments.topics).replace(",", " ").split())
-    settings = load_settings(arguments.profile, arguments.params, fleet_for(topics, arguments.uavs))
+    wanted = " ".join(arguments.topics).replace(",", " ").split()
     rate = arguments.rate and Rule(float, low=0.05, high=50).check("--rate", arguments.rate)
-    return study.replay(bag, topics, settings, _folder(arguments), rate)
+
+    def configured(topics: list[str]) -> Settings:
+        return load_settings(arguments.profile, arguments.params, fleet_for(topics, arguments.uavs))
+
+    if arguments.homography:
+        if wanted:
+            raise InputError("--topics is for a bag, and --homography for a film")
+        settings = configured([GRID.name])
+        fps = arguments.fps and FRAME_RATE.check("--fps", arguments.fps)
+        source = sources.from_film(arguments.bag, Path(arguments.homography), fps, settings)
+    elif arguments.fps or arguments.bag.suffix.lower() in FILMS:
+        raise InputError(
+            f"{arguments.bag}: a film needs --homography FILE, and only it takes --fps"
+        )
+    else:
+        from dkoop_ros.io.bags import Bag
+
+        bag = Bag(arguments.bag)
+        topics = bag.grid_topics(wanted)
+        settings = configured(topics)
+        source = sources.from_bag(bag, topics, settings)
+    return study.replay(source, settings, _folder(arguments), rate)
 
 
 def navigation(arguments: Namespace) -> Path:
@@ -56,14 +80,16 @@ def navigation(arguments: Namespace) -> Path:
     elif arguments.forecast:
         model = {"forecast.model": arguments.forecast}
     settings = _settings(arguments, model)
-    return evaluate_navigation(read_episodes(arguments.episodes), settings, _folder(arguments))
+    scenes = read_episodes(arguments.episodes, settings.camera)
+    return evaluate_navigation(scenes, settings, _folder(arguments))
 
 
 def forecast(arguments: Namespace) -> Path:
     from dkoop_ros.studies.accuracy import evaluate_forecast
 
-    settings, path = _settings(arguments), arguments.tracks
-    scene = crowd_scene(path.name, read_tracks(path), 0, (0, 0), (0, 0))
+    settings, tracks = _settings(arguments), str(arguments.tracks)
+    sensing = {"camera": settings.camera, **_sensing(arguments)}
+    scene = load_scene(tracks=tracks, start=(0, 0), goal=(0, 0), **sensing)
     return evaluate_forecast(scene, settings, _folder(arguments))
 
 
@@ -95,9 +121,18 @@ def _source(arguments: Namespace) -> dict[str, Any]:
     if [value is not None for value in trip.values()] != 3 * [arguments.tracks is not None]:
         raise InputError("--tracks, --at, --start and --goal go together")
     if arguments.tracks:
-        return {"tracks": os.path.abspath(arguments.tracks), **trip}
+        return {"tracks": os.path.abspath(arguments.tracks), **trip, **_sensing(arguments)}
     scenario = arguments.scenario or ""
-    return {"scenario": os.path.abspath(scenario) if os.path.isfile(scenario) else scenario}
+    scenario = os.path.abspath(scenario) if os.path.isfile(scenario) else scenario
+    return {"scenario": scenario, **_sensing(arguments)}
+
+
+def _sensing(arguments: Namespace) -> dict[str, Any]:
+    given = {name: value for name in SENSING if (value := getattr(arguments, name))}
+    return {
+        name: FRAME_RATE.check("--fps", value) if name == "fps" else os.path.abspath(value)
+        for name, value in given.items()
+    }
 
 
 def _folder(arguments: Namespace) -> Path:

@@ -1,7 +1,18 @@
-"""The errors that users see as one line, with no traceback."""
+"""The errors and warnings that users see as one line, with no traceback."""
 
 import difflib
+import sys
 from collections.abc import Iterable
+
+_PEERS = 'its peers: install the `bench` extra, as in: pip install ".[bench]"'
+INSTALL = {  # what to do about each optional module, when it is missing
+    "rclpy": "ROS 2: source your installation, or in a virtual environment install the `ros` "
+    'extra, as in: pip install ".[ros]". `dkoop simulate` needs neither',
+    "rosbags": "rosbags: pip install rosbags",
+    "cv2": 'OpenCV: install the `vision` extra, as in: pip install ".[vision]", or python3-opencv',
+    "vision_msgs": "the ROS package vision_msgs for boxes: install it, or send places instead",
+    **dict.fromkeys(("pykoop", "pydmd", "psutil"), _PEERS),
+}
 
 
 class InputError(ValueError):
@@ -10,6 +21,10 @@ class InputError(ValueError):
 
 class RunError(RuntimeError):
     """A run that could not go on, though its input was sound."""
+
+
+def warn(text: str) -> None:
+    print(f"warning: {text}", file=sys.stderr)
 
 
 def unknown_name(what: str, name: object, known: Iterable[str]) -> InputError:

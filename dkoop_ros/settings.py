@@ -57,9 +57,33 @@ class Rule:
         raise ValueError
 
 
+FRAME_RATE = Rule(float, "Frame numbers a second", 0.01, 1e6)
+
+
 def _setting(default: Any, text: str, low: float = 0, high: float = 0, of: str = "") -> Any:
     rule = Rule(type(default), text, low, high, tuple(of.split()))
     return field(default=default, metadata={"rule": rule})
+
+
+@dataclass(frozen=True)
+class CameraSettings:
+    input: str = _setting(
+        "image", "What a camera node listens to", of="image compressed places boxes"
+    )
+    resolution: float = _setting(0.2, "Size of a cell in its grid, m", 0.02, 0.5)
+    area: tuple[float, ...] = _setting(
+        (), "Its grid as [x_min, y_min, x_max, y_max]; empty fits the view", -1e8, 1e8
+    )
+    size: tuple[float, ...] = _setting(
+        (), "[width, height] that the homography is for; empty takes the first picture's", 1, 1e5
+    )
+
+    def __post_init__(self) -> None:
+        area = self.area
+        if area and (len(area) != 4 or area[0] >= area[2] or area[1] >= area[3]):
+            raise InputError(f"camera.area must be [x_min, y_min, x_max, y_max], not {list(area)}")
+        if len(self.size) not in (0, 2):
+            raise InputError(f"camera.size must be [width, height], not {list(self.size)}")
 
 
 @dataclass(frozen=True)
@@ -139,6 +163,7 @@ class Settings:
     uavs: int = _setting(3, "Number of UAVs", 1, MAX_UAVS)
     frame_id: str = _setting("", "Frame of all grids; empty takes the one that most of them name")
     enable_stamped_cmd_vel: bool = _setting(False, "cmd_vel is a TwistStamped, not a Twist")
+    camera: CameraSettings = CameraSettings()
     fleet: FleetSettings = FleetSettings()
     learner: LearnerSettings = LearnerSettings()
     forecast: ForecastSettings = ForecastSettings()

@@ -98,8 +98,9 @@ class Report:
         uris = []
         for picture in pictures:
             buffer = io.BytesIO()
-            picture.save(buffer, format="png", compress_level=3)
-            uris.append(_uri(buffer))
+            kind = "png" if picture.mode == "P" else "jpeg"  # a drawing, or footage
+            picture.save(buffer, format=kind, compress_level=3, quality=80)
+            uris.append(_uri(buffer, kind))
         if uris:
             self._parts.append(_PLAYER % (uris[0], json.dumps(uris), 1000 * seconds_each))
 
@@ -109,8 +110,8 @@ class Report:
         return path
 
 
-def _uri(png: io.BytesIO) -> str:
-    return "data:image/png;base64," + base64.b64encode(png.getvalue()).decode()
+def _uri(picture: io.BytesIO, kind: str = "png") -> str:
+    return f"data:image/{kind};base64," + base64.b64encode(picture.getvalue()).decode()
 
 
 def _cell(value: Any) -> str:

@@ -7,7 +7,8 @@ import numpy as np
 from matplotlib.figure import Figure
 from PIL.Image import Image
 
-from dkoop_ros.io.pictures import LEGEND, Painter
+from dkoop_ros.io.episodes import footage_of
+from dkoop_ros.io.pictures import FILM_LEGEND, LEGEND, Moment, Painter
 from dkoop_ros.io.report import Report, figure, write_json
 from dkoop_ros.settings import Settings
 from dkoop_ros.sim.scene import SAFE_DISTANCE
@@ -25,35 +26,38 @@ def write_run(folder: Path, trip: Trip, settings: Settings) -> Path:
     outcome = trip.outcome()
     write_trajectory(folder / "trajectory.csv", trip)
     summary = {**asdict(outcome), "scene": trip.scene.name, "settings": settings.flat()}
-    write_json(folder / "summary.json", summary)
+    sensor = trip.scene.sensor
+    write_json(folder / "summary.json", {**summary, "seen_through": sensor and sensor.name})
     pictures = film(trip)
     each = trip.elapsed / max(len(pictures) - 1, 1)
-    pictures[0].save(
-        folder / "trip.gif", save_all=True, append_images=pictures[1:], duration=1000 * each, loop=0
+    first, *later = (p if p.mode == "P" else p.quantize(256, 2) for p in pictures)
+    first.save(
+        folder / "trip.gif", save_all=True, append_images=later, duration=1000 * each, loop=0
     )
     report = Report(folder, f"A trip through {trip.scene.name}")
     report.text(str(outcome))
+    if sensor:
+        report.text(f"The stack saw {sensor.name} alone. The tracks give the score.")
     report.film(pictures, each)
-    report.text(LEGEND)
+    report.text(f"{LEGEND} {FILM_LEGEND}" if footage_of(trip.scene) else LEGEND)
     report.plot(plot_distances(trip), "distances")
     report.plot(plot_inputs(trip), "inputs")
     return report.save()
 
 
 def film(trip: Trip, every: int = 1) -> list[Image]:
-    painter, rows = Painter(trip.scene.area), np.array(trip.rows)
-    return [
-        painter.paint(
-            f"t = {shot.time:.1f} s",
-            shot.grids,
-            shot.forecast,
-            robot=shot.state,
-            plan=shot.plan,
-            track=rows[rows[:, 0] <= shot.time, 1:3],
-            goal=trip.scene.goal,
-        )
-        for shot in trip.snapshots[::every]
+    """The ground from above; beside the footage, if the stack saw that."""
+    painter, rows, goal = Painter(trip.scene.area), np.array(trip.rows), trip.scene.goal
+    moments = [
+        Moment(s.time, s.grids, s.forecast, s.state, s.plan, rows[rows[:, 0] <= s.time, 1:3], goal)
+        for s in trip.snapshots[::every]
     ]
+    pictures = [painter.paint(moment) for moment in moments]
+    if footage := footage_of(trip.scene):
+        from dkoop_ros.io.overlay import FilmPainter
+
+        pictures = list(map(FilmPainter(footage).paint, moments, pictures))
+    return pictures
 
 
 def plot_distances(trip: Trip) -> Figure:

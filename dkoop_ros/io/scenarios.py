@@ -9,9 +9,9 @@ import numpy as np
 
 from dkoop_ros.arrays import Array
 from dkoop_ros.errors import InputError, unknown_name
+from dkoop_ros.io.episodes import CrowdFiles, RecordedCrowd
 from dkoop_ros.io.text import CONFIG, read_yaml
-from dkoop_ros.io.tracks import crowd_scene, read_tracks
-from dkoop_ros.settings import Rule
+from dkoop_ros.settings import CameraSettings, Rule
 from dkoop_ros.sim.scene import Box, Patrol, Scene, Scripted, wanderers
 
 BUILT_IN = "plaza"
@@ -32,12 +32,20 @@ def load_scene(
     start: Sequence[float] = (),
     goal: Sequence[float] = (),
     seed: int = 0,
+    camera: CameraSettings | None = None,
+    **sensing: Any,
 ) -> Scene:
-    """A trip through a track file, a scenario file, or a scenario of the package by its name."""
+    """A trip through a track file, a scenario file, or a scenario of the package by its name.
+
+    `sensing` goes with tracks: any of fps, detections, video and homography.
+    """
     if tracks:
         if len(start) != 2 or len(goal) != 2:
             raise InputError("a track file needs a start and a goal, each as x and y")
-        return crowd_scene(Path(tracks).name, read_tracks(Path(tracks)), at, start, goal)
+        crowd = RecordedCrowd(CrowdFiles.named(tracks, **sensing), camera or CameraSettings())
+        return crowd.episode(Path(tracks).name, at, start, goal)
+    if given := [name for name, value in sensing.items() if value]:
+        raise InputError(f"{given[0]} needs a track file, which gives the area and the score")
     shipped = {path.stem: path for path in (CONFIG / "scenarios").glob("*.yaml")}
     path = shipped.get(scenario or BUILT_IN, Path(scenario))
     if not (path.exists() or path.suffix or len(path.parts) > 1):

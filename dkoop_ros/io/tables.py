@@ -21,11 +21,13 @@ def read_table(
     columns: Sequence[str],
     text_columns: int = 0,
     aliases: Mapping[str, str] | None = None,
+    optional: Sequence[str] = (),
 ) -> list[tuple[int, list[Any]]]:
-    """Each row's line number and values, in the order of `columns`.
+    """Each row's line number and values, in the order of `columns` and then of `optional`.
 
     The first `text_columns` hold text, the others numbers. A header may reorder the columns and
-    add more. Titles above the table, comments and empty rows are passed over.
+    add more. Optional ones need a header, hold text, and are empty where they are missing.
+    Titles above the table, comments and empty rows are passed over.
     """
     lines = [
         (number, line)
@@ -34,6 +36,7 @@ def read_table(
     ]
     delimiter = _delimiter([line for _, line in lines[-20:]], len(columns))
     order, width, begun = list(range(len(columns))), len(columns), False
+    extras: dict[str, int] = {}
     rows: list[tuple[int, list[Any]]] = []
     for number, line in lines:
         cells, place = _split(line, delimiter), f"{path}, line {number}"
@@ -44,6 +47,8 @@ def read_table(
                 len(names) <= width or set(columns) <= set(names)
             ):
                 order, width, begun = _order(names, columns, place), len(cells), True
+                present = [column for column in optional if column in names]
+                extras = dict(zip(present, _order(names, present, place), strict=True))
                 continue
         shaped_as_a_row = any(numeric[text_columns : text_columns + 1]) and len(cells) == width
         title = not begun and not shaped_as_a_row and 2 * sum(numeric) <= len(cells)
@@ -53,7 +58,11 @@ def read_table(
             raise InputError(f"{place}: expected {', '.join(columns)}, found {len(cells)} values")
         values, begun = [cells[i] for i in order], True
         named = zip(columns[text_columns:], values[text_columns:], strict=True)
-        rows.append((number, [*values[:text_columns], *(_number(v, c, place) for c, v in named)]))
+        numbers = [_number(value, column, place) for column, value in named]
+        given = {column: cells[i] for column, i in extras.items() if i < len(cells)}
+        rows.append(
+            (number, [*values[:text_columns], *numbers, *(given.get(c, "") for c in optional)])
+        )
     if not rows:
         raise InputError(f"{path}: no rows of {', '.join(columns)}")
     return rows

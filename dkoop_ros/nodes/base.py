@@ -45,6 +45,11 @@ class StackNode(Node):
         """What is wrong, if anything, and the figures for /diagnostics."""
         return "", {}
 
+    @property
+    def complaining(self) -> bool:
+        """Whether a message was dropped just now."""
+        return time.monotonic() - self._complained < COMPLAINT_LIFE
+
     def now(self) -> float:
         before, self._now = self._now, self.get_clock().now().nanoseconds / 1e9
         if self._now < before - 0.05:
@@ -99,7 +104,7 @@ class StackNode(Node):
         if not self._diagnostics.get_subscription_count():
             return
         trouble, figures = self.health()
-        if time.monotonic() - self._complained < COMPLAINT_LIFE:
+        if self.complaining:
             trouble = trouble or f"dropped {self._complaint}"
         figures.update(dropped=self.dropped, last_dropped=self._complaint)
         name = f"{self.get_namespace().rstrip('/')}/{self.get_name()}"

@@ -1,6 +1,6 @@
 """The one list of nodes and topics, for the launch files, the demo and the tests. No rclpy."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -22,6 +22,14 @@ class Topic:
         return replace(self, name=f"uav_{uav}/{self.name}")
 
 
+# A camera keeps one frame, so it always works on the newest.
+IMAGE = Topic("image", "sensor_msgs/msg/Image")
+COMPRESSED = Topic("image/compressed", "sensor_msgs/msg/CompressedImage")
+PLACES = Topic("places", "geometry_msgs/msg/PoseArray")
+BOXES = Topic("boxes", "vision_msgs/msg/Detection2DArray")
+CAMERA_INPUTS = {"image": IMAGE, "compressed": COMPRESSED, "places": PLACES, "boxes": BOXES}
+CAMERA_INFO = Topic("camera_info", "sensor_msgs/msg/CameraInfo")
+CAMERA_POSE = Topic("pose", "geometry_msgs/msg/PoseStamped", depth=50)
 GRID = Topic("grid", "nav_msgs/msg/OccupancyGrid", depth=5)
 CONSENSUS = Topic("consensus", "std_msgs/msg/Float64MultiArray", depth=10, reliable=False)
 SHARE = Topic("share", "std_msgs/msg/Float64MultiArray", depth=5)
@@ -58,12 +66,46 @@ def fleet_for(topics: Sequence[str], uavs: object = None) -> dict[str, Any]:
     return {"uavs": count, "fleet.split": count > len(topics)}
 
 
+def camera_for(area: Iterable[float], resolution: float) -> dict[str, Any]:
+    """The settings under which one camera sees a film of this area, and the UAVs split its grid."""
+    camera = {"input": "compressed", "area": list(area), "resolution": resolution}
+    return {"fleet.split": True, **{f"camera.{name}": value for name, value in camera.items()}}
+
+
 @dataclass(frozen=True)
 class NodeSpec:
     executable: str
     name: str
     parameters: dict[str, Any]
     remappings: tuple[tuple[str, str], ...] = ()
+
+
+def cameras(
+    settings: Settings,
+    sim_time: bool,
+    sources: Sequence[str],
+    homographies: Sequence[str] = (),
+    poses: Sequence[str] = (),
+) -> list[NodeSpec]:
+    """A camera for each of `grid_topics`. Its camera_info and pose lie beside its source topic."""
+    for name, given in (("homographies", homographies), ("poses", poses)):
+        if len(given) not in (0, len(sources)):
+            raise InputError(f"{len(given)} {name} do not fit {len(sources)} cameras")
+    specs = []
+    for i, (source, grid) in enumerate(zip(sources, grid_topics(settings), strict=False)):
+        plain = source.removesuffix("/compressed")
+        kind = settings.camera.input if source == plain else "compressed"
+        folder = plain[: plain.rfind("/") + 1]
+        remappings = {
+            CAMERA_INPUTS[kind].name: source,
+            CAMERA_INFO.name: folder + CAMERA_INFO.name,
+            CAMERA_POSE.name: poses[i] if poses else folder + CAMERA_POSE.name,
+            GRID.name: grid.name,
+        }
+        own = {"camera.input": kind, "homography": homographies[i] if homographies else ""}
+        parameters = {**_parameters(settings, sim_time), **own}
+        specs.append(NodeSpec("camera", f"camera_{i}", parameters, tuple(remappings.items())))
+    return specs
 
 
 def forecasters(settings: Settings, sim_time: bool, grids: Sequence[str] = ()) -> list[NodeSpec]:
@@ -84,9 +126,12 @@ def stack(settings: Settings, sim_time: bool, grids: Sequence[str] = ()) -> list
 
 
 def simulation(settings: Settings, scene: Mapping[str, Any]) -> list[NodeSpec]:
-    """The stack and a world. `scene` holds scenario, or tracks, at, start and goal."""
+    """The stack and a world. `scene` holds the world's own parameters; a video brings a camera."""
     world = {**_parameters(settings, True), **scene, "wait_for_stack": True}
-    return [*stack(settings, True), NodeSpec("world", "world", world)]
+    specs = [*stack(settings, True), NodeSpec("world", "world", world)]
+    if "video" in scene:
+        specs += cameras(settings, True, [COMPRESSED.name], [scene["homography"]])
+    return specs
 
 
 def _parameters(settings: Settings, sim_time: bool) -> dict[str, Any]:

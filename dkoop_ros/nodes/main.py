@@ -6,7 +6,7 @@ import signal
 import sys
 from functools import partial
 
-from dkoop_ros.errors import InputError
+from dkoop_ros.errors import INSTALL, InputError
 from dkoop_ros.process import use_one_thread
 
 PARENT = "DKOOP_PARENT_PID"  # if set, the node ends when that process does
@@ -22,15 +22,20 @@ def run(name: str) -> int:
     from rclpy.executors import SingleThreadedExecutor
     from rclpy.signals import SignalHandlerOptions
 
-    node_class = getattr(importlib.import_module(f"dkoop_ros.nodes.{name}"), f"{name.title()}Node")
     try:
+        module = importlib.import_module(f"dkoop_ros.nodes.{name}")
         try:
             rclpy.init(signal_handler_options=SignalHandlerOptions.NO)
         except RuntimeError as error:
             raise InputError(f"cannot use the ROS arguments: {error}") from None
-        node = node_class()
+        node = getattr(module, f"{name.title()}Node")()
     except InputError as error:
         print(f"{name}: {error}", file=sys.stderr)
+        return 2
+    except ModuleNotFoundError as error:
+        if error.name not in INSTALL:
+            raise
+        print(f"{name}: needs {INSTALL[error.name]}", file=sys.stderr)
         return 2
     executor, parent = SingleThreadedExecutor(), os.environ.get(PARENT)
     executor.add_node(node)
@@ -44,7 +49,9 @@ def run(name: str) -> int:
     return 0
 
 
-uav, predictor, mpc, world = (partial(run, name) for name in ("uav", "predictor", "mpc", "world"))
+camera, uav, predictor, mpc, world = (
+    partial(run, name) for name in ("camera", "uav", "predictor", "mpc", "world")
+)
 
 if __name__ == "__main__":
     sys.exit(run(sys.argv[1]))

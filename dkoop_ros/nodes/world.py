@@ -1,12 +1,13 @@
 """The simulated world's node: the robot, the UAVs' cameras and the clock."""
 
 import math
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from geometry_msgs.msg import PoseStamped
 from rosgraph_msgs.msg import Clock
 
 from dkoop_ros.errors import InputError
+from dkoop_ros.io.episodes import footage_of
 from dkoop_ros.io.scenarios import load_scene
 from dkoop_ros.nodes import compose, layout, wiring
 from dkoop_ros.nodes.base import StackNode
@@ -14,12 +15,19 @@ from dkoop_ros.perception.grid import Grid
 from dkoop_ros.settings import Rule
 from dkoop_ros.sim.world import TICK, World
 
+if TYPE_CHECKING:
+    from dkoop_ros.nodes.projector import Projector  # needs OpenCV
+
 SCENE = {
     "scenario": ("", Rule(str, "A scenario's name or file; empty is the built-in scene")),
     "tracks": ("", Rule(str, "A pedestrian track file, in place of a scenario")),
     "at": (0.0, Rule(float, "When the trip starts, on the track file's clock", low=0)),
     "start": ((), Rule(tuple, "Where the trip through the track file starts, as [x, y]")),
     "goal": ((), Rule(tuple, "Where it ends, as [x, y]")),
+    "fps": (0.0, Rule(float, "Frame numbers a second in these files; 0 is 25", low=0)),
+    "detections": ("", Rule(str, "A file of detections, to show in place of the tracks")),
+    "video": ("", Rule(str, "A film to publish on image/compressed, in place of grids")),
+    "homography": ("", Rule(str, "The film's homography file")),
 }
 PARAMETERS = {
     **SCENE,
@@ -33,11 +41,19 @@ class WorldNode(StackNode):
         groups = ("uavs", "frame_id", "enable_stamped_cmd_vel", "fleet", "robot", "world")
         super().__init__("world", groups, PARAMETERS, **options)
         settings = self.settings
-        scene = load_scene(**{name: self.values[name] for name in SCENE}, seed=settings.world.seed)
+        source = {name: self.values[name] for name in SCENE}
+        scene = load_scene(**source, seed=settings.world.seed, camera=settings.camera)
         self.world = World(scene, settings)
         self._clock_out = wiring.publisher(self, layout.CLOCK)
         self._odom, self._goal = (wiring.publisher(self, t) for t in (layout.ODOM, layout.GOAL))
-        self._grids = [wiring.publisher(self, topic) for topic in layout.grid_topics(settings)]
+        self._projector: Projector | None = None
+        if footage := footage_of(scene):
+            from dkoop_ros.nodes import projector
+
+            self._projector = projector.Projector(self, footage.film, self.world)
+            self._frames = [self._projector.publisher]
+        else:
+            self._frames = [wiring.publisher(self, t) for t in layout.grid_topics(settings)]
         self.listen(layout.cmd_vel(settings), self._obey)
         period = TICK / settings.world.rate
         self._waiting = math.ceil(SETTLING / period) if self.values["wait_for_stack"] else 0
@@ -54,12 +70,14 @@ class WorldNode(StackNode):
 
     def _stack_is_up(self) -> bool:
         outputs = [layout.POLYTOPES, *map(layout.SHARE.of, range(self.settings.uavs))]
-        listening = all(p.get_subscription_count() for p in (*self._grids, self._goal))
+        listening = all(p.get_subscription_count() for p in (*self._frames, self._goal))
         return listening and all(self.count_publishers(topic.name) for topic in outputs)
 
     def _tick(self) -> None:
         if self._waiting:
             self._waiting -= self._stack_is_up()
+            return
+        if self._projector and not self._projector.catch_up():
             return
         world, frame_id = self.world, self.world.cameras.frame_id
         world.tick()
@@ -68,9 +86,11 @@ class WorldNode(StackNode):
             self._goal.publish(PoseStamped(header=head, pose=compose.pose(*world.scene.goal)))
         self._odom.publish(compose.odometry(world.state, world.stamp, frame_id))
         self._clock_out.publish(Clock(clock=compose.time(world.stamp)))
-        if grids := world.frame():
+        if self._projector:
+            self._projector.show()
+        elif grids := world.frame():
             self.publish_grids(grids)
 
     def publish_grids(self, grids: list[Grid]) -> None:
-        for publisher, grid in zip(self._grids, grids, strict=False):
+        for publisher, grid in zip(self._frames, grids, strict=False):
             publisher.publish(compose.grid(grid))

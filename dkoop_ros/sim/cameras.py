@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from dkoop_ros.perception.grid import Grid, tiles
+from dkoop_ros.perception.bumps import paint_bumps
+from dkoop_ros.perception.grid import UNKNOWN, Grid, tiles
 from dkoop_ros.perception.pixels import check_pixels
 from dkoop_ros.settings import Settings
 from dkoop_ros.sim.scene import Scene
@@ -21,20 +22,11 @@ class Cameras:
     def whole(self, time: float, stamp: float) -> Grid:
         """The whole area. The noise depends on the seed and the time alone."""
         scene = self._scene
-        density = np.zeros(scene.shape, dtype=np.float32)
         origin = (float(scene.area[0]), float(scene.area[1]), 0.0)
-        sigma = scene.sigma / scene.resolution
-        for point in (scene.crowd.at(time)[1] - origin[:2]) / scene.resolution - 0.5:
-            first = np.maximum(point - 3.5 * sigma, 0).astype(int)
-            last = np.clip(point + 3.5 * sigma + 1, first, scene.shape[::-1]).astype(int)
-            across, down = (
-                np.exp(-0.5 * ((np.arange(first[k], last[k]) - point[k]) / sigma) ** 2)
-                for k in (0, 1)
-            )
-            patch = density[first[1] : last[1], first[0] : last[0]]
-            np.maximum(patch, np.outer(down, across), out=patch)
         cells = np.zeros(scene.shape, dtype=np.int8)
         grid = Grid(stamp, self.frame_id, origin, scene.resolution, cells)
+        sighting = scene.sighting(time)
+        density = paint_bumps(grid, sighting.places, scene.sigma)
         if scene.boxes:
             centres = grid.centres()
             for box in scene.boxes:
@@ -43,6 +35,7 @@ class Cameras:
             random = np.random.default_rng([self._world.seed, round(time * 1000) % 2**32])
             density += self._world.noise * random.standard_normal(scene.shape, dtype=np.float32)
         cells[:] = np.round(100 * density.clip(0, 1))
+        cells[~sighting.seen(grid)] = UNKNOWN
         return grid
 
     def views(self, time: float, stamp: float) -> list[Grid]:

@@ -1,12 +1,16 @@
 """What is really there: people, boxes, and the robot's trip."""
 
+import math
 from dataclasses import dataclass, field
 from typing import Protocol
 
 import numpy as np
 
 from dkoop_ros.arrays import Array
+from dkoop_ros.perception.bumps import SIGMA
 from dkoop_ros.perception.grid import check_size
+from dkoop_ros.sim.sensors import Sensor
+from dkoop_ros.vision.sighting import Sighting
 
 SAFE_DISTANCE = 0.5  # m from the robot's centre to a person's
 PERSON_RADIUS = 0.25  # m: how deep a person's centre lies, so that boxes share SAFE_DISTANCE
@@ -19,12 +23,17 @@ class Crowd(Protocol):
 
 
 class Recording:
-    """Recorded people, who move linearly between consecutive samples."""
+    """Recorded people, who move linearly between consecutive samples.
 
-    def __init__(self, times: Array, ids: Array, points: Array, period: float) -> None:
+    Time 0 is `offset` seconds after the frame number 0 of their file.
+    """
+
+    def __init__(
+        self, times: Array, ids: Array, points: Array, period: float, offset: float = 0.0
+    ) -> None:
         order = np.lexsort((times, ids))
         self.times, self.ids, self.points = times[order], ids[order], points[order]
-        self.period = period
+        self.period, self.offset = period, offset
         gap = np.diff(self.times, append=np.inf)
         self.continues = (np.diff(self.ids, append=np.nan) == 0) & (gap < 1.5 * period)
         self._span = np.where(self.continues, gap, 0.0)
@@ -108,8 +117,9 @@ class Scene:
     boxes: tuple[Box, ...] = ()
     resolution: float = 0.2
     period: float = 0.4
-    sigma: float = 0.25
+    sigma: float = SIGMA
     time_limit: float = 40.0
+    sensor: Sensor | None = None  # None shows the stack the true positions
 
     def __post_init__(self) -> None:
         check_size(*self.shape)
@@ -119,6 +129,23 @@ class Scene:
         """Rows and columns of the grid over the whole area."""
         columns, rows = np.ceil((self.area[2:] - self.area[:2]) / self.resolution - 1e-6)
         return int(rows), int(columns)
+
+    def frame_time(self, time: float) -> float:
+        """When the newest frame was taken."""
+        if self.sensor:
+            return self.sensor.sighting(time).stamp
+        return math.floor(time / self.period + 1e-6) * self.period
+
+    def frame_times(self, seconds: float) -> list[float]:
+        """When the frames of the first seconds were taken."""
+        times = [self.frame_time(seconds)]
+        while (earlier := self.frame_time(times[-1] - 1e-3)) > -1e-6:
+            times.append(earlier)
+        return times[::-1]
+
+    def sighting(self, time: float) -> Sighting:
+        """What a frame taken at this time shows of the people."""
+        return self.sensor.sighting(time) if self.sensor else Sighting(time, self.crowd.at(time)[1])
 
     def recorded(self, seconds: float) -> Recording:
         """The people of the first seconds, sampled at each frame."""

@@ -16,7 +16,8 @@ class World:
     def __init__(self, scene: Scene, settings: Settings) -> None:
         self.scene, self._robot, self.cameras = scene, settings.robot, Cameras(scene, settings)
         self.ticks = -math.ceil(settings.world.warm_up / TICK - 1e-6)  # the trip starts at 0
-        self.epoch = max(0, math.ceil(1 - self.time))  # ROS time must be positive
+        earliest = min(self.time, scene.sensor.begins) if scene.sensor else self.time
+        self.epoch = max(0, math.ceil(1 - earliest))  # ROS time must be positive
         dx, dy = scene.goal - scene.start
         heading = math.atan2(dy, dx) if scene.heading is None else scene.heading
         self.state = State(float(scene.start[0]), float(scene.start[1]), heading)
@@ -44,8 +45,7 @@ class World:
 
     def frame(self) -> list[Grid] | None:
         """The UAVs' grids, if a frame was taken since the tick before."""
-        period = self.scene.period
-        time = math.floor(self.time / period + 1e-6) * period
+        time = self.scene.frame_time(self.time)
         if self.time - time > TICK - 1e-6:
             return None
         return self.cameras.views(time, time + self.epoch)

@@ -15,6 +15,7 @@ from dkoop_ros.settings import Settings
 from dkoop_ros.sim.cameras import Cameras
 from dkoop_ros.sim.fleet import Fleet
 from dkoop_ros.sim.scene import Recording, Scene
+from dkoop_ros.studies.detection import describe, score_sensor
 from dkoop_ros.studies.parallel import run_all
 
 BEFORE, AFTER, SETTLING = 7, 12, 4.0  # samples, samples, seconds
@@ -24,23 +25,27 @@ MODELS = ("koopman", "constant_velocity", "still")
 def evaluate_forecast(scene: Scene, settings: Settings, folder: Path) -> Path:
     assert isinstance(scene.crowd, Recording)
     truth = scene.recorded(scene.crowd.times.max())  # at the frames, however the file is sampled
-    scene = replace(scene, crowd=truth)
     if not _futures(truth):
         raise InputError(f"{scene.name}: nobody has the {BEFORE + 1 + AFTER} samples to be scored")
+    detection = score_sensor(scene) if scene.sensor else None
     baseline = settings.updated({"learner.lifting": "motion"})
     variants = [settings, *(baseline.updated({"forecast.model": model}) for model in MODELS[1:])]
-    results = list(run_all(_measure, [(scene, variant) for variant in variants], "models"))
+    jobs = [(replace(scene, crowd=truth), variant) for variant in variants]
+    results = list(run_all(_measure, jobs, "models"))
     scores = dict(zip(MODELS, results, strict=True))
-    write_json(
-        folder / "summary.json", {**scores, "tracks": scene.name, "settings": settings.flat()}
-    )
+    about = {"tracks": scene.name, "detection": detection, "settings": settings.flat()}
+    write_json(folder / "summary.json", {**scores, **about})
     rows = [["model", "ADE (m)", "FDE (m)", "coverage"]]
     rows += [[name, s["ade"], s["fde"], s["coverage"]] for name, s in scores.items()]
     print(text_table(rows))
+    if detection:
+        print(describe(detection))
 
     report = Report(folder, f"Forecast errors on {scene.name}")
     report.text(f"{results[0]['cases']} forecasts, through {settings.uavs} UAVs' grids.")
     report.table(rows)
+    if detection:
+        report.text(describe(detection))
     page, (errors, coverage) = figure(1, 2)
     ahead = scene.period * np.arange(1, AFTER + 1)
     for name, s in scores.items():
@@ -57,18 +62,23 @@ def evaluate_forecast(scene: Scene, settings: Settings, folder: Path) -> Path:
 def watch(scene: Scene, settings: Settings, fleet: Fleet, seconds: float) -> Iterator[Forecast]:
     """The forecasts for a scene's first seconds, stamped on its own clock."""
     cameras = Cameras(scene, settings)
-    for time in scene.period * np.arange(round(seconds / scene.period) + 1):
+    for time in scene.frame_times(seconds):
         if forecast := fleet.step(cameras.views(time, time)):
             yield forecast
 
 
 def score(recording: Recording, forecasts: Iterable[Forecast]) -> dict[str, Any]:
+    """Each case is scored by the newest forecast at its time. Nobody is left out."""
     futures, errors, covered = _futures(recording), [], []
-    for forecast in forecasts:
-        if cases := futures.get(round(forecast.stamp / recording.period)):
-            error, inside = _compare(forecast, np.array(cases), recording)
-            errors.append(error)
-            covered.append(inside)
+    stream = iter(forecasts)
+    newest, coming = None, next(stream, None)
+    for frame, cases in sorted(futures.items()):
+        time = frame * recording.period
+        while coming and coming.stamp < time + 1e-6:
+            newest, coming = coming, next(stream, None)
+        error, inside = _compare(newest, time, np.array(cases), recording)
+        errors.append(error)
+        covered.append(inside)
     error, inside = np.concatenate(errors), np.concatenate(covered)
     return {
         "ade": float(error.mean()),
@@ -80,12 +90,16 @@ def score(recording: Recording, forecasts: Iterable[Forecast]) -> dict[str, Any]
     }
 
 
-def _compare(forecast: Forecast, truth: Array, recording: Recording) -> tuple[Array, Array]:
+def _compare(
+    forecast: Forecast | None, time: float, truth: Array, recording: Recording
+) -> tuple[Array, Array]:
     """Errors, and whether the truth is in the error ellipse, each (people, AFTER)."""
-    times = forecast.stamp + recording.period * np.arange(AFTER + 1)
-    obstacles = forecast.at(times).only(Kind.MOVING, Kind.STANDING)
-    obstacles = obstacles[obstacles.body[0, :, 0] > 0]
-    if not len(obstacles.kind):  # nobody is left out: blind guesses are the crowd's centre
+    obstacles = None
+    if forecast:
+        obstacles = forecast.at(time + recording.period * np.arange(AFTER + 1))
+        obstacles = obstacles.only(Kind.MOVING, Kind.STANDING)
+        obstacles = obstacles[obstacles.body[0, :, 0] > 0]
+    if not obstacles or not len(obstacles.kind):  # blind guesses are the crowd's centre
         error = np.linalg.norm(truth[:, 1:] - recording.points.mean(axis=0), axis=-1)
         return error, np.zeros(error.shape, dtype=bool)
     nearest = obstacles[np.linalg.norm(truth[:, :1] - obstacles.centre[0], axis=-1).argmin(axis=1)]

@@ -7,7 +7,9 @@ from typing import Any
 
 import numpy as np
 from scipy import stats
+from tqdm import tqdm
 
+from dkoop_ros.io.episodes import footage_of
 from dkoop_ros.io.report import Report, figure, plain, text_table, write_json
 from dkoop_ros.io.runs import write_trajectory
 from dkoop_ros.settings import Settings
@@ -19,6 +21,9 @@ from dkoop_ros.studies.parallel import run_all
 
 def evaluate_navigation(scenes: Sequence[Scene], settings: Settings, folder: Path) -> Path:
     (folder / "episodes").mkdir(exist_ok=True)
+    filmed = sorted(filter(footage_of, scenes), key=lambda scene: scene.at)
+    for scene in tqdm(filmed, "detecting", mininterval=1, disable=not filmed):
+        scene.sighting(scene.at + scene.time_limit)  # here, once, and not in every worker
     jobs = [(s, settings, folder / "episodes" / f"{i:03}.csv") for i, s in enumerate(scenes)]
     trips = list(zip(scenes, list(run_all(_drive, jobs, "trips")), strict=True))
     by_file: dict[str, list[Outcome]] = {}

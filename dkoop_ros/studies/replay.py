@@ -1,9 +1,7 @@
-"""`dkoop replay`: forecasts from a bag's grids, scored against its later frames."""
+"""`dkoop replay`: forecasts from a bag's grids or a film, scored against the later frames."""
 
-import itertools
-import sys
 from collections import deque
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
@@ -11,39 +9,33 @@ import numpy as np
 from PIL.Image import Image
 from tqdm import tqdm
 
-from dkoop_ros.errors import InputError
+from dkoop_ros.errors import InputError, warn
 from dkoop_ros.forecast.polytopes import Forecast, Kind
 from dkoop_ros.forecast.predictor import GATHER
-from dkoop_ros.io.bags import Bag
-from dkoop_ros.io.messages import read_grid
-from dkoop_ros.io.pictures import Painter
+from dkoop_ros.io.pictures import FILM_LEGEND, Moment, Painter
 from dkoop_ros.io.report import Report, figure, text_table, write_json
 from dkoop_ros.perception import octagons
 from dkoop_ros.perception.grid import Decoder, Grid
 from dkoop_ros.settings import Settings
 from dkoop_ros.sim.fleet import Fleet
+from dkoop_ros.studies.sources import Frame, Source
 
-Frame = tuple[int, Grid]  # a grid, and the number of its topic
-MOST_PICTURES, MOST_CELLS, MOST_WARNINGS = 150, 400, 20
+MOST_PICTURES, MOST_CELLS = 150, 400
 SCORES = ("in_forecast", "in_forecast_body", "if_still")
 
 
-def replay(
-    bag: Bag, topics: Sequence[str], settings: Settings, folder: Path, rate: float | None = None
-) -> Path:
-    """With a rate, the bag plays to real nodes; without, their core objects run here, at once."""
-    _check_length(bag, topics, settings)
-    frames = _frames(bag, topics)
+def replay(source: Source, settings: Settings, folder: Path, rate: float | None = None) -> Path:
+    """With a rate, the grids play to real nodes; without, their core objects run here, at once."""
     if rate:
         from dkoop_ros.nodes.player import play
 
-        events = play(frames, settings, rate)
+        events = play(source.frames, settings, rate)
     else:
-        events = _in_process(frames, settings, bag, topics)
-    judge, total = Judge(settings, len(topics)), sum(bag.topics[topic][1] for topic in topics)
+        events = _in_process(source, settings)
+    judge = Judge(settings, source)
     with (
         (folder / "forecasts.csv").open("w") as table,
-        tqdm(total=total, desc="grids", mininterval=1) as bar,
+        tqdm(total=source.count, desc="grids", mininterval=1) as bar,
     ):
         table.write("stamp,ahead,obstacle,x,y\n")
         for event in events:
@@ -53,19 +45,20 @@ def replay(
             else:
                 judge.see(*event)
                 bar.update()
-    for warning in bag.warnings:
-        print(f"warning: {warning}", file=sys.stderr)
+    for warning in source.warnings:
+        warn(warning)
     if not judge.forecasts:
-        raise InputError(f"{bag.path}: none of its grids could be used")
-    return _report(bag, topics, judge, settings, folder)
+        raise InputError(f"{source.path}: none of its grids could be used")
+    return _report(source, judge, settings, folder)
 
 
 class Judge:
     """For each step ahead: how many of a later frame's occupied cells did the forecast cover?"""
 
-    def __init__(self, settings: Settings, topics: int) -> None:
+    def __init__(self, settings: Settings, source: Source) -> None:
         self._step, self._horizon = settings.forecast.step, settings.forecast.horizon
-        self._decoders = [Decoder(settings.fleet.grid_values) for _ in range(topics)]
+        self._decoders = [Decoder(settings.fleet.grid_values) for _ in source.topics]
+        self._overlay = source.overlay
         self._recent: deque[Forecast] = deque(maxlen=self._horizon + 1)
         self._grids: dict[int, Grid] = {}
         self._painter: Painter | None = None
@@ -85,9 +78,9 @@ class Judge:
                 corners = np.concatenate([octagons.vertices(grid.outline()) for grid in grids])
                 self._painter = Painter(np.r_[corners.min(axis=0), corners.max(axis=0)])
             assert self._painter
-            self.pictures.append(
-                self._painter.paint(f"t = {forecast.stamp:.1f} s", grids, forecast)
-            )
+            moment = Moment(forecast.stamp, grids, forecast)
+            picture = self._painter.paint(moment)
+            self.pictures.append(self._overlay(moment, picture) if self._overlay else picture)
 
     def see(self, index: int, grid: Grid) -> None:
         if self._recent and grid.frame_id != self._recent[-1].frame_id:
@@ -122,20 +115,10 @@ class Judge:
         ]
 
 
-def _frames(bag: Bag, topics: Sequence[str]) -> Iterator[Frame]:
-    for topic, time, message in bag.messages(topics):
-        try:
-            yield topics.index(topic), read_grid(message, time)
-        except InputError as error:
-            _refused(bag, topic, error)
-
-
-def _in_process(
-    frames: Iterable[Frame], settings: Settings, bag: Bag, topics: Sequence[str]
-) -> Iterator[Frame | Forecast]:
+def _in_process(source: Source, settings: Settings) -> Iterator[Frame | Forecast]:
     """A batch ends as it would in the predictor's node: all have reported, or time is up."""
     fleet, batch, opened = Fleet(settings), set[int](), 0.0
-    for index, grid in frames:
+    for index, grid in source.frames:
         if index in batch or (batch and abs(grid.stamp - opened) > GATHER):
             yield from filter(None, [fleet.settle()])
             batch = set()
@@ -145,30 +128,9 @@ def _in_process(
             try:
                 uav.observe(grid)
             except InputError as error:
-                _refused(bag, topics[index], error)
+                source.refuse(index, error)
         yield index, grid
     yield from filter(None, [fleet.settle()])
-
-
-def _refused(bag: Bag, topic: str, error: InputError) -> None:
-    if len(bag.warnings) < MOST_WARNINGS:
-        bag.warn(f"{topic}: {error}")
-
-
-def _check_length(bag: Bag, topics: Sequence[str], settings: Settings) -> None:
-    needed = settings.learner.window + 2
-    if all(bag.topics[topic][1] < needed for topic in topics):
-        first = dict(itertools.islice(_frames(bag, topics), needed * len(topics)))
-        found = [
-            f"{topics[i]} has {bag.topics[topics[i]][1]} in {g.frame_id!r}, of "
-            f"{g.cells.shape[1]} x {g.cells.shape[0]} cells of {g.resolution:g} m, "
-            f"{(g.cells == 100).sum()} of them occupied"
-            for i, g in sorted(first.items())
-        ]
-        causes = "; ".join([*found, *bag.warnings])
-        raise InputError(
-            f"{bag.path}: too few frames to learn from ({needed} are needed): {causes}"
-        )
 
 
 def _lines(forecast: Forecast) -> Iterator[str]:
@@ -178,23 +140,25 @@ def _lines(forecast: Forecast) -> Iterator[str]:
         yield f"{forecast.stamp:.3f},{h * forecast.step:.2f},{number},{x:.4f},{y:.4f}\n"
 
 
-def _report(
-    bag: Bag, topics: Sequence[str], judge: Judge, settings: Settings, folder: Path
-) -> Path:
+def _report(source: Source, judge: Judge, settings: Settings, folder: Path) -> Path:
+    topics = source.topics
     scores = judge.scores()
     summary = {"topics": list(topics), "forecasts": judge.forecasts, "scores": scores}
     write_json(
-        folder / "summary.json", {**summary, "warnings": bag.warnings, "settings": settings.flat()}
+        folder / "summary.json",
+        {**summary, "warnings": source.warnings, "settings": settings.flat()},
     )
     names = ["inside the polytopes", "inside the bodies alone", "if all stood still"]
     rows = [["seconds ahead", *names], *(list(score.values()) for score in scores)]
     print(f"Share of the later frames' occupied cells:\n{text_table(rows)}")
 
-    report = Report(folder, f"Replay of {bag.path.name}")
+    report = Report(folder, f"Replay of {source.path.name}")
     report.text(f"{judge.forecasts} forecasts by {settings.uavs} UAVs, from {', '.join(topics)}.")
-    for warning in bag.warnings:
+    for warning in source.warnings:
         report.text(f"Warning: {warning}")
     report.film(judge.pictures, settings.forecast.step)
+    if source.overlay:
+        report.text(FILM_LEGEND)
     report.heading("Occupied cells of later frames that were forecast")
     report.text("A body is an obstacle's own extent. Newcomers to the view count as missed.")
     page, axes = figure()

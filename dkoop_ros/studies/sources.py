@@ -1,0 +1,76 @@
+"""The grids that `dkoop replay` works on: those in a bag, or those made from a film."""
+
+import itertools
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from PIL.Image import Image
+
+from dkoop_ros.errors import InputError
+from dkoop_ros.io.homographies import read_homography
+from dkoop_ros.io.messages import read_grid
+from dkoop_ros.io.pictures import Moment
+from dkoop_ros.perception.grid import Grid
+from dkoop_ros.settings import Settings
+
+if TYPE_CHECKING:
+    from dkoop_ros.io.bags import Bag
+
+Frame = tuple[int, Grid]  # a grid, and the number of its topic
+MOST_WARNINGS = 20
+
+
+@dataclass
+class Source:
+    path: Path
+    topics: Sequence[str]
+    count: int  # of frames, about
+    warnings: list[str]
+    frames: Iterable[Frame] = ()
+    overlay: Callable[[Moment, Image], Image] | None = None  # puts the film beside a picture
+
+    def refuse(self, index: int, error: InputError) -> None:
+        text = f"{self.topics[index]}: {error}"
+        if len(self.warnings) < MOST_WARNINGS and text not in self.warnings:
+            self.warnings.append(text)
+
+
+def from_film(path: Path, homography: Path, fps: float | None, settings: Settings) -> Source:
+    from dkoop_ros.io.films import Film, Footage
+    from dkoop_ros.io.overlay import FilmPainter
+
+    warnings: list[str] = []
+    film = Film(path, fps, on_warning=warnings.append)
+    footage = Footage(film, read_homography(homography), settings.camera)
+    frames = ((0, grid) for grid in footage.grids(settings.frame_id or "map"))
+    overlay = FilmPainter(footage).paint
+    return Source(path, [path.name], film.header_frames, warnings, frames, overlay)
+
+
+def from_bag(bag: "Bag", topics: Sequence[str], settings: Settings) -> Source:
+    source = Source(bag.path, topics, sum(bag.topics[topic][1] for topic in topics), bag.warnings)
+
+    def frames() -> Iterator[Frame]:
+        for topic, time, message in bag.messages(topics):
+            try:
+                yield topics.index(topic), read_grid(message, time)
+            except InputError as error:
+                source.refuse(topics.index(topic), error)
+
+    needed = settings.learner.window + 2
+    if all(bag.topics[topic][1] < needed for topic in topics):
+        first = dict(itertools.islice(frames(), needed * len(topics)))
+        found = [
+            f"{topics[i]} has {bag.topics[topics[i]][1]} in {g.frame_id!r}, of "
+            f"{g.cells.shape[1]} x {g.cells.shape[0]} cells of {g.resolution:g} m, "
+            f"{(g.cells == 100).sum()} of them occupied"
+            for i, g in sorted(first.items())
+        ]
+        causes = "; ".join([*found, *bag.warnings])
+        raise InputError(
+            f"{bag.path}: too few frames to learn from ({needed} are needed): {causes}"
+        )
+    source.frames = frames()
+    return source

@@ -1,0 +1,96 @@
+"""From a picture's foreground to where each person stands."""
+
+from collections import deque
+from collections.abc import Iterator
+
+import cv2
+import numpy as np
+
+from dkoop_ros.arrays import Array
+from dkoop_ros.vision.silhouettes import EVIDENCE_EXPECTED, Silhouette
+from dkoop_ros.vision.view import PERSON_HEIGHT, View
+
+BACKGROUND_COST = 0.1  # of a background pixel in a silhouette; low, as posts and signs hide people
+GAP_ALONG, GAP_ACROSS = 0.2, 0.08  # m by which a blob reaches for other parts of its body
+SCALES = (0.6, 1.6)  # how far people may be from the size that the calibration gives
+HIDDEN_FEET = 0.15  # of the body: an outline that ends further from the fit does not show the feet
+TRUST_OUTLINE = 0.7  # weight of the outline's end against the fit, where it shows the feet
+
+
+class PeopleFinder:
+    """Finds the people in one view's foregrounds, and learns how large they look."""
+
+    def __init__(self, view: View) -> None:
+        self._view, self._feet = view, np.empty((0, 2))
+        self._scales = deque([1.0] * 5, maxlen=200)
+
+    def find(self, foreground: Array, valid: Array) -> tuple[Array, Array]:
+        """Everyone's feet, (n, 2) in pixels, and a mask of the pixels that they take up."""
+        view, scale = self._view, float(np.median(self._scales))
+        found, occupied = [np.empty((0, 2))], np.zeros_like(foreground)
+        for group in self._groups(foreground):
+            low, high = group.min(axis=0), group.max(axis=0)
+            middle = view.to_pixels(view.under_boxes((low + high)[None] / 2, (high - low)[None]))[0]
+            silhouette = Silhouette.at(view, middle, scale)
+            if not silhouette or len(group) < EVIDENCE_EXPECTED * silhouette.mask.sum():
+                continue
+            low, high = low - silhouette.mask.shape[::-1], high + silhouette.mask.shape[::-1]
+            gain = -BACKGROUND_COST * _crop(valid, low, high)
+            gain[tuple((group - low).T[::-1])] = 1
+            for feet in silhouette.explain(gain, self._feet - low) + low:
+                found.append(_refine(feet, group, silhouette)[None])
+                occupied[group[:, 1], group[:, 0]] = 1
+            self._measure(group, silhouette, scale)
+        self._feet = np.concatenate(found)
+        return self._feet, occupied
+
+    def _groups(self, foreground: Array) -> Iterator[Array]:
+        """The pixels, (n, 2), of each set of blobs that may be parts of the same people."""
+        _, labels, boxes, centres = cv2.connectedComponentsWithStats(foreground)
+        places = self._view.to_ground(centres)
+        upright = np.abs(self._view.to_pixels(places, PERSON_HEIGHT) - centres) / PERSON_HEIGHT
+        level = self._view.pixels_per_metre(places)[1][:, None]
+        reaches = np.nan_to_num(GAP_ALONG * upright + GAP_ACROSS * level).clip(0, 50).astype(int)
+        grown = foreground.copy()
+        for label in range(1, len(boxes)):
+            (x, y, width, height, _), (dx, dy) = boxes[label], reaches[label]
+            window = np.s_[max(y - dy, 0) : y + height + dy, max(x - dx, 0) : x + width + dx]
+            blob = (labels[window] == label).view(np.uint8)
+            grown[window] |= cv2.dilate(blob, np.ones((2 * dy + 1, 2 * dx + 1), dtype=np.uint8))
+        rows, columns = np.divmod(np.flatnonzero(foreground > 0), foreground.shape[1])
+        pixels, groups = np.column_stack([columns, rows]), cv2.connectedComponents(grown)[1]
+        group = groups[rows, columns]
+        return (pixels[group == number] for number in np.unique(group))
+
+    def _measure(self, group: Array, silhouette: Silhouette, scale: float) -> None:
+        """A blob with the proportions of one person tells how large people are."""
+        if min(len(group), silhouette.mask.sum()) > 4:
+            seen, usual = (np.linalg.eigvalsh(np.cov(p.T)) for p in (group, silhouette.pixels))
+            width, length = np.sqrt((seen + 0.1) / (usual + 0.1))
+            if 0.8 < width / length < 1.25:
+                self._scales.append(float(np.clip(scale * length, *SCALES)))
+
+
+def _crop(mask: Array, low: Array, high: Array) -> Array:
+    """The part between two corners, with zeros where it reaches past the edges."""
+    inner = mask[max(low[1], 0) : high[1], max(low[0], 0) : high[0]]
+    (x, y), part = np.maximum(-low, 0), np.zeros((high - low)[::-1], dtype=np.float32)
+    part[y : y + inner.shape[0], x : x + inner.shape[1]] = inner
+    return part
+
+
+def _refine(feet: Array, group: Array, silhouette: Silhouette) -> Array:
+    """People differ in height, so the end of the outline places them better than the fit does."""
+    offsets, length = group - feet, float(np.linalg.norm(silhouette.lean))
+    radius = min(silhouette.mask.shape) / 2
+    if length < radius:  # from above, they are in the middle
+        own = offsets[np.linalg.norm(offsets - silhouette.lean / 2, axis=1) < radius]
+        return feet + (own.mean(axis=0) - silhouette.lean / 2 if len(own) else 0.0)
+    up = silhouette.lean / length
+    side = np.array([-up[1], up[0]])
+    along, across = offsets @ up - 0.5 + silhouette.toes, offsets @ side
+    # The steeper the view, the less there is to hide the feet.
+    furthest = HIDDEN_FEET * length + 4 * silhouette.toes**2 / radius
+    own = (np.abs(across) < np.abs(silhouette.pixels @ side).max()) & (along > -0.25 * length)
+    shift = along[own].min(initial=np.inf)
+    return feet + (TRUST_OUTLINE * shift * up if abs(shift) < furthest else 0.0)

@@ -1,0 +1,47 @@
+"""Where a camera was at the time of a picture."""
+
+from collections import deque
+
+import numpy as np
+from scipy.spatial.transform import Rotation, Slerp
+
+from dkoop_ros.arrays import Array
+from dkoop_ros.errors import InputError
+from dkoop_ros.settings import MAX_COORDINATE
+
+STALE = 0.5  # seconds between a picture and the nearest pose
+
+
+class Poses:
+    """The recent poses of an optical frame. One with the stamp 0 is that of a fixed camera."""
+
+    def __init__(self) -> None:
+        self._stamps: deque[float] = deque(maxlen=1000)
+        self._poses: deque[tuple[Array, Array]] = deque(maxlen=1000)
+
+    def add(self, stamp: float, position: Array, quaternion: Array) -> None:
+        """The quaternion is x, y, z, w."""
+        if not (np.abs(np.r_[position, quaternion]) < MAX_COORDINATE).all() or not quaternion.any():
+            raise InputError("the camera's pose is NaN, or its orientation is all zeros")
+        while self._stamps and (self._stamps[-1] >= stamp or not self._stamps[-1]):
+            self._stamps.pop(), self._poses.pop()
+        self._stamps.append(stamp)
+        self._poses.append((position, quaternion))
+
+    def reach(self, stamp: float) -> bool:
+        """Whether no later pose could change the one at this time."""
+        return bool(self._stamps) and not 0 < self._stamps[-1] < stamp
+
+    def at(self, stamp: float) -> tuple[Array, Array] | None:
+        """The rotation matrix and the position, or None if no pose is near enough in time."""
+        if not self._stamps:
+            return None
+        stamps = np.array(self._stamps)
+        if stamps[-1] and np.abs(stamps - stamp).min() > STALE:
+            return None
+        after = int(stamps.searchsorted(stamp))
+        pair = [max(after - 1, 0), min(after, len(stamps) - 1)]
+        positions, quaternions = map(np.array, zip(*(self._poses[i] for i in pair), strict=True))
+        share = (stamp - stamps[pair[0]]) / np.ptp(stamps[pair]) if pair[0] < pair[1] else 0.0
+        rotation = Slerp([0, 1], Rotation.from_quat(quaternions))(share)
+        return rotation.as_matrix(), positions[0] + share * (positions[1] - positions[0])
