@@ -11,13 +11,20 @@ from rosgraph_msgs.msg import Clock
 
 from dkoop_ros.io import messages
 from dkoop_ros.nodes import compose, layout, wiring
+from dkoop_ros.nodes.camera import CameraNode
 from dkoop_ros.nodes.mpc import MpcNode
 from dkoop_ros.nodes.predictor import PredictorNode
 from dkoop_ros.nodes.uav import UavNode
 from dkoop_ros.nodes.world import WorldNode
 from dkoop_ros.sim.world import World
 
-CLASSES = {"uav": UavNode, "predictor": PredictorNode, "mpc": MpcNode, "world": WorldNode}
+CLASSES = {
+    "camera": CameraNode,
+    "uav": UavNode,
+    "predictor": PredictorNode,
+    "mpc": MpcNode,
+    "world": WorldNode,
+}
 
 
 class Stage:
@@ -154,7 +161,15 @@ class Drive:
         return twist.linear.x
 
 
+def _newest(reports, name):
+    return [s for report in reports for s in report.status if s.name.endswith(f"/{name}")][-1:]
+
+
 def figures(reports, name):
     """The newest values that a node has put on /diagnostics."""
-    statuses = [s for report in reports for s in report.status if s.name.endswith(f"/{name}")]
-    return {pair.key: pair.value for pair in statuses[-1].values} if statuses else {}
+    return {pair.key: pair.value for status in _newest(reports, name) for pair in status.values}
+
+
+def verdict(reports, name):
+    """The newest message that a node has put on /diagnostics."""
+    return "".join(status.message for status in _newest(reports, name))

@@ -14,7 +14,10 @@ MATCH = 1.0  # m within which a detection counts as a person
 
 
 def score_sensor(scene: Scene) -> dict[str, Any]:
-    """Over every frame. Those in which the detector is not ready count as all missed."""
+    """Over every frame, and inside the tracks' area, as nobody beyond it is labelled.
+
+    Frames in which the detector is not ready count as all missed.
+    """
     assert isinstance(scene.crowd, Recording) and scene.sensor
     started = time.process_time()
     times = scene.frame_times(scene.crowd.times.max())
@@ -22,6 +25,7 @@ def score_sensor(scene: Scene) -> dict[str, Any]:
     people, detections, errors = 0, 0, list[float]()
     for stamp in times:
         truth, places = scene.crowd.at(stamp)[1], scene.sighting(stamp).places
+        places = places[((places > scene.area[:2]) & (places < scene.area[2:])).all(axis=1)]
         apart = cdist(truth, places)
         matched = apart[linear_sum_assignment(np.where(apart < MATCH, apart, 1e3))]
         errors += matched[matched < MATCH].tolist()

@@ -7,7 +7,7 @@ import cv2
 import numpy as np
 
 from dkoop_ros.arrays import Array
-from dkoop_ros.vision.silhouettes import EVIDENCE_EXPECTED, Silhouette
+from dkoop_ros.vision.silhouettes import CLOSEST_PAIR, EVIDENCE_EXPECTED, Silhouette
 from dkoop_ros.vision.view import PERSON_HEIGHT, View
 
 BACKGROUND_COST = 0.1  # of a background pixel in a silhouette; low, as posts and signs hide people
@@ -15,18 +15,26 @@ GAP_ALONG, GAP_ACROSS = 0.2, 0.08  # m by which a blob reaches for other parts o
 SCALES = (0.6, 1.6)  # how far people may be from the size that the calibration gives
 HIDDEN_FEET = 0.15  # of the body: an outline that ends further from the fit does not show the feet
 TRUST_OUTLINE = 0.7  # weight of the outline's end against the fit, where it shows the feet
+DRAWN_OUT = 0.7  # share of the head's shift by which an outline grows longer, as bodies taper
+MOST_LEAN = 0.3  # a person's height over the camera's
 
 
 class PeopleFinder:
-    """Finds the people in one view's foregrounds, and learns how large they look."""
+    """Finds the people in one view's foregrounds, and learns how large they look.
+
+    From straight above, a homography does not tell how people lean outwards: that is learned too.
+    """
 
     def __init__(self, view: View) -> None:
         self._view, self._feet = view, np.empty((0, 2))
         self._scales = deque([1.0] * 5, maxlen=200)
+        self._leans = deque([0.0] * 3, maxlen=200)
 
     def find(self, foreground: Array, valid: Array) -> tuple[Array, Array]:
         """Everyone's feet, (n, 2) in pixels, and a mask of the pixels that they take up."""
         view, scale = self._view, float(np.median(self._scales))
+        if not view.knows_height:
+            view = view.leaning(float(np.clip(np.median(self._leans), 0, MOST_LEAN)))
         found, occupied = [np.empty((0, 2))], np.zeros_like(foreground)
         for group in self._groups(foreground):
             low, high = group.min(axis=0), group.max(axis=0)
@@ -37,10 +45,13 @@ class PeopleFinder:
             low, high = low - silhouette.mask.shape[::-1], high + silhouette.mask.shape[::-1]
             gain = -BACKGROUND_COST * _crop(valid, low, high)
             gain[tuple((group - low).T[::-1])] = 1
-            for feet in silhouette.explain(gain, self._feet - low) + low:
-                found.append(_refine(feet, group, silhouette)[None])
+            fits = silhouette.explain(gain, self._feet - low) + low
+            if len(fits):
+                feet = np.array([_refine(fit, group, silhouette) for fit in fits])
+                found.append(_distinct(feet, silhouette))
                 occupied[group[:, 1], group[:, 0]] = 1
             self._measure(group, silhouette, scale)
+            self._measure_lean(group, silhouette)
         self._feet = np.concatenate(found)
         return self._feet, occupied
 
@@ -70,6 +81,18 @@ class PeopleFinder:
             if 0.8 < width / length < 1.25:
                 self._scales.append(float(np.clip(scale * length, *SCALES)))
 
+    def _measure_lean(self, group: Array, silhouette: Silhouette) -> None:
+        """One person's blob is drawn out from the picture's centre. Two would have a waist."""
+        outward = group.mean(axis=0) - np.divide(self._view.size, 2)
+        distance = float(np.linalg.norm(outward))
+        if self._view.knows_height or distance < 0.1 * max(self._view.size):
+            return
+        along, across = group @ outward / distance, group @ [-outward[1], outward[0]] / distance
+        middle = across[np.abs(along - (along.min() + along.max()) / 2) < 1]
+        width, single = np.ptp(across), 1.3 * min(silhouette.mask.shape)
+        if len(middle) and np.ptp(middle) > 0.8 * width and width < single:
+            self._leans.append((np.ptp(along) - width) / (DRAWN_OUT * distance))
+
 
 def _crop(mask: Array, low: Array, high: Array) -> Array:
     """The part between two corners, with zeros where it reaches past the edges."""
@@ -94,3 +117,10 @@ def _refine(feet: Array, group: Array, silhouette: Silhouette) -> Array:
     own = (np.abs(across) < np.abs(silhouette.pixels @ side).max()) & (along > -0.25 * length)
     shift = along[own].min(initial=np.inf)
     return feet + (TRUST_OUTLINE * shift * up if abs(shift) < furthest else 0.0)
+
+
+def _distinct(feet: Array, silhouette: Silhouette) -> Array:
+    """Without those that, once refined, stand on someone who was found before them."""
+    places = feet @ silhouette.to_metres
+    apart = np.linalg.norm(places[:, None] - places, axis=-1)
+    return feet[~np.tril(apart < 0.8 * CLOSEST_PAIR, -1).any(axis=1)]

@@ -51,6 +51,17 @@ class View:
         """The homography from metres to pixels."""
         return self.projection[:, [0, 1, 3]]
 
+    @property
+    def knows_height(self) -> bool:
+        return bool(self.projection[:, 2].any())
+
+    def leaning(self, lean: float) -> "View":
+        """This view from straight above, if a person is `lean` times as high as the camera."""
+        centre, projection = np.divide(self.size, 2), self.projection.copy()
+        depth = self.ground[2] @ np.append(self.to_ground(centre), 1)
+        projection[:, 2] = -lean / PERSON_HEIGHT * depth * np.append(centre, 1)
+        return View(projection, self.size, self.valid)
+
     def transformed(self, matrix: Array, size: Size, valid: Array | None = None) -> "View":
         """The view of the picture whose pixels are `matrix` times this one's."""
         return View(matrix @ self.projection, size, valid)
