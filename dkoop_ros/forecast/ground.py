@@ -1,5 +1,7 @@
 """Fences along the edge of the seen ground, so that the robot never drives blind."""
 
+from itertools import pairwise
+
 import numpy as np
 
 from dkoop_ros.arrays import Array
@@ -12,21 +14,29 @@ THICKNESS = 0.3  # m; a narrower gap between two views hides nobody, and gets no
 
 def fences(seen: Array) -> Array:
     """Thin octagons just outside each stretch of edge that no other view continues."""
-    found = []
-    corners, facing = octagons.vertices(seen), octagons.normals(seen[:, 2])
-    radii = np.linalg.norm(corners - seen[:, None, :2], axis=-1).max(axis=1)
-    for view, radius, ends, outward in zip(seen, radii, corners, facing, strict=True):
-        nearby = seen[np.linalg.norm(seen[:, :2] - view[:2], axis=1) < radii + radius + THICKNESS]
-        for start, end, normal in zip(np.roll(ends, 1, axis=0), ends, outward, strict=True):
-            length = float(np.linalg.norm(end - start))
-            if length < 1e-3:
-                continue
-            count = min(int(length / SPACING) + 1, MOST_PROBES)
-            stride = (end - start) / count
-            probes = start + (np.arange(count)[:, None] + 0.5) * stride + THICKNESS * normal
-            exposed = np.r_[False, ~octagons.inside(nearby, probes), False]
-            for first, last in np.flatnonzero(np.diff(exposed)).reshape(-1, 2):
-                x, y = start + stride * (first + last) / 2 + normal * THICKNESS / 2
-                angle = np.arctan2(normal[1], normal[0])
-                found.append(octagons.box(x, y, angle, THICKNESS, length * (last - first) / count))
-    return np.reshape(found, (-1, octagons.COLUMNS))
+    ends = octagons.vertices(seen)
+    starts = np.roll(ends, 1, axis=1).reshape(-1, 2)
+    edges, outward = ends.reshape(-1, 2) - starts, octagons.normals(seen[:, 2]).reshape(-1, 2)
+    lengths = np.linalg.norm(edges, axis=1)
+    counts = np.minimum(lengths // SPACING + 1, MOST_PROBES).astype(int) * (lengths >= 1e-3)
+    firsts = np.append(0, counts.cumsum())  # each edge's probes, as a range
+    edge = np.repeat(np.arange(len(counts)), counts)
+    along = (np.arange(len(edge)) - firsts[edge] + 0.5) / counts[edge]
+    on_edge = starts[edge] + along[:, None] * edges[edge]
+    probes = on_edge + THICKNESS * outward[edge]
+
+    exposed = np.zeros(len(edge), dtype=bool)
+    radii = np.linalg.norm(ends - seen[:, None, :2], axis=-1).max(axis=1)
+    for view, radius, (first, last) in zip(
+        seen, radii, pairwise(firsts[:: octagons.FACETS]), strict=True
+    ):
+        nearby = np.linalg.norm(seen[:, :2] - view[:2], axis=1) < radii + radius + THICKNESS
+        exposed[first:last] = ~octagons.inside(seen[nearby], probes[first:last])
+
+    stretch = np.where(exposed, edge, -1)
+    (first,) = (exposed & (np.diff(stretch, prepend=-1) != 0)).nonzero()
+    (last,) = (exposed & (np.diff(stretch, append=-1) != 0)).nonzero()
+    edge, normal = edge[first], outward[edge[first]]
+    x, y = ((on_edge[first] + on_edge[last] + THICKNESS * normal) / 2).T
+    width = lengths[edge] * (last - first + 1) / counts[edge]
+    return octagons.box(x, y, np.arctan2(*normal.T[::-1]), np.full(len(x), THICKNESS), width)

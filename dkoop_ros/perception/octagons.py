@@ -14,9 +14,12 @@ from dkoop_ros.arrays import Array
 FACETS = 8
 COLUMNS = 3 + FACETS
 _FACING = np.exp(2j * np.pi * np.arange(FACETS) / FACETS)
+_NEXT = (np.arange(FACETS) + 1) % FACETS
+
+Number = Array | float
 
 
-def normals(angle: Array | float) -> Array:
+def normals(angle: Number) -> Array:
     """Outward unit normals, (..., 8, 2)."""
     turned = np.exp(1j * np.asarray(angle))[..., None] * _FACING
     return turned.view(float).reshape(*turned.shape, 2)
@@ -37,18 +40,18 @@ def inside(octagons: Array, points: Array) -> Array:
 def vertices(octagons: Array) -> Array:
     """Corners, (..., 8, 2). Corner k ends facet k, going anticlockwise."""
     facing, reach = normals(octagons[..., 2]), octagons[..., 3:]
-    sideways = np.sqrt(2) * np.roll(reach, -1, axis=-1) - reach
+    sideways = np.sqrt(2) * reach[..., _NEXT] - reach
     return (
         octagons[..., None, :2]
         + reach[..., None] * facing
-        + sideways[..., None] * np.roll(facing, -2, axis=-2)
+        + sideways[..., None] * facing[..., _NEXT[_NEXT], :]
     )
 
 
-def box(x: float, y: float, angle: float, length: float, width: float) -> Array:
-    """The rectangle with this centre, whose length lies along the angle."""
+def box(x: Number, y: Number, angle: Number, length: Number, width: Number) -> Array:
+    """The rectangle with this centre, whose length lies along the angle; or a row for each."""
     corner = (length + width) / 8**0.5
-    return np.array([x, y, angle, *(length / 2, corner, width / 2, corner) * 2])
+    return np.array([x, y, angle, *(length / 2, corner, width / 2, corner) * 2]).T
 
 
 def cover(mask: Array, tolerance: float) -> Array:
@@ -83,14 +86,9 @@ def _enclose(cells: Array) -> tuple[Array, Array]:
     centre = cells.mean(axis=0)
     local = cells - centre
     axis = np.linalg.eigh(local.T @ local)[1][:, 1]
-    options = []
-    for angle in (0.0, np.arctan2(axis[1], axis[0])):
-        facing = normals(angle)
-        reach = [(local @ n).max() + np.abs(n).sum() / 2 for n in facing]
-        options.append(np.r_[centre, angle, reach])
-    return min(options, key=_area), axis
-
-
-def _area(octagon: Array) -> float:
-    x, y = (vertices(octagon) - octagon[:2]).T
-    return float(x @ np.roll(y, -1) - y @ np.roll(x, -1)) / 2
+    angles = np.array([0.0, np.arctan2(axis[1], axis[0])])
+    facing = normals(angles)
+    reach = (facing @ local.T).max(axis=-1) + np.abs(facing).sum(axis=-1) / 2
+    areas = (reach * (np.sqrt(2) * reach[:, _NEXT] - reach)).sum(axis=1)
+    best = int(areas[1] < areas[0] - 1e-9)
+    return np.concatenate([centre, [angles[best]], reach[best]]), axis
