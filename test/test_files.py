@@ -2,11 +2,12 @@ import numpy as np
 import pytest
 
 from dkoop_ros.errors import InputError
+from dkoop_ros.io.episodes import read_episodes
 from dkoop_ros.io.profiles import load_settings
 from dkoop_ros.io.scenarios import load_scene
 from dkoop_ros.io.text import CONFIG
-from dkoop_ros.io.tracks import read_episodes, read_tracks
-from dkoop_ros.settings import Settings
+from dkoop_ros.io.tracks import read_tracks
+from dkoop_ros.settings import CameraSettings, Settings
 
 ROWS = ["10 1 1.5 -2.25", "10 2 3.0 4.0", "20 1 2.5 -2.0", "20 2 3.0 4.5", "40 1 9.0 9.0"]
 CLEAN = "\n".join(ROWS)
@@ -93,7 +94,7 @@ def test_a_file_past_the_limit_is_refused_unread(saved):
 )
 def test_episode_files_name_tracks_relative_to_themselves(saved, content):
     saved(CLEAN, "my people.txt")
-    (trip,) = read_episodes(saved(content))
+    (trip,) = read_episodes(saved(content), CameraSettings())
     assert (trip.at, list(trip.start), list(trip.goal)) == (0.4, [1, 2], [3.5, 4])
     np.testing.assert_allclose(trip.area, [0.5, -3.25, 10, 10])
 
@@ -105,7 +106,7 @@ def test_episode_files_name_tracks_relative_to_themselves(saved, content):
 def test_bad_episodes(saved, row, cause):
     saved(CLEAN, "people.txt")
     with pytest.raises(InputError, match=cause):
-        read_episodes(saved(row))
+        read_episodes(saved(row), CameraSettings())
 
 
 NESTED = "robot:\n  max_speed: 1\nlearner:\n  ridge: 1e-3\n  rounds: 010\n"

@@ -48,6 +48,14 @@ def vertices(octagons: Array) -> Array:
     )
 
 
+def areas(octagons: Array) -> Array:
+    return _areas(octagons[:, 3:])
+
+
+def _areas(reach: Array) -> Array:
+    return (reach * (np.sqrt(2) * reach[:, _NEXT] - reach)).sum(axis=1)
+
+
 def box(x: Number, y: Number, angle: Number, length: Number, width: Number) -> Array:
     """The rectangle with this centre, whose length lies along the angle; or a row for each."""
     corner = (length + width) / 8**0.5
@@ -89,6 +97,6 @@ def _enclose(cells: Array) -> tuple[Array, Array]:
     angles = np.array([0.0, np.arctan2(axis[1], axis[0])])
     facing = normals(angles)
     reach = (facing @ local.T).max(axis=-1) + np.abs(facing).sum(axis=-1) / 2
-    areas = (reach * (np.sqrt(2) * reach[:, _NEXT] - reach)).sum(axis=1)
-    best = int(areas[1] < areas[0] - 1e-9)
+    upright, turned = _areas(reach)
+    best = int(turned < upright - 1e-9)
     return np.concatenate([centre, [angles[best]], reach[best]]), axis
