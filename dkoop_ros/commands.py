@@ -11,7 +11,7 @@ from dkoop_ros.io.episodes import SENSING, read_episodes
 from dkoop_ros.io.profiles import load_settings
 from dkoop_ros.io.scenarios import load_scene
 from dkoop_ros.nodes.layout import GRID, camera_for, fleet_for
-from dkoop_ros.settings import FRAME_RATE, Rule, Settings
+from dkoop_ros.settings import FRAME_RATE, RULES, Rule, Settings
 from dkoop_ros.sim import episode
 from dkoop_ros.sim.trip import Trip
 
@@ -82,6 +82,18 @@ def navigation(arguments: Namespace) -> Path:
     settings = _settings(arguments, model)
     scenes = read_episodes(arguments.episodes, settings.camera)
     return evaluate_navigation(scenes, settings, _folder(arguments))
+
+
+def sensitivity(arguments: Namespace) -> Path:
+    from dkoop_ros.studies.sensitivity import evaluate_sensitivity
+
+    settings, every = _settings(arguments), Rule(int, low=1).check("--every", arguments.every)
+    given = {"miss_rate": arguments.miss_rates, "position_error": arguments.position_errors}
+    levels = {
+        name: [RULES[f"world.{name}"].check(name, level) for level in given[name]] for name in given
+    }
+    scenes = read_episodes(arguments.episodes, settings.camera)[::every]
+    return evaluate_sensitivity(scenes, levels, settings, _folder(arguments))
 
 
 def forecast(arguments: Namespace) -> Path:

@@ -144,6 +144,7 @@ class ControlSettings:
     goal_tolerance: float = _setting(
         0.15, "Distance from the goal that counts as there, m", 0.05, 5
     )
+    step_aside: bool = _setting(False, "At the goal, make way for people and then return")
     grace: float = _setting(0.3, "Seconds that a forecast or odometry may be overdue", 0.05, 5)
     max_forecast_age: float = _setting(2.0, "Oldest forecast stamp to drive on, s", 0.2, 10)
 
@@ -152,6 +153,13 @@ class ControlSettings:
 class WorldSettings:
     seed: int = _setting(0, "Seed of the noise, and of a scenario's wanderers", 0, 1e9)
     noise: float = _setting(0.0, "Deviation of the noise added to each cell", 0, 1)
+    miss_rate: float = _setting(0.0, "Share of the people whom a frame misses", 0, 0.9)
+    false_alarms: float = _setting(0.0, "People whom a frame shows that are not there", 0, 100)
+    position_error: float = _setting(
+        0.0, "Deviation of where a person is shown, in x and y, m", 0, 2
+    )
+    latency: float = _setting(0.0, "Seconds from a frame's stamp to its arrival", 0, 10)
+    base_lag: float = _setting(0.0, "Time constant with which the base follows commands, s", 0, 5)
     overlap: float = _setting(0.0, "Metres by which each view reaches into the next", 0, 100)
     widths: tuple[float, ...] = _setting((), "Relative width of each UAV's strip", 0.01, 100)
     warm_up: float = _setting(8.0, "Seconds that the UAVs watch before the trip", 0.4, 3600)

@@ -87,6 +87,17 @@ def test_evaluate_navigation(tracks, tmp_path):
     assert "<b>" not in (out / "report.html").read_text()
 
 
+@pytest.mark.slow
+def test_evaluate_sensitivity(tracks, tmp_path):
+    (tmp_path / "trips.csv").write_text(f"{NAME},4,0,0,4,0\n{NAME},0,0,-1,1,-1\n")
+    levels = ["--miss-rates", 0, "--position-errors", 0.3, 0, "--every", 2]
+    run("evaluate", "sensitivity", "--episodes", tmp_path / "trips.csv", *levels, "--out", tmp_path)
+    (unmissed,), (exact, vague) = (summary(tmp_path)[k] for k in ("miss_rate", "position_error"))
+    assert unmissed == exact and (exact["successes"], vague["trips"], vague["level"]) == (1, 1, 0.3)
+    assert vague["mean_time"] > exact["mean_time"]
+    assert (tmp_path / "sensitivity.png").exists()
+
+
 def test_wilsons_interval():
     assert wilson(36, 40) == pytest.approx([0.7695, 0.9604], abs=1e-4)
 

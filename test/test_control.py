@@ -7,10 +7,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scenes import configured, scene, walker
 
+from dkoop_ros.control.candidates import Candidates
 from dkoop_ros.control.controller import Controller, Status
 from dkoop_ros.control.facets import Facets
-from dkoop_ros.control.guesses import Guesses
-from dkoop_ros.control.mpc import Mpc
+from dkoop_ros.control.mpc import Mpc, Reference
 from dkoop_ros.control.solver import Solver
 from dkoop_ros.control.unicycle import State, drive
 from dkoop_ros.errors import InputError
@@ -53,9 +53,11 @@ def heading_for(*points, settings=SETTINGS):
 def random_problem(state, seed):
     random, mpc = np.random.default_rng(seed), Mpc(SETTINGS)
     reference = (0.5 + 1.2 * mpc.times) * np.exp(1j * random.uniform(0, 7))
-    guesses = Guesses(SETTINGS).roll_out(state, reference, None)
-    facets = Facets.around(posts(random.uniform(-4, 4, (12, 2))), 0j, SETTINGS)
-    return mpc.problem(guesses[int(random.integers(len(guesses.speed)))], reference, facets)
+    candidates = Candidates(SETTINGS).roll_out(state, reference, None)
+    facets = Facets.around(posts(random.uniform(-4, 4, (12, 2))), 0j, SETTINGS, 1.0)
+    return mpc.problem(
+        candidates[int(random.integers(len(candidates.speed)))], Reference(reference, False), facets
+    )
 
 
 @given(states, st.integers(0, 999))
@@ -89,10 +91,11 @@ def test_the_plan_itself_keeps_the_limits_even_from_inside_an_obstacle(state, be
         Mpc(SETTINGS),
         posts([(0.1, 0), *np.random.default_rng(seed).uniform(-3, 3, (6, 2))]),
     )
-    plan = mpc.solve(state, (0.5 + 1.2 * mpc.times) * np.exp(1j * bearing), crowd).plan
+    reference = Reference((0.5 + 1.2 * mpc.times) * np.exp(1j * bearing), final=False)
+    plan = mpc.solve(state, reference, Facets.around(crowd, 0j, SETTINGS, 1.0), None).plan
     step = SETTINGS.control.step
     assert plan.speed.min() >= -0.5 - 1e-4 and plan.speed.max() <= 1.2 + 1e-4
-    # Acceleration is limited along the guess's heading, which a sharp later turn may leave.
+    # Acceleration is limited along the candidate's heading, which a sharp later turn may leave.
     assert np.abs(np.diff(plan.speed)).max() <= 1.5 * step * 1.3
     assert abs(plan.speed[1] - plan.speed[0]) <= 1.5 * step * 1.1
     assert abs(plan.heading[1] - plan.heading[0]) <= 2.0 * step * 1.1

@@ -6,16 +6,18 @@ from enum import Enum
 import numpy as np
 
 from dkoop_ros.arrays import Array
+from dkoop_ros.control.facets import Facets
 from dkoop_ros.control.mission import Mission
-from dkoop_ros.control.mpc import Mpc, Solution
-from dkoop_ros.control.route import Terrain
+from dkoop_ros.control.mpc import Mpc, Reference, Solution
+from dkoop_ros.control.route import Route, Terrain
 from dkoop_ros.control.unicycle import Plan, State, drive
 from dkoop_ros.errors import InputError
 from dkoop_ros.forecast.polytopes import Forecast, Kind, Polytopes
 from dkoop_ros.settings import MAX_COORDINATE, Settings
 
 BLOCKED_AFTER = 10.0  # seconds without headway
-PATIENCE = 1.5  # seconds of waiting that halve the heed paid to doubt
+PATIENCE = 2.0  # seconds of waiting that halve the room left for uncertainty
+THREAT = 0.03  # slack that a standing robot would take from passers-by, at which it makes way
 LAG = 0.4  # m/s by which a slow base may trail the commands
 CLOCK_SKEW = 1.0  # seconds by which a stamp may be off the controller's clock
 
@@ -113,7 +115,7 @@ class Controller:
     def _decide(self, now: float) -> tuple[Status, Solution | None]:
         mission, odometry, forecast = self.mission, self._odometry, self.forecast
         control, robot = self._settings.control, self._settings.robot
-        if not mission or mission.arrived:
+        if not mission or (mission.arrived and not control.step_aside):
             return Status.ARRIVED if mission else Status.IDLE, None
         if not odometry or now > odometry.overdue:
             return Status.STALE_ODOMETRY, None
@@ -127,26 +129,47 @@ class Controller:
         state = odometry.state
         state = drive(state, state.v, state.omega, max(now - odometry.stamp, 0.0), robot)
         state = replace(state, v=self._speed(now))
-        if mission.at_end(state.position):
-            mission.arrived = True
+        mission.arrived |= mission.at_end(state.position)
+        if mission.arrived and not control.step_aside:
             return Status.ARRIVED, None
         seen = forecast.polytopes.octagons(0, Kind.SEEN)
         if not Terrain(seen, seen[:0], 0.0).sees(np.array([state.position]))[0]:
             return Status.UNSEEN_GROUND, None
 
-        route, times = mission.route(now, state.position, forecast), self._mpc.times
-        if route:
-            reference = route.reference(robot.max_speed * times)
+        route, obstacles = (
+            mission.route(now, state.position, forecast),
+            self._obstacles(forecast, now, state),
+        )
+        if mission.arrived:
+            status = Status.ARRIVED
+        elif not route:
+            status = Status.UNREACHABLE
+        else:
             status = Status.BLOCKED if mission.stalled(now) > BLOCKED_AFTER else Status.DRIVING
-        else:  # stand, but still step out of people's way
-            reference, status = np.full(len(times), state.position), Status.UNREACHABLE
-        obstacles = self._obstacles(forecast, now, state)
-        waited = max(mission.stalled(now) - 1.0, 0.0) if route else 0.0
-        heed = control.heed / (1 + waited / PATIENCE)
-        solution = self._mpc.solve(state, reference, obstacles, self._shifted_plan(now), heed)
-        if not solution:
-            return Status.SOLVER_FAILED, None
-        return status, solution if route or solution.slack > 0.05 else None
+        standing = not route or mission.at_end(state.position)
+        if standing and not self._threatened(state, obstacles):
+            return status, None
+        travelling = route is not None and not mission.arrived
+        waited = max(mission.stalled(now) - 1.0, 0.0) if travelling else 0.0
+        patience = 1 / (1 + waited / PATIENCE)
+        facets = Facets.around(obstacles, state.position, self._settings, patience)
+        reference = self._reference(route, state, travelling)
+        solution = self._mpc.solve(state, reference, facets, self._shifted_plan(now))
+        return status if solution else Status.SOLVER_FAILED, solution
+
+    def _threatened(self, state: State, obstacles: Polytopes) -> bool:
+        """Whether someone would come too near if the robot stood where it is."""
+        facets = Facets.around(obstacles.only(Kind.MOVING), state.position, self._settings, 1.0)
+        here = np.zeros((1, len(self._mpc.times)), dtype=complex)
+        return bool(facets.slack(here).max(initial=0) > THREAT)
+
+    def _reference(self, route: Route | None, state: State, travelling: bool) -> Reference:
+        """At top speed along the route. Without one, the robot should stay where it is."""
+        distances = self._settings.robot.max_speed * self._mpc.times
+        if not route:
+            return Reference(np.zeros(len(distances), dtype=complex), final=False)
+        final = travelling and route.ends_within(distances[-2])
+        return Reference(route.reference(distances) - state.position, final)
 
     def _speed(self, now: float) -> float:
         """The last command, kept within LAG of what odometry shows the robot to be doing."""

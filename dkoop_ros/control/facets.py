@@ -9,59 +9,77 @@ from dkoop_ros.forecast.polytopes import FASTEST, Kind, Polytopes
 from dkoop_ros.perception import octagons
 from dkoop_ros.settings import Settings
 
-# A moving obstacle also has a halo, in m, with a low slack per metre: where there is room to
-# spare, the robot takes it, and where there is none, the halo shuts no gap.
-HALO, HALO_GAIN = 0.5, 0.11
-VAGUENESS = 1.5  # slack per metre falls as this power of the width of the soft band
+REACTION = 1.2  # s: later uncertainty widens no footprint, as the robot will know better by then
+# Slack for each metre inside a person's footprint; and at the footprint's edge, from the inflation.
+# Both fade as a power of 1 + the seconds ahead, and neither falls as the uncertainty grows.
+FOOTPRINT_GAIN, FOOTPRINT_FADING = 2.3, 1.5
+INFLATION_SLACK, INFLATION_FADING = 0.28, 1.0
+INFLATION = 0.3  # m around a footprint whose place is certain
+INFLATION_SHARE, INFLATION_LIMIT = 0.8, 2.0  # of the uncertainty, which saturates at this many m
+BRISK = 1.5  # m/s: beyond it, each m/s adds HEADWAY metres of inflation
+HEADWAY = 0.12  # s
+FAST = 2.5  # m/s: no length of waiting takes room from someone who is faster
 
 
 @dataclass(frozen=True)
 class Facets:
-    """A point z at step h takes the slack rows[h, k, l] · (x, y, 1) from facet k of obstacle l.
+    """A point z at step h takes the slack rows[h, k, l] · (x, y, 1) from facet k of region l.
 
-    Slack is zero beyond the body, the heeded doubt, the robot's radius and the margin. It grows
-    inwards, quickly where the forecast is sure and slowly where it is vague.
+    An obstacle's footprint is its body, the robot's radius, the margin and the heeded uncertainty.
+    Whatever may move also has a wider inflation, whose slack is cheap: where there is room to
+    spare the robot takes it, and where there is none the inflation shuts no gap.
     """
 
     rows: Array  # (H, 8, L, 3), relative to the robot
 
     @classmethod
     def around(
-        cls, polytopes: Polytopes, origin: complex, settings: Settings, heed: float = 1.0
+        cls, polytopes: Polytopes, origin: complex, settings: Settings, patience: float
     ) -> "Facets":
-        """`heed` is the share of each forecast's doubt that the robot keeps clear of."""
-        margin = settings.control.margin
+        """`patience` falls from 1 as the robot waits, and with it the room left for uncertainty."""
+        control, movable = settings.control, polytopes.kind <= Kind.STANDING
+        steps = np.arange(len(polytopes.centre))
+        ahead = 1 + control.step * (steps[:, None, None] + 1)
         facing = octagons.normals(polytopes.angle).transpose(1, 0, 2)
         centre = polytopes.centre - (origin.real, origin.imag)
-        body, doubt = polytopes.body.transpose(0, 2, 1), polytopes.doubt.transpose(0, 2, 1)
+        body, uncertainty = polytopes.body.transpose(0, 2, 1), polytopes.doubt.transpose(0, 2, 1)
         middle = facing[..., 0] * centre[:, None, :, 0] + facing[..., 1] * centre[:, None, :, 1]
         # A body is swept over its step, so that no plan can slip through between two samples.
-        sweep = np.abs(middle[1:] - middle[:-1]).clip(max=FASTEST * settings.control.step) / 2
-        rows = np.empty((*middle.shape, 3))
-        rows[..., :2] = -facing
-        rows[..., 2] = middle + body + heed * doubt + (margin + settings.robot.radius)
-        rows[1:, ..., 2] += sweep
-        rows[0, ..., 2] += sweep[0]
-        halo = HALO_GAIN * (rows[:, :, polytopes.kind == Kind.MOVING.value] + (0, 0, HALO))
-        rows *= ((margin / (doubt + margin)) ** VAGUENESS / margin)[..., None]
-        return cls(np.concatenate([rows, halo], axis=2))
+        sweep = np.abs(middle[1:] - middle[:-1]).clip(max=FASTEST * control.step) / 2
+        sweep = np.concatenate([sweep[:1], sweep])
+        speed = sweep.max(axis=1, keepdims=True) * 2 / control.step
+        calm = np.where(speed > FAST, 1.0, patience)
+        edge = middle + body + sweep + (control.margin + settings.robot.radius)
+
+        soon = uncertainty[np.minimum(steps, max(round(REACTION / control.step) - 1, 0))]
+        gain = np.where(movable, FOOTPRINT_GAIN / ahead**FOOTPRINT_FADING, 1 / control.margin)
+        footprints = _rows(facing, edge + control.heed * calm * soon, gain)
+
+        width = INFLATION + INFLATION_SHARE * uncertainty / (1 + uncertainty / INFLATION_LIMIT)
+        width += HEADWAY * np.maximum(speed - BRISK, 0)
+        gain = INFLATION_SLACK * np.sqrt(calm) / ahead**INFLATION_FADING / width
+        inflations = _rows(facing, edge + width, gain)[:, :, movable]
+        return cls(np.concatenate([footprints, inflations], axis=2))
 
     def within(self, reach: Array) -> "Facets":
-        """Only the obstacles that the robot can meet, if it gets reach[h] metres by step h."""
+        """Only the regions that the robot can meet, if it gets reach[h] metres by step h.
+
+        Each step keeps its own, so a column need not be one region throughout.
+        """
         gain = np.sqrt(self.rows[..., 0] ** 2 + self.rows[..., 1] ** 2)
-        most = self.rows[..., 2] + reach[:, None, None] * gain
-        return Facets(self.rows[:, :, (most.min(axis=1) > 0).any(axis=0)])
+        near = (self.rows[..., 2] + reach[:, None, None] * gain).min(axis=1) > 0
+        first = np.argsort(~near, axis=1, kind="stable")[:, : near.sum(axis=1).max()]
+        return Facets(np.take_along_axis(self.rows, first[:, None, :, None], axis=2))
 
     def slack(self, points: Array) -> Array:
-        """The slack that plans, (plans, H), need at each step."""
+        """The slack that plans, (plans, H), take from each region: (plans, H, L)."""
         horizon, facets, count, _ = self.rows.shape
         rows = self.rows.reshape(horizon, facets * count, 3).astype(np.float32)
-        needed = rows @ _homogeneous(points.T)
-        needed = needed.reshape(horizon, facets, count, len(points))
-        return needed.min(axis=1).max(axis=1, initial=0).T
+        needed = (rows @ _homogeneous(points.T)).reshape(horizon, facets, count, len(points))
+        return np.maximum(needed.min(axis=1), 0).transpose(2, 0, 1)
 
     def most_active(self, points: Array, count: int) -> Array:
-        """For one plan: the most active facet of the nearest obstacles, (H, count, 3)."""
+        """For one plan: the most active facet of the nearest regions, (H, count, 3)."""
         rows, missing = self.rows, count - self.rows.shape[2]
         if missing > 0:
             far = np.zeros((*rows.shape[:2], missing, 3)) + (0, 0, -1e3)
@@ -72,6 +90,13 @@ class Facets:
         steps, facet = np.arange(len(rows))[:, None], needed.argmin(axis=1)
         nearest = np.sort(np.argsort(-needed.min(axis=1), axis=1)[:, :count], axis=1)
         return rows[steps, facet[steps, nearest], nearest]
+
+
+def _rows(facing: Array, offsets: Array, gain: Array) -> Array:
+    rows = np.empty((*offsets.shape, 3))
+    rows[..., 0], rows[..., 1] = -gain * facing[..., 0], -gain * facing[..., 1]
+    rows[..., 2] = gain * offsets
+    return rows
 
 
 def _homogeneous(points: Array) -> Array:

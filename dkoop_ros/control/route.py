@@ -1,5 +1,7 @@
 """A path to the goal: straight, round what stands in the way, or the user's own."""
 
+from collections.abc import Callable
+
 import numpy as np
 from scipy import ndimage, sparse
 from scipy.sparse.csgraph import dijkstra
@@ -28,15 +30,26 @@ class Terrain:
         nearest = _nearest(self._walls, points, self._radius + COMFORT)
         return np.where(self.sees(points), nearest - self._radius, -1e3)
 
-    def search(self, start: complex, goal: complex, tolerance: float) -> Array | None:
-        """The cheapest path over a lattice, by Dijkstra's method; None if there is none."""
+    def search(
+        self,
+        start: complex,
+        goal: complex,
+        tolerance: float,
+        spacing: float,
+        width: float,
+        toll: Callable[[Array], Array] | None = None,
+    ) -> Array | None:
+        """The cheapest path over a lattice, by Dijkstra's method; None if there is none.
+
+        It looks `width` metres beyond its ends. `toll` adds to the price of a metre at each point.
+        """
         if self.room(np.array([goal]))[0] < -tolerance:
             return None
         corners = octagons.vertices(self._seen).reshape(-1, 2)
-        ends, detour = _xy(np.array([start, goal])), max(15.0, abs(goal - start))
-        low = np.maximum(corners.min(axis=0), ends.min(axis=0) - detour)
-        high = np.minimum(corners.max(axis=0), ends.max(axis=0) + detour)
-        cell = max(SPACING, float(np.sqrt(np.prod(high - low) / MOST_CELLS)))
+        ends = _xy(np.array([start, goal]))
+        low = np.maximum(corners.min(axis=0), ends.min(axis=0) - width)
+        high = np.minimum(corners.max(axis=0), ends.max(axis=0) + width)
+        cell = max(spacing, float(np.sqrt(np.prod(high - low) / MOST_CELLS)))
         xs, ys = (np.arange(a, b + cell, cell) for a, b in zip(low, high, strict=True))
         points = (xs + 1j * ys[:, None]).ravel()
         room = self.room(points)
@@ -58,7 +71,7 @@ class Terrain:
         ]
         a, b = (np.concatenate([pair[k].ravel() for pair in sides]) for k in (0, 1))
         a, b = a[free[a] & free[b]], b[free[a] & free[b]]
-        price = 1 + 3 * np.clip(1 - room / COMFORT, 0, 1)
+        price = 1 + 3 * np.clip(1 - room / COMFORT, 0, 1) + (toll(points) if toll else 0)
         weights = np.abs(points[a] - points[b]) * (price[a] + price[b])
         graph = sparse.csr_matrix((weights, (a, b)), shape=(len(points), len(points)))
         cost, towards = dijkstra(graph, directed=False, indices=last, return_predecessors=True)
@@ -95,6 +108,10 @@ class Route:
         near = np.append(distance < distance.min() + 0.3, False)
         first = int(near.argmax())  # of several passes by the robot, take the first
         self._done += first + int(distance[first : first + near[first:].argmin()].argmin())
+
+    def ends_within(self, distance: float) -> bool:
+        """Whether the reference is at the route's end by this distance."""
+        return self.remaining <= LEAD + distance
 
     def reference(self, distances: Array) -> Array:
         """The points at these distances ahead."""

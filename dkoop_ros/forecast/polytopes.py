@@ -10,7 +10,7 @@ from dkoop_ros.arrays import Array
 from dkoop_ros.perception import octagons
 
 EMPTY = -1e3  # the body of an obstacle that is absent at some step
-FASTEST = 8.0  # m/s: a centre that moves faster has become another obstacle
+FASTEST = 13.0  # m/s: a centre that moves faster has become another obstacle
 
 
 class Kind(IntEnum):

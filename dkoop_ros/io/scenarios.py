@@ -11,7 +11,8 @@ from dkoop_ros.arrays import Array
 from dkoop_ros.errors import InputError, unknown_name
 from dkoop_ros.io.episodes import CrowdFiles, RecordedCrowd
 from dkoop_ros.io.text import CONFIG, read_yaml
-from dkoop_ros.settings import CameraSettings, Rule
+from dkoop_ros.settings import RULES, CameraSettings, Rule
+from dkoop_ros.sim.detector import DetectorErrors
 from dkoop_ros.sim.scene import Box, Patrol, Scene, Scripted, wanderers
 
 BUILT_IN = "plaza"
@@ -58,7 +59,7 @@ def load_scene(
 
 
 def _scene(name: str, content: Any, seed: int) -> Scene:
-    optional = ["people", "wanderers", "walls", "vehicles", *_NUMBERS]
+    optional = ["people", "wanderers", "walls", "vehicles", "detector", *_NUMBERS]
     content = _block("the scenario", content, ["area", "start", "goal"], optional)
     area = _numbers("area", content["area"], 4)
     if (area[2:] <= area[:2]).any():
@@ -84,13 +85,17 @@ def _scene(name: str, content: Any, seed: int) -> Scene:
 
     numbers = {k: rule.check(k, content[k]) for k, rule in _NUMBERS.items() if k in content}
     start, goal = (_numbers(key, content[key], 2) for key in ("start", "goal"))
+    given = _block("detector", content.get("detector", {}), [], list(vars(DetectorErrors())))
+    errors = DetectorErrors(
+        **{key: RULES[f"world.{key}"].check(f"detector.{key}", given[key]) for key in given}
+    )
     people = Scripted(tuple(patrols), orbits)
-    return Scene(name, area, people, start, goal, boxes=tuple(boxes), **numbers)
+    return Scene(name, area, people, start, goal, boxes=tuple(boxes), errors=errors, **numbers)
 
 
 def _block(place: str, block: Any, needed: list[str], optional: list[str]) -> dict[str, Any]:
     if not isinstance(block, dict):
-        raise InputError(f"{place} must be a block with {', '.join(needed)}")
+        raise InputError(f"{place} must be a block with {', '.join(needed or optional)}")
     block = {str(key).strip().lower(): value for key, value in block.items()}
     for key in block:
         if key not in needed + optional:

@@ -29,7 +29,7 @@ class Projector:
     def __init__(self, node: StackNode, film: Film, world: World) -> None:
         self._film, self._world = film, world
         self._shown, self._due = -1, 0.0
-        before = max(film.number(world.time), 0)
+        before = max(film.number(world.shown_time), 0)
         spread = np.linspace(0, before, min(before, EARLIER_FRAMES), endpoint=False)
         self._earlier = deque(spread.astype(int).tolist())
         self.publisher = wiring.publisher(node, layout.COMPRESSED)
@@ -46,8 +46,8 @@ class Projector:
         return False
 
     def show(self) -> None:
-        """The frame of the world's present time, if it is new."""
-        if (number := self._film.number(self._world.time)) > self._shown:
+        """The frame that arrives now, if it is new."""
+        if (number := self._film.number(self._world.shown_time)) > self._shown:
             self._send(number)
 
     def _send(self, number: int) -> None:

@@ -1,38 +1,51 @@
-"""The motion lifting: a row is one coordinate of one blob's recent motion.
+"""The motion lifting: a row is one coordinate of one track's recent motion.
 
-The observables are the last stride and the last N − 1 second differences, in one set of columns
-for walking blobs and another for standing ones. The target is the next second difference, so a
-model of zeros means constant velocity.
+The observables are the last displacement and the last N − 1 second differences, in one set of
+columns for standing tracks and another for moving ones. The target is the next second difference,
+so a model of zeros means constant velocity.
 """
-
-import itertools
-import math
-from collections.abc import Sequence
 
 import numpy as np
 
 from dkoop_ros.arrays import Array
 from dkoop_ros.perception.blobs import CUT
-from dkoop_ros.perception.tracks import Tracks
+from dkoop_ros.perception.kalman import VELOCITY
+from dkoop_ros.perception.tracker import Tracker
 from dkoop_ros.settings import Settings
 
-WALKING = 0.2  # m/s
-JOLT = 0.03  # m: a typical second difference. Rows far above it are mix-ups, and weigh less.
-STRIDE_SCALES = (0.5, 0.1)  # bring a standing and a walking stride to about that size
+MOVING = 0.2  # m/s
+SECOND_DIFFERENCE = 0.03  # m: a typical one. Rows far above it are mix-ups, and weigh less.
+SCALES = np.array([0.5, 0.1])  # bring a standing and a moving displacement to about that size
+FEW_ROWS = 3.0  # a Gram matrix of no more rows than this counts for little
+LARGEST_WEIGHT = 2.0  # in a model, so that no power of its operator can overflow
 
 
-def is_walking(strides: Sequence[complex], step: float) -> bool:
-    return bool(abs(strides[0] + strides[1]) > 2 * step * WALKING)
+def displacements(tracker: Tracker, rows: Array, step: float, count: int) -> Array:
+    """The filtered velocity times the step, now and at each step before: (n, count, 2).
+
+    Before its first step was over, a track is taken to have moved as it did then.
+    """
+    settled = tracker.tracks.born[rows, None] + step
+    times = np.maximum(tracker.time - step * np.arange(count), settled)
+    return step * tracker.states(rows[:, None], times)[..., VELOCITY]
 
 
-def transitions(model: Array) -> Array:
-    """The operator: for standing, then walking, the matrix that moves N strides one step on."""
-    weights = model.reshape(2, -1)
-    matrices = np.zeros((2, weights.shape[1], weights.shape[1])) + np.eye(weights.shape[1], k=-1)
-    matrices[:, 0, 0] = 1 + weights[:, 0] * STRIDE_SCALES
-    matrices[:, 0, :-1] += weights[:, 1:]  # a second difference is one stride less the one before
-    matrices[:, 0, 1:] -= weights[:, 1:]
-    return matrices
+def is_moving(displacements: Array, step: float) -> Array:
+    return np.linalg.norm(displacements[:, 0], axis=-1) > step * MOVING
+
+
+def gains(model: Array, count: int) -> Array:
+    """gains[h, moving] maps a track's last N displacements to its travel in h steps."""
+    weights = np.clip(model, -LARGEST_WEIGHT, LARGEST_WEIGHT).reshape(2, -1)
+    window = weights.shape[1]
+    operator = np.zeros((2, window, window)) + np.eye(window, k=-1)
+    operator[:, 0, 0] = 1 + weights[:, 0] * SCALES
+    operator[:, 0, :-1] += weights[:, 1:]  # a second difference is a displacement less the last
+    operator[:, 0, 1:] -= weights[:, 1:]
+    ahead = operator[:, :1]  # the first rows of its powers
+    while ahead.shape[1] < count:
+        ahead, operator = np.concatenate([ahead, ahead @ operator], axis=1), operator @ operator
+    return (ahead.cumsum(axis=1) - ahead)[:, :count].swapaxes(0, 1)
 
 
 class MotionLifting:
@@ -41,38 +54,27 @@ class MotionLifting:
     def __init__(self, settings: Settings) -> None:
         self._settings, self._step = settings.learner, settings.forecast.step
         window = settings.learner.window
-        self._tracks = Tracks(self._step, window + 1)
-        self._sums = np.zeros(
-            (2, window + 1, window + 1)
-        )  # for each gait: the target, then the observables
-        self._stamp = -np.inf
+        self._tracker = Tracker(window * self._step)
+        self._sums = np.zeros((2, window + 1, window + 1))  # of the target, then the observables
 
     def lift(self, stamp: float, blobs: Array, seen: Array) -> tuple[Array, Array]:
         """Γ_i, of about unit diagonal, and the drive y_iᵀ X_i on the same scale."""
-        self._tracks.update(stamp, blobs[blobs[:, CUT] == 0], seen)
-        steps, self._stamp = min((stamp - self._stamp) / self._step, 1.0), stamp
+        tracker, window = self._tracker, self._settings.window
+        steps = min((stamp - tracker.time) / self._step, 1.0)
+        tracker.update(stamp, blobs[blobs[:, CUT] == 0], seen)
+        tracks = tracker.tracks
+        (mature,) = ((tracks.last == stamp) & (stamp - tracks.born > 2.9 * self._step)).nonzero()
+        moves = displacements(tracker, mature, self._step, window + 1)
+        moving, changes = is_moving(moves[:, 1:], self._step), moves[:, :-1] - moves[:, 1:]
+        last = SCALES[moving.astype(int), None, None] * moves[:, 1:2]
+        rows = np.concatenate([changes[:, :1], last, changes[:, 1:]], axis=1)
+        weights = steps / (SECOND_DIFFERENCE**2 + (changes**2).mean(axis=(1, 2)))
         self._sums *= self._settings.forgetting**steps
-        rows: tuple[list[list[complex]], ...] = [], []
-        for track in self._tracks:
-            if track.last == stamp and stamp - track.born > 2.9 * self._step:
-                target, *jolts = (a - b for a, b in itertools.pairwise(track.strides))
-                size = sum(abs(jolt) ** 2 for jolt in (target, *jolts)) / (2 * len(jolts) + 2)
-                weight, gait = (
-                    math.sqrt(steps / (JOLT**2 + size)),
-                    is_walking(track.strides[1:], self._step),
-                )
-                stride = STRIDE_SCALES[gait] * track.strides[1]
-                rows[gait].append([weight * value for value in (target, stride, *jolts)])
+        self._sums += np.einsum("gn,nic,njc->gij", [~moving, moving] * weights, rows, rows)
 
-        window = self._settings.window
         gram, drive = np.zeros((2 * window, 2 * window)), np.zeros((1, 2 * window))
-        for index, (sums, new) in enumerate(zip(self._sums, rows, strict=True)):
-            if new:
-                matrix = np.array(new)
-                sums += (matrix.conj().T @ matrix).real  # the rows of x and of y, together
+        for index, sums in enumerate(self._sums):
             part = slice(index * window, (index + 1) * window)
-            scaled = sums / (
-                sum(sums.diagonal()[1:].tolist()) / window + 3
-            )  # a few rows count for little
+            scaled = sums / (sums.diagonal()[1:].mean() + FEW_ROWS)
             gram[part, part], drive[0, part] = scaled[1:, 1:], scaled[0, 1:]
         return gram, drive

@@ -2,11 +2,14 @@
 
 import numpy as np
 
+from dkoop_ros.errors import InputError
 from dkoop_ros.perception.bumps import paint_bumps
 from dkoop_ros.perception.grid import UNKNOWN, Grid, tiles
 from dkoop_ros.perception.pixels import check_pixels
 from dkoop_ros.settings import Settings
+from dkoop_ros.sim.detector import DetectorErrors, NoisyDetector
 from dkoop_ros.sim.scene import Scene
+from dkoop_ros.vision.sighting import Sighting
 
 
 class Cameras:
@@ -16,6 +19,13 @@ class Cameras:
         overlap = round(self._world.overlap / scene.resolution)
         self._split = settings.fleet.split
         self._tiles = tiles(scene.shape, settings.uavs, self._world.widths, overlap)
+        own = vars(scene.errors)
+        errors = DetectorErrors(**{name: getattr(self._world, name) or own[name] for name in own})
+        self._detector: NoisyDetector | None = None
+        if errors != DetectorErrors():
+            if scene.sensor:
+                raise InputError(f"world.{', '.join(own)} are for tracks, not {scene.sensor.name}")
+            self._detector = NoisyDetector(errors, scene.area, self._world.seed)
         if settings.learner.lifting == "pixels":
             check_pixels(max((r.stop - r.start) * (c.stop - c.start) for r, c in self._tiles))
 
@@ -26,6 +36,8 @@ class Cameras:
         cells = np.zeros(scene.shape, dtype=np.int8)
         grid = Grid(stamp, self.frame_id, origin, scene.resolution, cells)
         sighting = scene.sighting(time)
+        if self._detector:
+            sighting = Sighting(time, self._detector.detect(time, *scene.crowd.at(time)))
         density = paint_bumps(grid, sighting.places, scene.sigma)
         if scene.boxes:
             centres = grid.centres()

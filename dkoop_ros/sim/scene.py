@@ -9,6 +9,7 @@ import numpy as np
 from dkoop_ros.arrays import Array
 from dkoop_ros.perception.bumps import SIGMA
 from dkoop_ros.perception.grid import check_size
+from dkoop_ros.sim.detector import DetectorErrors
 from dkoop_ros.sim.sensors import Sensor
 from dkoop_ros.vision.sighting import Sighting
 
@@ -120,6 +121,7 @@ class Scene:
     sigma: float = SIGMA
     time_limit: float = 40.0
     sensor: Sensor | None = None  # None shows the stack the true positions
+    errors: DetectorErrors = DetectorErrors()  # with which it shows them
 
     def __post_init__(self) -> None:
         check_size(*self.shape)

@@ -9,14 +9,16 @@ from dkoop_ros.sim.cameras import Cameras
 from dkoop_ros.sim.scene import Scene
 
 TICK = 0.05  # s
+SETTLED = 1e-3  # m/s or rad/s from its command, at which a lagging base has caught up
 COMMAND_LIFE = 0.5  # seconds after which the base stops by itself, as real ones do
 
 
 class World:
     def __init__(self, scene: Scene, settings: Settings) -> None:
         self.scene, self._robot, self.cameras = scene, settings.robot, Cameras(scene, settings)
+        self._latency, self._lag = settings.world.latency, settings.world.base_lag
         self.ticks = -math.ceil(settings.world.warm_up / TICK - 1e-6)  # the trip starts at 0
-        earliest = min(self.time, scene.sensor.begins) if scene.sensor else self.time
+        earliest = min(self.shown_time, scene.sensor.begins if scene.sensor else math.inf)
         self.epoch = max(0, math.ceil(1 - earliest))  # ROS time must be positive
         dx, dy = scene.goal - scene.start
         heading = math.atan2(dy, dx) if scene.heading is None else scene.heading
@@ -33,6 +35,11 @@ class World:
         """On the clock that the stack sees."""
         return self.time + self.epoch
 
+    @property
+    def shown_time(self) -> float:
+        """When a frame that arrives now was taken."""
+        return self.time - self._latency
+
     def command(self, v: float, omega: float) -> None:
         self._command = v, omega, self.time
 
@@ -40,12 +47,18 @@ class World:
         v, omega, given = self._command
         if self.ticks < 0 or self.time - given > COMMAND_LIFE:
             v = omega = 0.0
+        v, omega = self._lagging(self.state.v, v), self._lagging(self.state.omega, omega)
         self.state = drive(self.state, v, omega, TICK, self._robot)
         self.ticks += 1
 
     def frame(self) -> list[Grid] | None:
-        """The UAVs' grids, if a frame was taken since the tick before."""
-        time = self.scene.frame_time(self.time)
-        if self.time - time > TICK - 1e-6:
+        """The UAVs' grids, if a frame has arrived since the tick before."""
+        time = self.scene.frame_time(self.shown_time)
+        if self.shown_time - time > TICK - 1e-6:
             return None
         return self.cameras.views(time, time + self.epoch)
+
+    def _lagging(self, present: float, commanded: float) -> float:
+        if not self._lag or abs(present - commanded) < SETTLED:
+            return commanded
+        return commanded + (present - commanded) * math.exp(-TICK / self._lag)

@@ -68,7 +68,7 @@ def watch(scene: Scene, settings: Settings, fleet: Fleet, seconds: float) -> Ite
 
 
 def score(recording: Recording, forecasts: Iterable[Forecast]) -> dict[str, Any]:
-    """Each case is scored by the newest forecast at its time. Nobody is left out."""
+    """Each case in the forecasts' span is scored by the newest at its time. Nobody is left out."""
     futures, errors, covered = _futures(recording), [], []
     stream = iter(forecasts)
     newest, coming = None, next(stream, None)
@@ -76,6 +76,8 @@ def score(recording: Recording, forecasts: Iterable[Forecast]) -> dict[str, Any]
         time = frame * recording.period
         while coming and coming.stamp < time + 1e-6:
             newest, coming = coming, next(stream, None)
+        if not newest or (not coming and time > newest.stamp + recording.period - 1e-6):
+            continue
         error, inside = _compare(newest, time, np.array(cases), recording)
         errors.append(error)
         covered.append(inside)
@@ -91,21 +93,22 @@ def score(recording: Recording, forecasts: Iterable[Forecast]) -> dict[str, Any]
 
 
 def _compare(
-    forecast: Forecast | None, time: float, truth: Array, recording: Recording
+    forecast: Forecast, time: float, truth: Array, recording: Recording
 ) -> tuple[Array, Array]:
     """Errors, and whether the truth is in the error ellipse, each (people, AFTER)."""
-    obstacles = None
-    if forecast:
-        obstacles = forecast.at(time + recording.period * np.arange(AFTER + 1))
-        obstacles = obstacles.only(Kind.MOVING, Kind.STANDING)
-        obstacles = obstacles[obstacles.body[0, :, 0] > 0]
-    if not obstacles or not len(obstacles.kind):  # blind guesses are the crowd's centre
+    obstacles = forecast.at(time + recording.period * np.arange(AFTER + 1))
+    obstacles = obstacles.only(Kind.MOVING, Kind.STANDING)
+    obstacles = obstacles[obstacles.body[0, :, 0] > 0]
+    if not len(obstacles.kind):  # blind guesses are the crowd's centre
         error = np.linalg.norm(truth[:, 1:] - recording.points.mean(axis=0), axis=-1)
         return error, np.zeros(error.shape, dtype=bool)
     nearest = obstacles[np.linalg.norm(truth[:, :1] - obstacles.centre[0], axis=-1).argmin(axis=1)]
     miss = (truth.swapaxes(0, 1) - nearest.centre) @ [1, 1j] * np.exp(-1j * nearest.angle)
-    axes = np.where(nearest.doubt > 0, nearest.doubt, np.maximum(nearest.body, 1e-9))
-    inside = np.hypot(miss.real / axes[..., 0], miss.imag / axes[..., 2]) <= 1
+    # Three facets of an ellipse's octagon give its whole matrix: see `ellipse_offsets`.
+    squares = np.where(nearest.doubt > 0, nearest.doubt, np.maximum(nearest.body, 1e-9)) ** 2
+    xx, yy, x, y = squares[..., 0], squares[..., 2], miss.real, miss.imag
+    xy = squares[..., 1] - (xx + yy) / 2
+    inside = yy * x**2 - 2 * xy * x * y + xx * y**2 <= xx * yy - xy**2
     return np.abs(miss)[1:].T, inside[1:].T
 
 

@@ -14,9 +14,9 @@ import pydmd
 import pykoop
 
 from dkoop_ros.arrays import Array
+from dkoop_ros.control.candidates import Candidates
 from dkoop_ros.control.facets import Facets
-from dkoop_ros.control.guesses import Guesses
-from dkoop_ros.control.mpc import Mpc
+from dkoop_ros.control.mpc import Mpc, Reference
 from dkoop_ros.control.solver import Problem, Solver
 from dkoop_ros.control.unicycle import State
 from dkoop_ros.errors import RunError
@@ -98,10 +98,10 @@ def _opti() -> tuple[Way, Way]:
     mpc, cases = Mpc(settings), []
     for forecast in list(watch(scene, settings, Fleet(settings), 8.0))[-10:]:
         state = State(0.8 * forecast.stamp, 0.8 * forecast.stamp, np.pi / 4, 1.0)
-        reference = (0.5 + 1.2 * mpc.times) * np.exp(1j * np.pi / 4)
+        reference = Reference((0.5 + 1.2 * mpc.times) * np.exp(1j * np.pi / 4), final=False)
         people = forecast.at(forecast.stamp + mpc.times).only(Kind.MOVING, Kind.STANDING)
-        guess = Guesses(settings).roll_out(state, reference, None)[1]
-        cases.append((guess, reference, Facets.around(people, state.position, settings)))
+        candidate = Candidates(settings).roll_out(state, reference.points, None)[1]
+        cases.append((candidate, reference, Facets.around(people, state.position, settings, 1.0)))
     solver = Solver(*mpc.problem(*cases[0]).a.shape)
     ours = (lambda: [solver.solve(mpc.problem(*case)) for case in cases], np.array)
     return ours, (lambda: [solve_with_ipopt(mpc.problem(*case)) for case in cases], np.array)

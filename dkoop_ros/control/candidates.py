@@ -1,4 +1,4 @@
-"""Trial manoeuvres. The best ones decide on which side the QP passes each obstacle."""
+"""Candidate trajectories. The best ones decide on which side the QP passes each obstacle."""
 
 import itertools
 import math
@@ -9,7 +9,7 @@ from dkoop_ros.arrays import Array
 from dkoop_ros.control.unicycle import Plan, State, unit, wrap
 from dkoop_ros.settings import Settings
 
-SWAY = 0.15  # of a guess's speed: how far the QP may push its velocity sideways
+SWAY = 0.15  # of a candidate's speed: how far the QP may push its velocity sideways
 BEARINGS = np.radians([0, 15, -15, 30, -30, 50, -50, 75, -75, 100, -100, 135, -135, 180])
 PACES = (1.0, 0.6, 0.3, 0.0, -1.0)  # of the speed limit
 SPANS = (0.25, 0.55, 1.0)  # of the horizon
@@ -21,10 +21,10 @@ def speed_range(settings: Settings) -> tuple[float, float]:
     return -share * settings.robot.max_reverse, share * settings.robot.max_speed
 
 
-class Guesses:
+class Candidates:
     """Each holds a bearing and a pace for a while, then makes for the reference.
 
-    Guess 0 is the last plan, guess 1 follows the reference at once, and guess 2 brakes.
+    Number 0 is the last plan, 1 follows the reference at once, and 2 brakes.
     """
 
     def __init__(self, settings: Settings) -> None:
@@ -36,7 +36,7 @@ class Guesses:
         self._holding = np.arange(horizon)[:, None] < span * horizon
 
     def roll_out(self, state: State, reference: Array, last: Plan | None) -> Plan:
-        """All the guesses, as plans that the robot can follow. `reference` is relative to it."""
+        """All the candidates, as plans that the robot can follow. `reference` is relative to it."""
         robot, step = self._settings.robot, self._settings.control.step
         most_turn = 2 * np.arctan(robot.max_turn_rate * step / 2)
         most_change = robot.max_acceleration * step

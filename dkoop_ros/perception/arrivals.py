@@ -1,0 +1,48 @@
+"""How those who appeared before went on: the prior for a newcomer's velocity."""
+
+import numpy as np
+
+from dkoop_ros.arrays import Array
+from dkoop_ros.perception.kalman import POSITION, VELOCITY, Mode, Prior
+from dkoop_ros.perception.tracks import Tracks
+
+SETTLED = 1.1  # s after which a track's velocity is worth keeping
+MOST = 400  # arrivals that are remembered
+NEAR = 1.5  # m: deviation of the kernel that weighs them
+FAR_WEIGHT = 0.03  # of one beyond that kernel, against 1 for one at the very place
+SPEEDS = (0.3, 2.5)  # m/s: a slower one counts as standing, and a faster one as manoeuvring
+SCATTER = np.array([0.0, 0.25, 0.5])  # m/s by which a newcomer differs from them, in each mode
+# Before anyone has arrived: each mode's share and deviation in m/s, and what these weigh.
+FIRST_MODES, FIRST_SPEEDS = np.array([0.2, 0.7, 0.1]), np.array([0.05, 0.9, 4.5])
+FIRST_WEIGHT = 0.4
+
+
+class Arrivals:
+    def __init__(self) -> None:
+        self._places, self._velocities = np.empty((0, 2)), np.empty((0, 2))
+
+    def watch(self, tracks: Tracks, time: float, seconds: float) -> None:
+        """Note the tracks that have come of age in the last seconds."""
+        age = time - tracks.born
+        some = (age >= SETTLED) & (age - seconds < SETTLED) & (tracks.existence > 0.9)
+        if some.any():
+            states = tracks.history[some, -1]
+            places = states[:, POSITION] - age[some, None] * states[:, VELOCITY]
+            self._places = np.concatenate([self._places, places])[-MOST:]
+            self._velocities = np.concatenate([self._velocities, states[:, VELOCITY]])[-MOST:]
+
+    def prior(self, places: Array) -> Prior:
+        """For newcomers at (n, 2) places."""
+        velocities, apart = self._velocities, places[:, None] - self._places
+        kernel = np.exp(-(apart**2).sum(axis=-1) / (2 * NEAR**2)) + FAR_WEIGHT
+        mode = np.digitize(np.linalg.norm(velocities, axis=1), SPEEDS)
+        weights = kernel[:, None] * (mode == np.arange(len(Mode))[:, None])  # (n, 3, arrivals)
+        modes = weights.sum(axis=-1) + len(Mode) * FIRST_WEIGHT * FIRST_MODES
+        weights[:, Mode.STANDING] = 0
+        total = weights.sum(axis=-1, keepdims=True) + FIRST_WEIGHT
+        mean = weights @ velocities / total
+        moments = (weights[:, :, None] * velocities.T) @ velocities
+        moments += FIRST_WEIGHT * FIRST_SPEEDS[:, None, None] ** 2 * np.eye(2)
+        covariance = moments / total[..., None] - mean[..., None] * mean[..., None, :]
+        covariance += SCATTER[:, None, None] ** 2 * np.eye(2)
+        return Prior(modes / modes.sum(axis=1, keepdims=True), mean, covariance)

@@ -1,0 +1,74 @@
+"""How a stream of detections errs, learned on line from the tracker's own results."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from dkoop_ros.arrays import Array
+
+FIRST_ERROR, ERRORS = 0.1, (0.02, 0.6)  # m: the deviation at the start, and its range
+FIRST_SAMPLES = 6.0  # innovations that the first deviation is worth
+STEP = 2.0  # an innovation is only in part the sensor's error, so learning takes a longer step
+LONGEST_STEP = 0.7  # share of the noise that one frame may take away
+OUTLIER = 9.0  # squared Mahalanobis distance beyond which an innovation counts for no more
+ELONGATION = 3.0  # most by which the error's deviations may differ between directions
+MISS_RUN = 0.6  # s that a run of misses lasts, on average
+SHORTEST_PERIOD = 0.03  # s
+MEMORY = 30.0  # s
+
+
+@dataclass
+class Rate:
+    """Events for each chance of one. The values given are those of the prior."""
+
+    events: float
+    chances: float
+    low: float
+    high: float
+
+    @property
+    def value(self) -> float:
+        return min(max(self.events / self.chances, self.low), self.high)
+
+    def count(self, events: float, chances: float, kept: float) -> None:
+        if chances > 0.5:
+            self.events, self.chances = kept * self.events + events, kept * self.chances + chances
+
+
+class SensorModel:
+    def __init__(self) -> None:
+        self.noise = FIRST_ERROR**2 * np.eye(2)  # covariance of a detection's error, m²
+        self.misses = Rate(0.1, 5, 0.02, 0.6)  # of someone who was detected in the frame before
+        self.unexplained = Rate(1, 1000, 1e-4, 0.1)  # new or false detections in a frame, per m²
+        self._innovations, self._period, self._kept = 0.0, MISS_RUN, 1.0
+
+    def advance(self, seconds: float) -> None:
+        """To a frame that is this much newer than the last."""
+        self._period, self._kept = max(seconds, SHORTEST_PERIOD), math.exp(-seconds / MEMORY)
+
+    def detection_probability(self, visible: Array) -> Array:
+        """In this frame, given the probability of a detection in the last. Misses come in runs."""
+        found_again = 1 - math.exp(-self._period / MISS_RUN)
+        return visible * (1 - self.misses.value) + (1 - visible) * found_again
+
+    def count_misses(self, missed: float, expected: float) -> None:
+        self.misses.count(missed, expected, self._kept)
+
+    def count_clutter(self, unexplained: float, area: float) -> None:
+        self.unexplained.count(unexplained, area, self._kept)
+
+    def learn_noise(self, innovations: Array, spreads: Array, weights: Array) -> None:
+        """Stretch the noise until the (n, 2) innovations are as large as their covariances say."""
+        total = weights.sum()
+        self._innovations = self._kept * self._innovations + total
+        if total < 1e-3:
+            return
+        white = np.linalg.solve(np.linalg.cholesky(spreads), innovations[..., None])[..., 0]
+        weights = weights * OUTLIER / np.maximum((white**2).sum(axis=1), OUTLIER)
+        excess = (weights * white.T) @ white / total - np.eye(2)
+        step = min(STEP * total / (self._innovations + FIRST_SAMPLES), LONGEST_STEP)
+        root = np.linalg.cholesky(self.noise)
+        variances, axes = np.linalg.eigh(root @ (np.eye(2) + step * excess) @ root.T)
+        variances = np.maximum(variances, variances[1] / ELONGATION**2).clip(*np.square(ERRORS))
+        self.noise = axes * variances @ axes.T
