@@ -7,6 +7,7 @@ import numpy as np
 
 from dkoop_ros.arrays import Array
 from dkoop_ros.control.facets import Facets
+from dkoop_ros.control.lag import Lag
 from dkoop_ros.control.mission import Mission
 from dkoop_ros.control.mpc import Mpc, Reference, Solution
 from dkoop_ros.control.route import Route, Terrain
@@ -16,7 +17,7 @@ from dkoop_ros.forecast.polytopes import Forecast, Kind, Polytopes
 from dkoop_ros.settings import MAX_COORDINATE, Settings
 
 BLOCKED_AFTER = 10.0  # seconds without headway
-PATIENCE = 2.0  # seconds of waiting that halve the room left for uncertainty
+PATIENCE = 1.0  # seconds of waiting that halve the room left for uncertainty
 THREAT = 0.03  # slack that a standing robot would take from passers-by, at which it makes way
 LAG = 0.4  # m/s by which a slow base may trail the commands
 CLOCK_SKEW = 1.0  # seconds by which a stamp may be off the controller's clock
@@ -66,6 +67,7 @@ class Controller:
         self._forecast_overdue = -np.inf
         self._odometry: _Odometry | None = None
         self._last, self._last_time = Command(0.0, 0.0, Status.IDLE), -np.inf
+        self._lag = Lag(self._settings)
 
     @property
     def frames(self) -> dict[str, str]:
@@ -99,6 +101,9 @@ class Controller:
     def command(self, now: float) -> Command:
         """The command for the next period: always finite, and within the robot's limits."""
         control, robot = self._settings.control, self._settings.robot
+        if odometry := self._odometry:
+            twist = np.array([odometry.state.v, odometry.state.omega])
+            self._lag.observe(twist, now - odometry.stamp)
         status, solution = self._decide(now)
         before = self._speed(now)
         v = omega = 0.0
@@ -109,7 +114,10 @@ class Controller:
         if not solution and abs(self._last.v) < abs(before):
             before = self._last.v  # braking never raises the command
         legal = drive(State(0, 0, 0, before), v, omega / control.period, control.period, robot)
-        self._last, self._last_time = Command(legal.v, legal.omega, status, solution), now
+        v, omega = self._lag.command(
+            before, np.array([legal.v, legal.omega]), bool(solution)
+        ).tolist()
+        self._last, self._last_time = Command(v, omega, status, solution), now
         return self._last
 
     def _decide(self, now: float) -> tuple[Status, Solution | None]:
@@ -172,8 +180,8 @@ class Controller:
         return Reference(route.reference(distances) - state.position, final)
 
     def _speed(self, now: float) -> float:
-        """The last command, kept within LAG of what odometry shows the robot to be doing."""
-        robot, odometry, speed = self._settings.robot, self._odometry, self._last.v
+        """What the commands should have led to, kept within LAG of what the odometry shows."""
+        robot, odometry, speed = self._settings.robot, self._odometry, float(self._lag.expected[0])
         if odometry and now <= odometry.overdue:
             speed = min(max(speed, odometry.state.v - LAG), odometry.state.v + LAG)
         return min(max(speed, -robot.max_reverse), robot.max_speed)

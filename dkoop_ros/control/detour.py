@@ -8,15 +8,14 @@ from dkoop_ros.arrays import Array
 from dkoop_ros.control.route import SPACING, Route, Terrain
 from dkoop_ros.forecast.polytopes import Forecast, Kind
 
-TOLL = 2.6  # m³: the extra metres that a metre costs, for each unit of crowding
-SPREAD, SPREADING = 0.9, 0.12  # m over which a person crowds the ground, and its growth in 1/s
+TOLL = 3.4  # m: a person adds this times their uncertainty, over their spread², to a metre's cost
+SPREAD, SPREADING = 0.7, 0.12  # m over which a person crowds the ground, and its growth in 1/s
 READ_AT = 0.8  # s ahead: the uncertainty there says how well someone can be read
-USUAL, UNREADABLE = 0.7, 1.2  # m of that uncertainty: where a person counts once, and the most
-SHYNESS = 1.3  # power of it by which they count
+UNREADABLE = 1.2  # m of that uncertainty, beyond which it counts for no more
 PACE_OVER = 3.2  # s of the forecast that give a person's velocity
 CELL, REACH, WIDTH = 0.5, 12.0, 8.0  # m: the search's cell, and how far ahead and aside it looks
 SHORTEST = 1.5  # m: a shorter way needs no detour
-SAVING = 0.93  # a new way must cost less than this share of the present one
+SAVING = 0.9  # a new way must cost less than this share of the present one
 
 
 @dataclass(frozen=True)
@@ -39,7 +38,7 @@ class Crowding:
         first, _, last = people.centre[..., 0] + 1j * people.centre[..., 1]
         uncertainty = np.minimum(people.doubt[1].mean(axis=1), UNREADABLE)
         near = (np.abs(first - robot) < 2 * REACH) & (uncertainty > 0)
-        weights = TOLL * (uncertainty[near] / USUAL) ** SHYNESS
+        weights = TOLL * uncertainty[near]
         return cls(first[near], (last - first)[near] / PACE_OVER, weights, robot, speed)
 
     def toll(self, points: Array) -> Array:

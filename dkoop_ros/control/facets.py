@@ -10,12 +10,14 @@ from dkoop_ros.perception import octagons
 from dkoop_ros.settings import Settings
 
 REACTION = 1.2  # s: later uncertainty widens no footprint, as the robot will know better by then
-# Slack for each metre inside a person's footprint; and at the footprint's edge, from the inflation.
+# Slack for each metre inside a person's footprint, and what their inflation takes at its centre.
 # Both fade as a power of 1 + the seconds ahead, and neither falls as the uncertainty grows.
-FOOTPRINT_GAIN, FOOTPRINT_FADING = 2.3, 1.5
-INFLATION_SLACK, INFLATION_FADING = 0.28, 1.0
-INFLATION = 0.3  # m around a footprint whose place is certain
-INFLATION_SHARE, INFLATION_LIMIT = 0.8, 2.0  # of the uncertainty, which saturates at this many m
+FOOTPRINT_GAIN, FOOTPRINT_FADING = 1.2, 1.25
+INFLATION_SLACK, INFLATION_FADING = 0.55, 1.15
+STANDING_SHARE = 0.65  # of that slack, for someone who stands
+INFLATION = 0.45  # m around a footprint whose place is certain
+INFLATION_SHARE, INFLATION_LIMIT = 0.6, 2.8  # of the uncertainty, which saturates at this many m
+BODY = 0.27  # m from a person's centre to the edge of their blob
 BRISK = 1.5  # m/s: beyond it, each m/s adds HEADWAY metres of inflation
 HEADWAY = 0.12  # s
 FAST = 2.5  # m/s: no length of waiting takes room from someone who is faster
@@ -49,7 +51,8 @@ class Facets:
         sweep = np.concatenate([sweep[:1], sweep])
         speed = sweep.max(axis=1, keepdims=True) * 2 / control.step
         calm = np.where(speed > FAST, 1.0, patience)
-        edge = middle + body + sweep + (control.margin + settings.robot.radius)
+        clearance = control.margin + settings.robot.radius
+        edge = middle + body + sweep + clearance
 
         soon = uncertainty[np.minimum(steps, max(round(REACTION / control.step) - 1, 0))]
         gain = np.where(movable, FOOTPRINT_GAIN / ahead**FOOTPRINT_FADING, 1 / control.margin)
@@ -57,7 +60,8 @@ class Facets:
 
         width = INFLATION + INFLATION_SHARE * uncertainty / (1 + uncertainty / INFLATION_LIMIT)
         width += HEADWAY * np.maximum(speed - BRISK, 0)
-        gain = INFLATION_SLACK * np.sqrt(calm) / ahead**INFLATION_FADING / width
+        slack = INFLATION_SLACK * np.where(polytopes.kind == Kind.STANDING, STANDING_SHARE, 1)
+        gain = slack * np.sqrt(calm) / ahead**INFLATION_FADING / (width + clearance + BODY)
         inflations = _rows(facing, edge + width, gain)[:, :, movable]
         return cls(np.concatenate([footprints, inflations], axis=2))
 

@@ -14,7 +14,7 @@ from dkoop_ros.settings import Settings
 NEAREST = 3  # obstacles in the QP at each step; the result is checked against all
 STOPPING = 2  # steps from reaching the goal to standing
 LOYALTY = 0.9  # discount on the last plan, so that a near tie does not make the robot dither
-REVERSING = 2.0  # price of a reverse speed squared, so that a long way back is driven forwards
+REVERSING = 6.0  # price of a reverse speed squared, so that a long way back is driven forwards
 TURNING = 0.05  # price of a radian squared, so that a waiting robot does not spin
 
 

@@ -16,7 +16,7 @@ from dkoop_ros.perception.tracker import Tracker
 from dkoop_ros.perception.uav import Share
 from dkoop_ros.settings import Settings
 
-CREDIBLE, CREDIBLE_NEW = 0.1, 0.25  # a track that is less likely to exist is left out
+CREDIBLE, CREDIBLE_NEW = 0.15, 0.25  # a track that is less likely to exist is left out
 # Someone who appears on ground that was in view has no velocity yet, but has most likely come from
 # outside. They are taken to walk towards the middle of the view, more slowly within MIDDLE of it.
 ENTERING, MIDDLE = 1.0, 3.0  # m/s, m

@@ -43,7 +43,7 @@ class Detections:
 def at_edge(places: Array, seen: Array) -> Array:
     """Whether someone at each of the (n, 2) places would reach past the seen ground."""
     flanks = (places[:, None] + _FLANKS).reshape(-1, 2)
-    return ~octagons.inside(seen, flanks).reshape(-1, len(_FLANKS)).all(axis=1)
+    return np.asarray(~octagons.inside(seen, flanks).reshape(-1, len(_FLANKS)).all(axis=1))
 
 
 @dataclass(frozen=True)
