@@ -89,7 +89,7 @@ def parser() -> argparse.ArgumentParser:
     sub = noisy(command(kinds, "navigation", "drive a list of trips, and count the successes"))
     sub.add_argument("--episodes", type=Path, required=True, metavar="FILE.csv")
     sub.add_argument("--forecast", choices=FORECASTS, help="what the same controller drives on")
-    sub = command(kinds, "sensitivity", "successes against a simulated detector's errors")
+    sub = noisy(command(kinds, "sensitivity", "successes against a simulated detector's errors"))
     sub.add_argument("--episodes", type=Path, required=True, metavar="FILE")
     for flag, unit in (("--miss-rates", "SHARE"), ("--position-errors", "METRES")):
         sub.add_argument(flag, nargs="+", default=[0, 0.15, 0.3, 0.45], metavar=unit)

@@ -8,11 +8,13 @@ from scenes import configured, scene, walker
 
 from dkoop_ros.control.controller import Controller, Status
 from dkoop_ros.control.facets import Facets
+from dkoop_ros.control.lag import Lag
 from dkoop_ros.control.unicycle import State, drive
 from dkoop_ros.forecast.polytopes import Forecast, Kind, Polytopes
 from dkoop_ros.io.scenarios import load_scene
 from dkoop_ros.perception import octagons
 from dkoop_ros.sim.episode import simulate
+from dkoop_ros.sim.world import World
 
 TIMES = 0.4 * np.arange(15)
 
@@ -40,6 +42,31 @@ def drive_among(walkers, uncertainty, goal, seconds, **settings):
         path.append((state.x, state.y))
         nearest = min(nearest, *(np.linalg.norm(p.at(now + 0.1) - path[-1]) for p in walkers))
     return np.array(path), commands, nearest
+
+
+@pytest.mark.parametrize("lag", [0.0, 0.2])
+def test_the_lag_of_a_base_is_learned_and_made_up_for(lag):
+    settings = configured(world__base_lag=lag)
+    world, model, errors = World(scene(), settings), Lag(settings), []
+    world.ticks = 0
+    for k in range(60):
+        wanted = np.array([0.5 + 0.3 * np.sin(0.3 * k), np.sin(0.5 * k)])
+        model.observe(np.array([world.state.v, world.state.omega]), age=0.0)
+        world.command(*model.command(model.expected[0], wanted, lead=True))
+        world.tick(), world.tick()
+        errors.append(np.abs(wanted - (world.state.v, world.state.omega)).max())
+    assert model.leftover[1] == pytest.approx(np.exp(-0.1 / lag) if lag else 0, abs=0.02)
+    assert max(errors[40:]) < 0.05  # without the lead, omega would be out by 0.5 rad/s
+
+
+@pytest.mark.parametrize(("twist", "age"), [(0.0, 0.0), (0.5, 0.1)], ids=["empty", "late"])
+def test_odometry_that_cannot_show_a_lag_changes_no_command(twist, age):
+    model = Lag(configured())
+    for k in range(30):
+        wanted = np.array([0.5, np.sin(k)])
+        model.observe(twist * model.expected, age)
+        sent = model.command(0.5, wanted, lead=True)
+    assert sent.tolist() == wanted.tolist()
 
 
 def test_a_wider_forecast_never_lowers_the_price_of_entering_the_body():
@@ -80,7 +107,7 @@ def test_at_its_goal_the_robot_steps_aside_and_returns_only_if_told_to(step_asid
 def test_the_robot_does_not_pull_out_in_front_of_someone_fast(speed, meeting):
     """A heedless robot is in the rider's lane 2.9 s after it starts."""
     place = scene(
-        walker(-speed * meeting, 0, speed, 0), start=(0, -3), goal=(0, 3), area=(-16, -5, 16, 5)
+        walker(-speed * meeting, 0, speed, 0), start=(0, -3), goal=(0, 3), area=(-25, -5, 25, 5)
     )
     settings = configured(world__warm_up=1, world__latency=0.2, world__base_lag=0.2)
     outcome = simulate(place, settings, score_only=True).outcome()

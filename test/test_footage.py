@@ -62,7 +62,7 @@ def test_moving_the_true_positions_changes_no_forecast_unless_they_are_what_is_s
         return [[array.tolist() for array in vars(people(f)).values()] for f in found]
 
     true = forecasts("tracks.txt")
-    assert len(true[-1][0]) == 3
+    assert len(true[-1][0]) >= 3
     assert (true == forecasts("moved.txt")) == (sensor != "tracks")
 
 

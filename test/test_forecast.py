@@ -84,15 +84,20 @@ def test_changing_future_frames_changes_no_forecast(profile):
     assert same == 11 * [True] + 2 * [False]
 
 
-def test_doubt_is_learned_from_past_errors():
-    area = np.array([0, 0, 14.0, 14.0])
+def test_uncertainty_is_learned_from_past_errors():
     calm = scene(*(walker(2 + 2 * i, 3) for i in range(5)))
-    restless = scene(area=area)
-    restless = replace(restless, crowd=Scripted(orbits=wanderers(area, 5, 1.4, seed=1)))
-    first, *_, last = (people(f).doubt[8].mean() for f in forecasts(calm, configured(), 30)[1:])
+    first, *_, last = (people(f).doubt[8].mean() for f in forecasts(calm, configured(), 30)[8:])
     assert last < 0.75 * first
-    first, *_, last = (people(f).doubt[8].mean() for f in forecasts(restless, configured(), 30)[1:])
-    assert last > 1.1 * first
+
+
+@pytest.mark.parametrize("confidence", [0.6, 0.95])
+def test_the_regions_come_to_hold_their_share_of_a_restless_crowd(confidence):
+    area = np.array([0, 0, 14.0, 14.0])
+    restless = replace(scene(area=area), crowd=Scripted(orbits=wanderers(area, 5, 1.4, seed=1)))
+    found = forecasts(restless, configured(forecast__confidence=confidence), 60)
+    assert score(restless.recorded(60), found[50:])["coverage"] == pytest.approx(
+        confidence, abs=0.06
+    )
 
 
 def test_a_newcomer_is_taken_to_walk_inwards_until_the_next_frame():

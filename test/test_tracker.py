@@ -33,10 +33,11 @@ def shown(frames, period=0.4):
 
 @pytest.mark.parametrize("deviations", [(0.04, 0.04), (0.15, 0.15), (0.12, 0.33)])
 def test_the_sensors_noise_is_learned_in_each_direction(deviations):
-    random, tracker = np.random.default_rng(0), Tracker(2.0)
+    random, tracker, errors = np.random.default_rng(0), Tracker(2.0), np.zeros((8, 2))
     starts = np.array([(-15, 5.0 * k - 20) for k in range(8)])
     for time in 0.4 * np.arange(50):
-        places = starts + (time, 0) + random.normal(0, deviations, starts.shape)
+        errors = 0.4 * errors + random.normal(0, deviations, starts.shape) * 0.84**0.5  # they drift
+        places = starts + (time, 0) + errors
         tracker.update(time, blobs_at(places), EVERYWHERE)
     np.testing.assert_allclose(np.sqrt(tracker.sensor.noise.diagonal()), deviations, rtol=0.35)
 
@@ -67,6 +68,12 @@ def test_a_track_rides_out_a_run_of_misses_and_grows_vague_meanwhile():
     for k in range(14, 24):
         np.testing.assert_allclose(found[k].centre[3], [[1 + 0.4 * (k + 3), 2]], atol=0.4)
     assert found[20].doubt[0].mean() > 3 * found[15].doubt[0].mean()
+
+
+def test_one_wild_detection_breaks_no_track():
+    frames = [[(1 + 0.4 * k, 3 + 0.45 * (k == 12))] for k in range(16)]
+    for k, found in list(enumerate(shown(frames)))[8:]:
+        np.testing.assert_allclose(found.centre[2], [[1 + 0.4 * (k + 2), 3]], atol=0.3)
 
 
 def test_a_false_alarm_is_gone_in_a_frame_and_a_newcomer_counts_at_once():

@@ -7,10 +7,11 @@ from dkoop_ros.perception.kalman import POSITION, VELOCITY, invert
 from dkoop_ros.perception.tracker import Tracker
 from dkoop_ros.settings import Settings
 
-STANDING, MOVING, NEW = range(3)  # the groups that are calibrated apart
-FIRST_SCALES = np.array([1.0, 1.0, 0.6])
+STANDING, MOVING, YOUNG, NEW = range(4)  # the groups of tracks that are calibrated apart
+FIRST_SCALES = np.array([1.2, 1.1, 1.0, 0.6])
+YOUTH = 2.0  # s
 SCALES = (0.25, 4.0)
-RATE = 0.05  # by which one miss stretches a scale
+RATE = 0.1  # by which one miss stretches a scale
 _PENDING = np.dtype(
     [
         ("due", float),
@@ -40,7 +41,7 @@ class Uncertainty:
         self._noted = -np.inf
 
     def covariances(
-        self, tracker: Tracker, shown: Array, group: Array, angle: Array, centres: Array
+        self, tracker: Tracker, shown: Array, moving: Array, angle: Array, centres: Array
     ) -> Array:
         """For the (steps, n, 2) centres of the tracks `shown`: (steps, n, 2, 2), turned by `angle`.
 
@@ -48,6 +49,9 @@ class Uncertainty:
         """
         self._check(tracker)
         tracks, now = tracker.tracks[shown], tracker.time
+        group = np.select(
+            [tracks.new, now - tracks.born < YOUTH, moving], [NEW, YOUNG, MOVING], STANDING
+        )
         cos, sin = np.cos(angle), np.sin(angle)
         turn = np.stack([cos, sin, -sin, cos], axis=-1).reshape(-1, 2, 2)
         covariance, t = tracks.beliefs.covariance_of_all, self._times[:, None, None, None]
@@ -63,7 +67,7 @@ class Uncertainty:
             notes["due"], notes["number"] = now + self._times[:, None], tracks.number
             notes["scale"] = group * len(self._times) + np.arange(len(self._times))[:, None]
             notes["turn"], notes["centre"], notes["growth"] = turn, centres, growth
-            self._pending = np.append(self._pending, notes[1:])
+            self._pending = np.append(self._pending, notes[1:, now - tracks.last < self._step / 2])
         scales = self._scales[group].swapaxes(0, 1)
         return present + scales[..., None] * growth * scales[..., None, :]
 
@@ -80,7 +84,7 @@ class Uncertainty:
         error = tracker.states(row, notes["due"])[:, POSITION] - notes["centre"]
         scales = self._scales.reshape(-1, 2)
         error = (notes["turn"] @ error[..., None])[..., 0] / scales[notes["scale"]]
-        size = np.einsum("ni,nij,nj->n", error, invert(notes["growth"])[0], error)
+        size = np.einsum("ni,nij,nj->n", error, invert(notes["growth"]), error)
         parts = error**2 / notes["growth"].diagonal(axis1=1, axis2=2) + 1e-12
         stretch = (size > self._delta**2)[:, None] * (0.5 + parts / parts.sum(axis=1)[:, None])
         change = np.zeros_like(scales)

@@ -7,7 +7,7 @@ import numpy as np
 
 from dkoop_ros.arrays import Array
 from dkoop_ros.forecast.polytopes import Kind, Polytopes, ellipse_offsets
-from dkoop_ros.forecast.uncertainty import MOVING, NEW, STANDING, Uncertainty
+from dkoop_ros.forecast.uncertainty import Uncertainty
 from dkoop_ros.koopman.agent import SAME_FRAME
 from dkoop_ros.perception import blobs, motion, octagons
 from dkoop_ros.perception.association import at_edge
@@ -53,12 +53,11 @@ class Walkers:
             speed = came * np.maximum(ENTERING - pace, 0) * (self._settings.model != "still")
             centres[:, newcomers] += step * self._steps * speed[:, None] * _inward(places, seen)
 
-        group = np.select([tracks.new, moving], [NEW, MOVING], STANDING)
         angle = np.where(moving, np.arctan2(displacements[:, 0, 1], displacements[:, 0, 0]), 0.0)
-        covariances = self._uncertainty.covariances(self.tracker, shown, group, angle, centres)
+        covariances = self._uncertainty.covariances(self.tracker, shown, moving, angle, centres)
         doubt = ellipse_offsets(covariances, self._delta)
         body = np.zeros(doubt.shape) + tracks.radius[:, None]
-        kind = np.where(group == STANDING, Kind.STANDING.value, Kind.MOVING.value)
+        kind = np.where(moving | tracks.new, Kind.MOVING.value, Kind.STANDING.value)
         return Polytopes(kind, angle, centres, body, doubt)
 
     def _follow(self, fresh: Sequence[Share]) -> None:

@@ -44,6 +44,7 @@ def run(name: str) -> int:
             executor.spin_once(timeout_sec=0.2)
     finally:
         node.stop()
+        executor.shutdown()
         node.destroy_node()
         rclpy.shutdown()
     return 0

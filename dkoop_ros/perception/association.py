@@ -9,12 +9,13 @@ from scipy.spatial import cKDTree
 from dkoop_ros.arrays import Array
 from dkoop_ros.perception import octagons
 from dkoop_ros.perception.blobs import CUT, RADIUS
-from dkoop_ros.perception.kalman import Beliefs
+from dkoop_ros.perception.kalman import Beliefs, density
 from dkoop_ros.perception.sensor import SensorModel
 from dkoop_ros.perception.tracks import Tracks
 
 GATE, WIDEST_GATE = 4.0, 7.0  # deviations, and m
 SHIFT = 0.2  # m by which a blob may be out, if it holds two people or the view cuts it
+WILD_SHARE, WILD_ERROR = 0.001, 0.3  # of the detections, and the m by which those are further out
 MERGING = 0.4  # m from a blob within which two people may both be in it
 HIDDEN = 0.7  # by which that lowers the chance that each is detected
 ROUNDS = 10  # of belief propagation
@@ -78,7 +79,14 @@ def associate(
     merged = np.bincount(i, shared, count)
     added = (SHIFT**2 * np.maximum(shared, detections.cut[j]))[:, None, None, None] * np.eye(2)
     innovation, spread = places[j, None] - expected[i], spread[i] + added
-    corrected, likelihood = beliefs[i].corrected(innovation, spread, lateness)
+    wild = WILD_ERROR**2 * np.eye(2)
+    as_usual, as_wild = (
+        share * (beliefs.modes[i] * density(innovation, covariance)).sum(axis=1)
+        for share, covariance in ((1 - WILD_SHARE, spread), (WILD_SHARE, spread + wild))
+    )
+    likelihood = as_usual + as_wild + 1e-300
+    robust = spread + (as_wild / likelihood)[:, None, None, None] ** 2 * wild
+    corrected = beliefs[i].corrected(innovation, robust, lateness)
 
     found = tracks.existence * sensor.detection_probability(tracks.visible) * (1 - HIDDEN * merged)
     in_view = octagons.inside(detections.seen, centres)

@@ -22,13 +22,13 @@ class Mode(IntEnum):
 
 
 # For each mode:
-DWELL = np.array([10.0, 6.0, 1.5])  # s until it ends
+DWELL = np.array([20.0, 6.0, 1.5])  # s until it ends
 NEXT = np.array([[0, 0, 1], [0.1, 0, 0.9], [0.3, 0.7, 0]])  # which mode follows
-BRAKING = np.array([0.3, 1e3, 1e3])  # s in which the velocity fades
-AGILITY = np.array([0.08, 0.08, 0.3])  # m/s by which it wanders in a second, at rest
+BRAKING = np.array([0.2, 1e3, 1e3])  # s in which the velocity fades
+AGILITY = np.array([0.04, 0.08, 0.35])  # m/s by which it wanders in a second, at rest
 AGILITY_GROWTH = np.array([0.0, 0.04, 0.25])  # and by which that grows with each m/s of speed
-DRIFT_SHARE = 0.7  # of the variance of the sensor's error; the rest is white
-DRIFT_TIME = 0.7  # s
+DRIFT_SHARE = 0.8  # of the variance of the sensor's error; the rest is white
+DRIFT_TIME = 1.1  # s
 
 
 @dataclass(frozen=True)
@@ -110,23 +110,16 @@ class Beliefs:
         sensor = _sensor(lateness)
         return self.mean @ sensor.T, sensor @ self.covariance @ sensor.T + (1 - DRIFT_SHARE) * noise
 
-    def corrected(
-        self, innovation: Array, spread: Array, lateness: float
-    ) -> tuple["Beliefs", Array]:
-        """After one detection each, and its likelihood per m².
+    def corrected(self, innovation: Array, spread: Array, lateness: float) -> "Beliefs":
+        """After one detection each, made `lateness` seconds before the time of these beliefs.
 
-        The innovation is (n, 3, 2), and `spread` its covariance. The detections were made
-        `lateness` seconds before the time of these beliefs.
+        The innovation is (n, 3, 2), and `spread` its covariance.
         """
-        inverse, determinant = invert(spread)
         cross = self.covariance @ _sensor(lateness).T
-        gain, column = cross @ inverse, innovation[..., None]
-        distance = (column * (inverse @ column)).sum(axis=(-1, -2))
-        joint = self.modes * np.exp(-distance / 2) / (2 * np.pi * np.sqrt(determinant)) + 1e-300
-        likelihood = joint.sum(axis=1)
-        mean = self.mean + (gain @ column)[..., 0]
+        gain, joint = cross @ invert(spread), self.modes * density(innovation, spread) + 1e-300
+        mean = self.mean + (gain @ innovation[..., None])[..., 0]
         covariance = self.covariance - gain @ cross.swapaxes(-1, -2)
-        return Beliefs(joint / likelihood[:, None], mean, covariance), likelihood
+        return Beliefs(joint / joint.sum(axis=1, keepdims=True), mean, covariance)
 
     def merged(self, weights: Array, firsts: Array) -> "Beliefs":
         """Each run of rows as one belief with the same moments. The runs start at `firsts`."""
@@ -141,11 +134,20 @@ class Beliefs:
         return Beliefs(modes / modes.sum(axis=1, keepdims=True), mean, covariance)
 
 
-def invert(matrices: Array) -> tuple[Array, Array]:
-    """Inverses and determinants of symmetric 2 x 2 matrices, far quicker than LAPACK's."""
+def density(innovation: Array, spread: Array) -> Array:
+    """The Gaussian density, per m², of (..., 2) innovations."""
+    x, y = innovation[..., 0], innovation[..., 1]
+    xx, xy, yy = spread[..., 0, 0], spread[..., 0, 1], spread[..., 1, 1]
+    determinant = xx * yy - xy**2
+    distance = (yy * x**2 - 2 * xy * x * y + xx * y**2) / determinant
+    return np.exp(-distance / 2) / (2 * np.pi * np.sqrt(determinant))
+
+
+def invert(matrices: Array) -> Array:
+    """Inverses of symmetric 2 x 2 matrices, far quicker than LAPACK's."""
     determinant = matrices[..., 0, 0] * matrices[..., 1, 1] - matrices[..., 0, 1] ** 2
     adjugate = matrices[..., ::-1, ::-1] * [[1, -1], [-1, 1]]
-    return adjugate / determinant[..., None, None], determinant
+    return adjugate / determinant[..., None, None]
 
 
 def _agility(mean: Array) -> Array:

@@ -16,6 +16,7 @@ from dkoop_ros.settings import Settings
 MOVING = 0.2  # m/s
 SECOND_DIFFERENCE = 0.03  # m: a typical one. Rows far above it are mix-ups, and weigh less.
 SCALES = np.array([0.5, 0.1])  # bring a standing and a moving displacement to about that size
+DIAGONAL = 2.0  # of Γ_i, about: against 1 for each neighbour, it sets how soon the data tell
 FEW_ROWS = 3.0  # a Gram matrix of no more rows than this counts for little
 LARGEST_WEIGHT = 2.0  # in a model, so that no power of its operator can overflow
 
@@ -58,7 +59,7 @@ class MotionLifting:
         self._sums = np.zeros((2, window + 1, window + 1))  # of the target, then the observables
 
     def lift(self, stamp: float, blobs: Array, seen: Array) -> tuple[Array, Array]:
-        """Γ_i, of about unit diagonal, and the drive y_iᵀ X_i on the same scale."""
+        """Γ_i, with a diagonal of about DIAGONAL, and the drive y_iᵀ X_i on the same scale."""
         tracker, window = self._tracker, self._settings.window
         steps = min((stamp - tracker.time) / self._step, 1.0)
         tracker.update(stamp, blobs[blobs[:, CUT] == 0], seen)
@@ -75,6 +76,6 @@ class MotionLifting:
         gram, drive = np.zeros((2 * window, 2 * window)), np.zeros((1, 2 * window))
         for index, sums in enumerate(self._sums):
             part = slice(index * window, (index + 1) * window)
-            scaled = sums / (sums.diagonal()[1:].mean() + FEW_ROWS)
+            scaled = DIAGONAL * sums / (sums.diagonal()[1:].mean() + FEW_ROWS)
             gram[part, part], drive[0, part] = scaled[1:, 1:], scaled[0, 1:]
         return gram, drive

@@ -7,7 +7,7 @@ import numpy as np
 
 from dkoop_ros.arrays import Array
 
-FIRST_ERROR, ERRORS = 0.1, (0.02, 0.6)  # m: the deviation at the start, and its range
+FIRST_ERROR, ERRORS = 0.1, (0.03, 0.6)  # m: the deviation at the start, and its range
 FIRST_SAMPLES = 6.0  # innovations that the first deviation is worth
 STEP = 2.0  # an innovation is only in part the sensor's error, so learning takes a longer step
 LONGEST_STEP = 0.7  # share of the noise that one frame may take away
