@@ -90,14 +90,13 @@ def test_uncertainty_is_learned_from_past_errors():
     assert last < 0.75 * first
 
 
-@pytest.mark.parametrize("confidence", [0.6, 0.95])
-def test_the_regions_come_to_hold_their_share_of_a_restless_crowd(confidence):
+@pytest.mark.parametrize(("confidence", "most"), [(0.6, 0.7), (0.95, 0.99)])
+def test_the_regions_come_to_hold_their_share_of_a_restless_crowd(confidence, most):
     area = np.array([0, 0, 14.0, 14.0])
     restless = replace(scene(area=area), crowd=Scripted(orbits=wanderers(area, 5, 1.4, seed=1)))
     found = forecasts(restless, configured(forecast__confidence=confidence), 60)
-    assert score(restless.recorded(60), found[50:])["coverage"] == pytest.approx(
-        confidence, abs=0.06
-    )
+    coverage = score(restless.recorded(60), found[50:])["coverage"]
+    assert confidence - 0.03 < coverage < most
 
 
 def test_a_newcomer_is_taken_to_walk_inwards_until_the_next_frame():

@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from scenes import configured, costmap, disc, people, picture, views
+from std_msgs.msg import Float64MultiArray, MultiArrayDimension
 
 from dkoop_ros.forecast.polytopes import Kind
 from dkoop_ros.nodes import compose, layout
@@ -182,3 +183,27 @@ def test_a_pause_and_a_loop_leave_the_forecasts_as_they_were(stage):
         laps.append(people(forecast).centre)
     np.testing.assert_array_equal(*laps)
     assert stage["uav_0"].dropped == 0
+
+
+def test_the_predictor_uses_the_shares_of_a_uav_of_the_first_release(stage):
+    """Built by hand from the version 1 layout, with a model that such a UAV learns in noise."""
+    stage.start(layout.forecasters(configured(uavs=1), sim_time=True)[-1])
+    for time in 10 + 0.4 * np.arange(12):
+        tables = {
+            "head map": [[1, time, 0, 0.4]],
+            "seen": [[6, 3, 0, 6, 6.364, 3, 6.364, 6, 6.364, 3, 6.364]],
+            "structures": np.empty((0, 13)),
+            "rows": [[*place, 0.27, 0.04, 0.9, 0] for place in (walking(time), POST)],
+            "z": [[-0.4, -0.3, -0.2, -0.1, -0.05, -0.5, -0.3, -0.1]],
+        }
+        share = Float64MultiArray(
+            data=np.concatenate([np.ravel(t) for t in tables.values()]).tolist()
+        )
+        share.layout.dim = [
+            MultiArrayDimension(label=name, size=np.size(table), stride=np.shape(table)[1])
+            for name, table in tables.items()
+        ]
+        stage.set_time(time)
+        stage.send(layout.SHARE.of(0), share)
+        stage.until(lambda t=time: stage.clouds and stage.forecast.stamp > t - 0.01, "a forecast")
+    check(stage.forecast)

@@ -64,6 +64,9 @@ class Controller:
     def reset(self) -> None:
         """Forget all but the goal, as when time jumps back."""
         self.forecast: Forecast | None = None
+        self._others: tuple[Forecast, Forecast] | None = (
+            None  # a forecast, and it without the robot
+        )
         self._forecast_overdue = -np.inf
         self._odometry: _Odometry | None = None
         self._last, self._last_time = Command(0.0, 0.0, Status.IDLE), -np.inf
@@ -144,10 +147,15 @@ class Controller:
         if not Terrain(seen, seen[:0], 0.0).sees(np.array([state.position]))[0]:
             return Status.UNSEEN_GROUND, None
 
-        route, obstacles = (
-            mission.route(now, state.position, forecast),
-            self._obstacles(forecast, now, state),
-        )
+        forecast = self._without_robot(forecast, now, state)
+        route = mission.route(now, state.position, forecast)
+        obstacles = forecast.at(now + self._mpc.times)
+        return self._steer(now, state, mission, route, obstacles[obstacles.kind != Kind.SEEN])
+
+    def _steer(
+        self, now: float, state: State, mission: Mission, route: Route | None, obstacles: Polytopes
+    ) -> tuple[Status, Solution | None]:
+        """With no way on, or at its goal, the robot moves only to make way."""
         if mission.arrived:
             status = Status.ARRIVED
         elif not route:
@@ -186,15 +194,17 @@ class Controller:
             speed = min(max(speed, odometry.state.v - LAG), odometry.state.v + LAG)
         return min(max(speed, -robot.max_reverse), robot.max_speed)
 
-    def _obstacles(self, forecast: Forecast, now: float, state: State) -> Polytopes:
-        polytopes = forecast.at(now + self._mpc.times)
-        keep = polytopes.kind != Kind.SEEN
-        if self._settings.robot.visible and keep.any():
+    def _without_robot(self, forecast: Forecast, now: float, state: State) -> Forecast:
+        """If the robot shows in the grids, the blob under its centre is no obstacle."""
+        robot, polytopes = self._settings.robot, forecast.polytopes
+        if not robot.visible:
+            return forecast
+        if not self._others or self._others[0] is not forecast:
             then = state.position - state.v * np.exp(1j * state.theta) * (now - forecast.stamp)
-            apart = np.abs(forecast.polytopes.centre[0] @ [1, 1j] - then)
-            apart[polytopes.kind > Kind.STANDING] = np.inf
-            keep[apart.argmin()] &= apart.min() > self._settings.robot.radius
-        return polytopes[keep]
+            apart = np.linalg.norm(polytopes.centre[0] - (then.real, then.imag), axis=1)
+            others = (apart > robot.radius) | (polytopes.kind > Kind.STANDING)
+            self._others = forecast, replace(forecast, polytopes=polytopes[others])
+        return self._others[1]
 
     def _shifted_plan(self, now: float) -> Plan | None:
         if not self._last.solution:

@@ -50,6 +50,7 @@ class Lag:
             command = (wanted + leftover / (1 - leftover) * (wanted - present)).clip(
                 self._low, self._high
             )
-            command[0] *= command[0] * wanted[0] > 0  # slowing down never asks for reverse
+            if command[0] * wanted[0] <= 0:  # slowing down never asks for reverse
+                command[0] = 0.0
         self._command, self.expected = command, command + leftover * (present - command)
         return command

@@ -18,6 +18,7 @@ SHIFT = 0.2  # m by which a blob may be out, if it holds two people or the view 
 WILD_SHARE, WILD_ERROR = 0.001, 0.3  # of the detections, and the m by which those are further out
 MERGING = 0.4  # m from a blob within which two people may both be in it
 HIDDEN = 0.7  # by which that lowers the chance that each is detected
+NEGLIGIBLE = 1e-3  # probability
 ROUNDS = 10  # of belief propagation
 _FLANKS = 0.35 * octagons.normals(0.0)[::2]  # m from a blob's centre
 
@@ -72,21 +73,11 @@ def associate(
     centres = (beliefs.modes[:, None] @ expected)[:, 0]
     widest = np.trace(spread, axis1=-2, axis2=-1).max(axis=1) / 2 + SHIFT**2
     i, j = _gate(centres, np.minimum(GATE * np.sqrt(widest), WIDEST_GATE), places)
-    near = np.linalg.norm(places[j] - centres[i], axis=1) < MERGING
-    within = near * (tracks.existence * ~tracks.new)[i]
-    shared = within * np.minimum(np.bincount(j, within)[j] - within, 1)
-    shared *= np.bincount(i, near, count)[i] == 1  # with a blob for each, nothing has merged
+    shared = _shared(tracks, i, j, np.linalg.norm(places[j] - centres[i], axis=1) < MERGING)
     merged = np.bincount(i, shared, count)
     added = (SHIFT**2 * np.maximum(shared, detections.cut[j]))[:, None, None, None] * np.eye(2)
     innovation, spread = places[j, None] - expected[i], spread[i] + added
-    wild = WILD_ERROR**2 * np.eye(2)
-    as_usual, as_wild = (
-        share * (beliefs.modes[i] * density(innovation, covariance)).sum(axis=1)
-        for share, covariance in ((1 - WILD_SHARE, spread), (WILD_SHARE, spread + wild))
-    )
-    likelihood = as_usual + as_wild + 1e-300
-    robust = spread + (as_wild / likelihood)[:, None, None, None] ** 2 * wild
-    corrected = beliefs[i].corrected(innovation, robust, lateness)
+    likelihood, robust = _likelihood(beliefs.modes[i], innovation, spread)
 
     found = tracks.existence * sensor.detection_probability(tracks.visible) * (1 - HIDDEN * merged)
     in_view = octagons.inside(detections.seen, centres)
@@ -106,7 +97,27 @@ def associate(
         (mode[..., None] * spread[telling]).sum(axis=1),
     )
     sensor.learn_noise(*blend, probability[telling])
-    return Association(i, j, probability, corrected, missed, in_view, unexplained)
+
+    some = probability > NEGLIGIBLE
+    corrected = beliefs[i[some]].corrected(innovation[some], robust[some], lateness)
+    return Association(i[some], j[some], probability[some], corrected, missed, in_view, unexplained)
+
+
+def _shared(tracks: Tracks, i: Array, j: Array, near: Array) -> Array:
+    """For each pair, the probability that its blob holds this track and another one."""
+    within = near * (tracks.existence * ~tracks.new)[i]
+    others = np.minimum(np.bincount(j, within)[j] - within, 1)
+    only_blob = np.bincount(i, near)[i] == 1  # with a blob for each, nothing has merged
+    return within * others * only_blob
+
+
+def _likelihood(modes: Array, innovation: Array, spread: Array) -> tuple[Array, Array]:
+    """Per m², for each pair; and the spread, widened where the detection seems to be a wild one."""
+    wild = WILD_ERROR**2 * np.eye(2)
+    as_usual = (1 - WILD_SHARE) * (modes * density(innovation, spread)).sum(axis=1)
+    as_wild = WILD_SHARE * (modes * density(innovation, spread + wild)).sum(axis=1)
+    likelihood = as_usual + as_wild + 1e-300
+    return likelihood, spread + (as_wild / likelihood)[:, None, None, None] ** 2 * wild
 
 
 def _gate(centres: Array, radii: Array, places: Array) -> tuple[Array, Array]:

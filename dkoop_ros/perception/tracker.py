@@ -11,7 +11,7 @@ import numpy as np
 
 from dkoop_ros.arrays import Array
 from dkoop_ros.perception.arrivals import Arrivals
-from dkoop_ros.perception.association import SHIFT, Association, Detections, associate
+from dkoop_ros.perception.association import NEGLIGIBLE, SHIFT, Association, Detections, associate
 from dkoop_ros.perception.blobs import COLUMNS
 from dkoop_ros.perception.kalman import Beliefs
 from dkoop_ros.perception.sensor import SensorModel
@@ -68,7 +68,7 @@ class Tracker:
         weight = np.concatenate([pairs.missed, pairs.probability])
         radius = np.concatenate([tracks.radius, detections.radii[pairs.detection]])
         order = np.lexsort((-weight, parent))
-        order = order[weight[order] > UNLIKELY / 10]
+        order = order[weight[order] > NEGLIGIBLE]
         parent, weight, detected = parent[order], weight[order], order >= len(tracks)
         likeliest = np.diff(parent, prepend=-1) != 0
         firsts = np.flatnonzero(likeliest | tracks.new[parent])
