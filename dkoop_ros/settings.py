@@ -140,7 +140,7 @@ class ControlSettings:
     margin: float = _setting(0.1, "Room to keep between the robot and any obstacle, m", 0.02, 2)
     heed: float = _setting(0.3, "Share of each forecast's doubt to keep clear of", 0, 2)
     caution: float = _setting(500.0, "Price of slack, against progress", 0.1, 1e4)
-    effort: float = _setting(0.04, "R: price of acceleration, against progress", 1e-3, 100)
+    effort: float = _setting(0.05, "R: price of acceleration, against progress", 1e-3, 100)
     goal_tolerance: float = _setting(
         0.15, "Distance from the goal that counts as there, m", 0.05, 5
     )

@@ -13,13 +13,13 @@ REACTION = 1.2  # s: later uncertainty widens no footprint, as the robot will kn
 # Slack for each metre inside a person's footprint, and what their inflation takes at its centre.
 # Both fade as a power of 1 + the seconds ahead, and neither falls as the uncertainty grows.
 FOOTPRINT_GAIN, FOOTPRINT_FADING = 1.2, 1.25
-INFLATION_SLACK, INFLATION_FADING = 0.58, 1.15
-STANDING_SHARE = 0.5  # of that slack, for someone who stands
-INFLATION = 0.3  # m around a footprint whose place is certain
-INFLATION_SHARE, INFLATION_LIMIT = 0.75, 2.8  # of the uncertainty, which saturates at this many m
+INFLATION_SLACK, INFLATION_FADING = 0.55, 1.15
+STANDING_SHARE = 0.65  # of that slack, for someone who stands
+INFLATION = 0.45  # m around a footprint whose place is certain
+INFLATION_SHARE, INFLATION_LIMIT = 0.6, 2.8  # of the uncertainty, which saturates at this many m
 BODY = 0.27  # m from a person's centre to the edge of their blob
 BRISK = 1.5  # m/s: beyond it, each m/s adds HEADWAY metres of inflation
-HEADWAY = 0.25  # s
+HEADWAY = 0.12  # s
 FAST = 2.5  # m/s: no length of waiting takes room from someone who is faster
 
 
