@@ -79,7 +79,7 @@ def demo(
             wiring.subscription(
                 nodes.node, replace(topic, depth=200), partial(receive, topic), raw=True
             )
-        specs = layout.simulation(settings, source)
+        specs = layout.simulation(settings, {**source, "watchers": 1})
         nodes.announce(specs)
         nodes.start(specs)
         nodes.spin_until(lambda: watcher.stamp, "the nodes to start")

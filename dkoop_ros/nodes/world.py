@@ -32,6 +32,7 @@ SCENE = {
 PARAMETERS = {
     **SCENE,
     "wait_for_stack": (False, Rule(bool, "Hold the clock until all nodes are up")),
+    "watchers": (0, Rule(int, "And until this many more listen to odom and the grids", 0, 10)),
 }
 SETTLING = 0.75  # real seconds for the other nodes to find each other too
 
@@ -71,6 +72,9 @@ class WorldNode(StackNode):
     def _stack_is_up(self) -> bool:
         outputs = [layout.POLYTOPES, *map(layout.SHARE.of, range(self.settings.uavs))]
         listening = all(p.get_subscription_count() for p in (*self._frames, self._goal))
+        if watchers := self.values["watchers"]:  # a replay needs every frame that the UAVs saw
+            watched = [self._odom] if self._projector else [self._odom, *self._frames]
+            listening &= all(p.get_subscription_count() > watchers for p in watched)
         return listening and all(self.count_publishers(topic.name) for topic in outputs)
 
     def _tick(self) -> None:
