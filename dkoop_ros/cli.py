@@ -11,7 +11,7 @@ from dkoop_ros import __version__
 from dkoop_ros.errors import INSTALL, InputError, RunError
 from dkoop_ros.process import use_one_thread
 
-FORECASTS = ("koopman", "constant_velocity", "still", "none", "paper")
+FORECASTS = ("koopman", "kalman", "constant_velocity", "still", "none", "paper")
 
 
 def parser() -> argparse.ArgumentParser:
@@ -94,8 +94,11 @@ def parser() -> argparse.ArgumentParser:
     for flag, unit in (("--miss-rates", "SHARE"), ("--position-errors", "METRES")):
         sub.add_argument(flag, nargs="+", default=[0, 0.15, 0.3, 0.45], metavar=unit)
     sub.add_argument("--every", default=1, metavar="N", help="take every Nth episode")
-    sub = noisy(command(kinds, "forecast", "forecast errors on a track file, beside two baselines"))
-    sub.add_argument("--tracks", type=Path, required=True, metavar="FILE")
+    sub = noisy(command(kinds, "forecast", "the learned model's errors, beside its rivals'"))
+    scene = sub.add_mutually_exclusive_group(required=True)
+    scene.add_argument("--tracks", type=Path, metavar="FILE")
+    scene.add_argument("--scenario", metavar="NAME_OR_FILE", help="watched for a minute")
+    sub.add_argument("--ablate", action="store_true", help="also measure what each part adds")
     sensed(sub)
 
     sub = command(commands, "paper", "reproduce the paper's experiments", tunable=False)

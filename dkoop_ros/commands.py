@@ -8,11 +8,13 @@ from typing import Any
 
 from dkoop_ros.errors import InputError
 from dkoop_ros.io.episodes import SENSING, read_episodes
+from dkoop_ros.io.models import learned_by, load_model, save_model
 from dkoop_ros.io.profiles import load_settings
 from dkoop_ros.io.scenarios import load_scene
 from dkoop_ros.nodes.layout import GRID, camera_for, fleet_for
 from dkoop_ros.settings import FRAME_RATE, RULES, Rule, Settings
 from dkoop_ros.sim import episode
+from dkoop_ros.sim.fleet import Fleet
 from dkoop_ros.sim.trip import Trip
 
 FILMS = (".avi", ".m4v", ".mkv", ".mov", ".mp4", ".mpg", ".webm")
@@ -21,8 +23,10 @@ FILMS = (".avi", ".m4v", ".mkv", ".mov", ".mp4", ".mpg", ".webm")
 def simulate(arguments: Namespace) -> Path:
     settings = _settings(arguments)
     scene = load_scene(**_source(arguments), seed=settings.world.seed, camera=settings.camera)
-    folder = _folder(arguments)
-    return _finish(folder, episode.simulate(scene, settings), settings)
+    folder, fleet = _folder(arguments), Fleet(settings, load_model(settings))
+    report = _finish(folder, episode.simulate(scene, settings, fleet=fleet), settings)
+    save_model(settings, learned_by(fleet.members))
+    return report
 
 
 def demo(arguments: Namespace) -> Path:
@@ -49,7 +53,7 @@ def replay(arguments: Namespace) -> Path:
     rate = arguments.rate and Rule(float, low=0.05, high=50).check("--rate", arguments.rate)
 
     def configured(topics: list[str]) -> Settings:
-        return load_settings(arguments.profile, arguments.params, fleet_for(topics, arguments.uavs))
+        return _load(arguments, fleet_for(topics, arguments.uavs))
 
     if arguments.homography:
         if wanted:
@@ -99,10 +103,12 @@ def sensitivity(arguments: Namespace) -> Path:
 def forecast(arguments: Namespace) -> Path:
     from dkoop_ros.studies.accuracy import evaluate_forecast
 
-    settings, tracks = _settings(arguments), str(arguments.tracks)
-    sensing = {"camera": settings.camera, **_sensing(arguments)}
-    scene = load_scene(tracks=tracks, start=(0, 0), goal=(0, 0), **sensing)
-    return evaluate_forecast(scene, settings, _folder(arguments))
+    settings, source = _settings(arguments), {"scenario": arguments.scenario}
+    if arguments.tracks:
+        source = {"tracks": str(arguments.tracks), "start": (0, 0), "goal": (0, 0)}
+    source |= _sensing(arguments)
+    scene = load_scene(**source, seed=settings.world.seed, camera=settings.camera)
+    return evaluate_forecast(scene, settings, _folder(arguments), arguments.ablate)
 
 
 def paper(arguments: Namespace) -> Path:
@@ -124,7 +130,15 @@ def bench(arguments: Namespace) -> Path:
 def _settings(arguments: Namespace, more: dict[str, Any] | None = None) -> Settings:
     flags = {"uavs": arguments.uavs, "world.noise": arguments.noise, "world.seed": arguments.seed}
     given = {name: value for name, value in flags.items() if value is not None}
-    return load_settings(arguments.profile, arguments.params, {**given, **(more or {})})
+    return _load(arguments, {**given, **(more or {})})
+
+
+def _load(arguments: Namespace, overrides: dict[str, Any]) -> Settings:
+    settings = load_settings(arguments.profile, arguments.params, overrides)
+    if settings.learner.save_to and "episodes" in arguments:
+        raise InputError("learner.save_to is for one run, and each episode is a run of its own")
+    load_model(settings)  # a file that does not fit is refused before any work
+    return settings
 
 
 def _source(arguments: Namespace) -> dict[str, Any]:

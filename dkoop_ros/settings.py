@@ -12,6 +12,7 @@ MAX_CELLS = 16_000_000  # in one grid
 MAX_PIXEL_CELLS = 250_000  # in one grid under the pixel lifting, which ships whole frames
 MAX_BLOBS = 2000  # in one grid
 MAX_COORDINATE = 1e8  # metres
+FAMILIES = ("history", "turning", "neighbours", "place")  # of observables
 
 
 @dataclass(frozen=True)
@@ -100,12 +101,25 @@ class FleetSettings:
 class LearnerSettings:
     lifting: str = _setting("motion", "What the operator acts on", of="motion pixels")
     rule: str = _setting("jacobi", "Block-Jacobi, or the paper's Algorithm 1", of="jacobi gradient")
-    window: int = _setting(4, "N: past steps that the model looks at", 2, 30)
+    window: int = _setting(8, "N: past steps that the model looks at", 2, 30)
+    observables: str = _setting(
+        " ".join(FAMILIES), "The families of observables that the motion lifting uses"
+    )
     order: int = _setting(1, "Highest power of a pixel in the pixel lifting", 1, 3)
     rounds: int = _setting(5, "Consensus rounds for each frame", 1, 1000)
     ridge: float = _setting(0.05, "Added to the diagonal of each Gram matrix", 0, 10)
-    forgetting: float = _setting(0.98, "Weight that motion data keeps after a step", 0.5, 1)
+    forgetting: float = _setting(0.998, "Weight that motion data keeps as a step adds more", 0.5, 1)
     patience: float = _setting(0.1, "Seconds to wait for a neighbour's round", 0.01, 60)
+    load_from: str = _setting("", "A saved model to start from")
+    save_to: str = _setting("", "Where to save what is learned; it may be the same file")
+
+    def __post_init__(self) -> None:
+        for name in sorted(self.families.difference(FAMILIES)):
+            raise unknown_name("family in learner.observables", name, FAMILIES)
+
+    @property
+    def families(self) -> set[str]:
+        return set(self.observables.lower().replace(",", " ").split())
 
 
 @dataclass(frozen=True)
@@ -113,7 +127,7 @@ class ForecastSettings:
     model: str = _setting(
         "koopman",
         "How blobs are forecast; all but koopman are baselines",
-        of="koopman constant_velocity still none",
+        of="koopman kalman constant_velocity still none",
     )
     step: float = _setting(0.4, "Seconds in one step of the model, at any frame rate", 0.1, 2)
     horizon: int = _setting(14, "Steps to forecast", 1, 50)

@@ -18,8 +18,8 @@ from dkoop_ros.io.scenarios import load_scene
 from dkoop_ros.io.tracks import read_tracks
 from dkoop_ros.settings import CameraSettings
 from dkoop_ros.sim.fleet import Fleet
-from dkoop_ros.studies.accuracy import watch
 from dkoop_ros.studies.detection import score_sensor
+from dkoop_ros.studies.scoring import watch
 
 FILM = ["--video", "film.avi", "--homography", "homography.txt", "--fps", FPS]
 TRIP = ["--tracks", "tracks.txt", "--at", 4, "--start", 0, -2.5, "--goal", 0, 2]

@@ -13,8 +13,8 @@ from dkoop_ros.io.tracks import crowd_scene, read_tracks
 from dkoop_ros.perception import octagons
 from dkoop_ros.sim.fleet import Fleet
 from dkoop_ros.sim.scene import Recording, Scripted, wanderers
-from dkoop_ros.studies.accuracy import score, watch
 from dkoop_ros.studies.paper.scene import paper_scene
+from dkoop_ros.studies.scoring import score, watch
 
 
 def forecasts(place, settings, seconds):

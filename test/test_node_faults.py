@@ -13,7 +13,7 @@ from dkoop_ros.nodes import compose, layout
 from dkoop_ros.sim.cameras import Cameras
 from dkoop_ros.sim.fleet import Fleet
 from dkoop_ros.sim.scene import Scripted, wanderers
-from dkoop_ros.studies.accuracy import score, watch
+from dkoop_ros.studies.scoring import score, watch
 
 AREA = np.array([0, 0, 18.0, 10.0])
 CROWD = replace(scene(area=AREA), crowd=Scripted(orbits=wanderers(AREA, 8, 0.8, seed=2)))

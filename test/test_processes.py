@@ -16,11 +16,11 @@ from stage import Stage, figures
 
 from dkoop_ros.cli import main
 from dkoop_ros.control.unicycle import State
-from dkoop_ros.forecast.mixtures import assemble
 from dkoop_ros.io import messages
 from dkoop_ros.io.bags import Bag
 from dkoop_ros.io.profiles import load_settings
 from dkoop_ros.koopman import rules
+from dkoop_ros.models.pixels import assemble
 from dkoop_ros.nodes import compose, layout
 from dkoop_ros.nodes.domain import private_domain
 from dkoop_ros.nodes.processes import command

@@ -10,7 +10,8 @@ from dkoop_ros.nodes import layout
 from dkoop_ros.settings import RULES, Settings
 
 ROOT = Path(__file__).parents[1]
-LAYERS = ["koopman", "perception", "vision", "forecast", "control", "sim", "io", "nodes", "studies"]
+LAYERS = ["koopman", "perception", "vision", "forecast", "models", "fleet", "control", "sim"]
+LAYERS += ["io", "nodes", "studies"]
 OUTSIDE_THE_CORE = {"rclpy", "matplotlib", "PIL", "yaml", "time", "pathlib", "os"}
 
 

@@ -11,7 +11,7 @@ from dkoop_ros.perception import octagons
 from dkoop_ros.perception.tracker import Tracker
 from dkoop_ros.sim.fleet import Fleet
 from dkoop_ros.sim.scene import Scripted, wanderers
-from dkoop_ros.studies.accuracy import score, watch
+from dkoop_ros.studies.scoring import score, watch
 
 EVERYWHERE = octagons.box(0, 0, 0, 60, 60)[None]
 

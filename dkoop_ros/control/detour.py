@@ -49,8 +49,10 @@ class Crowding:
         return np.exp(-squared / 2) @ self.weights / variance[:, 0]
 
     def cost(self, path: Array) -> float:
-        """Its length and its tolls, in metres."""
-        return float(np.abs(np.diff(path)) @ (1 + self.toll((path[1:] + path[:-1]) / 2)))
+        """Its length, and its tolls as far as the people are counted, in metres."""
+        lengths, middles = np.abs(np.diff(path)), (path[1:] + path[:-1]) / 2
+        near = np.abs(middles - self.robot) < 2 * REACH
+        return float(lengths.sum() + lengths[near] @ self.toll(middles[near]))
 
 
 def choose_detour(
@@ -61,12 +63,13 @@ def choose_detour(
         return None
     rejoin = min(int(REACH / SPACING), len(direct.ahead) - 1)
     start, rest = crowding.robot, direct.ahead[rejoin:]
-    best, least = None, crowding.cost(np.append(start, direct.ahead))
+    shared = crowding.cost(rest)  # left out, lest a far goal make every saving look small
+    best, least = None, crowding.cost(np.append(start, direct.ahead)) - shared
     if present and terrain.room(present.ahead).min() > min(terrain.room(direct.ahead).min(), 0):
-        cost = crowding.cost(np.append(start, present.ahead))
+        cost = crowding.cost(np.append(start, present.ahead)) - shared
         best, least = (present, cost) if SAVING * cost < least else (None, least)
-    if SAVING * least > direct.remaining:
+    if SAVING * least > min(direct.remaining, REACH):
         path = terrain.search(start, rest[0], CELL, CELL, WIDTH, crowding.toll)
-        if path is not None and crowding.cost(np.append(path, rest)) < SAVING * least:
+        if path is not None and crowding.cost(path) < SAVING * least:
             return Route(np.append(path, rest))
     return best

@@ -32,6 +32,8 @@ class Uncertainty:
     balance when the share of misses is 1 − confidence, whatever the errors' law.
     """
 
+    LEARNED = ("_scales",)
+
     def __init__(self, settings: Settings) -> None:
         self._step, self._misses = settings.forecast.step, 1 - settings.forecast.confidence
         self._times = self._step * np.arange(settings.forecast.horizon + 1)

@@ -9,11 +9,12 @@ import numpy as np
 from dkoop_ros.arrays import Array
 from dkoop_ros.control.unicycle import State
 from dkoop_ros.errors import InputError
+from dkoop_ros.fleet.uav import Gossip
 from dkoop_ros.forecast.polytopes import Forecast, Kind, Polytopes
 from dkoop_ros.koopman.agent import Estimate
+from dkoop_ros.models.lifting import Share
 from dkoop_ros.perception import octagons, structures
 from dkoop_ros.perception.grid import Grid, check_size
-from dkoop_ros.perception.uav import Gossip, Share
 from dkoop_ros.settings import MAX_COORDINATE
 
 VERSION = 1  # of the consensus, share and polytope layouts in docs/topics.md

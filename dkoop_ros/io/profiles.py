@@ -1,5 +1,6 @@
 """Settings from a profile, a user's file and single overrides, in that order."""
 
+import os
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
@@ -7,6 +8,7 @@ from typing import Any
 from dkoop_ros.errors import InputError, unknown_name
 from dkoop_ros.io.text import CONFIG, read_yaml
 from dkoop_ros.koopman import Graph
+from dkoop_ros.models import LIFTINGS
 from dkoop_ros.settings import Settings
 
 DEEPEST = 5
@@ -32,9 +34,11 @@ def load_settings(
         except InputError as error:
             raise InputError(f"{path}: {error}") from None
     settings = settings.updated(overrides or {})
+    for name in ("learner.load_from", "learner.save_to"):  # a node may start in another folder
+        if file := settings.flat()[name]:
+            settings = settings.updated({name: os.path.abspath(os.path.expanduser(file))})
     Graph.parse(settings.fleet.graph, settings.uavs)
-    if settings.learner.lifting == "pixels" and settings.forecast.model not in ("koopman", "none"):
-        raise InputError(f"forecast.model {settings.forecast.model} needs learner.lifting motion")
+    LIFTINGS[settings.learner.lifting].check(settings)
     return settings
 
 

@@ -42,6 +42,8 @@ class Agent:
     When the caller loses patience, the agent finishes on each neighbour's latest word.
     """
 
+    LEARNED = ("z",)
+
     def __init__(
         self, index: int, neighbours: Sequence[int], shape: tuple[int, int], rule: str, rounds: int
     ) -> None:

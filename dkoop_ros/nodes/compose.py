@@ -14,11 +14,12 @@ from visualization_msgs.msg import Marker, MarkerArray
 
 from dkoop_ros.arrays import Array
 from dkoop_ros.control.unicycle import State
+from dkoop_ros.fleet.uav import Gossip
 from dkoop_ros.forecast.polytopes import EMPTY, Forecast, Kind
 from dkoop_ros.io.messages import POLYTOPE, VERSION
+from dkoop_ros.models.lifting import Share
 from dkoop_ros.perception import octagons
 from dkoop_ros.perception.grid import Grid
-from dkoop_ros.perception.uav import Gossip, Share
 
 _FIELD_TYPES = {"<f8": PointField.FLOAT64, "<f4": PointField.FLOAT32, "<u2": PointField.UINT16}
 _FIELDS = [

@@ -4,17 +4,21 @@ import math
 import time
 from typing import Any
 
-from dkoop_ros.forecast.predictor import GATHER, Predictor
+from dkoop_ros.fleet.predictor import GATHER, Predictor
 from dkoop_ros.io import messages
+from dkoop_ros.io.models import load_model
 from dkoop_ros.koopman.agent import SILENCE
+from dkoop_ros.learned import part_name
 from dkoop_ros.nodes import compose, layout, wiring
 from dkoop_ros.nodes.base import StackNode
+from dkoop_ros.nodes.saving import Saver
 
 
 class PredictorNode(StackNode):
     def __init__(self, **options: Any) -> None:
         super().__init__("predictor", ("uavs", "frame_id", "learner", "forecast"), {}, **options)
-        self.predictor = Predictor(self.settings)
+        self.predictor = Predictor(self.settings, load_model(self.settings).get(part_name(None)))
+        self._saver = Saver(self, self.predictor)
         self._polytopes = wiring.publisher(self, layout.POLYTOPES)
         self._markers = wiring.publisher(self, layout.MARKERS)
         self._density = wiring.publisher(self, layout.DENSITY)
@@ -26,6 +30,9 @@ class PredictorNode(StackNode):
     def reset(self) -> None:
         self.predictor.reset()
 
+    def stop(self) -> None:
+        self._saver.finish()
+
     def health(self) -> tuple[str, dict[str, Any]]:
         age = self.now() - self._stamp
         heard = len(self.predictor.live) if age < SILENCE else 0
@@ -34,7 +41,9 @@ class PredictorNode(StackNode):
             "uavs_heard": heard,
             "forecast_time_ms": 1e3 * self._seconds,
         }
-        return "a UAV is silent" * (heard < self.settings.uavs), figures
+        if heard < self.settings.uavs:
+            return "a UAV is silent", figures
+        return self._saver.trouble, figures
 
     def _receive(self, message: Any) -> None:
         share = messages.read_share(message)

@@ -3,14 +3,17 @@
 import math
 from typing import Any
 
+from dkoop_ros.fleet.uav import Gossip, Uav
 from dkoop_ros.io import messages
+from dkoop_ros.io.models import load_model
 from dkoop_ros.koopman.agent import SILENCE
+from dkoop_ros.learned import part_name
 from dkoop_ros.nodes import compose, layout, wiring
 from dkoop_ros.nodes.base import StackNode
-from dkoop_ros.perception.uav import Gossip, Uav
+from dkoop_ros.nodes.saving import Saver
 from dkoop_ros.settings import MAX_UAVS, Rule
 
-# The motion forecast does not wait for a frame's rounds. They start this many seconds later, so
+# If the forecast does not wait for a frame's rounds, they start this many seconds later, so
 # that they do not compete with it for the processor and the network.
 HUSH = 0.04
 PARAMETERS = {"index": (0, Rule(int, "This UAV's number in the graph", 0, MAX_UAVS - 1))}
@@ -28,7 +31,9 @@ class UavNode(StackNode):
             self.settings,
             tell=self._tell,
             report=lambda said: share.publish(compose.share(said)),
+            start=load_model(self.settings).get(part_name(index)),
         )
+        self._saver = Saver(self, self.uav)
         self._last_frame = -math.inf
         self._unsaid: list[Gossip] = []
         self._hush = self.every(HUSH, self._speak)
@@ -39,6 +44,9 @@ class UavNode(StackNode):
 
     def reset(self) -> None:
         self.uav.reset()
+
+    def stop(self) -> None:
+        self._saver.finish()
 
     def health(self) -> tuple[str, dict[str, Any]]:
         agent, age = self.uav.agent, self.now() - self._last_frame
@@ -53,14 +61,16 @@ class UavNode(StackNode):
             figures["step_size"] = agent.alpha
         if age > SILENCE:
             return "no grids", figures
-        return "a neighbour is silent" * (len(agent.heard) < len(self.uav.neighbours)), figures
+        if len(agent.heard) < len(self.uav.neighbours):
+            return "a neighbour is silent", figures
+        return self._saver.trouble, figures
 
     def _see(self, message: Any) -> None:
         now = self.now()
         grid = messages.read_grid(message, now)
         self.check_stamp(grid.stamp)
         self._speak()
-        if self.settings.learner.lifting == "motion":
+        if not self.uav.lifting.AWAITS_ROUNDS:
             self._hush.reset()
         self.uav.observe(grid)
         self._last_frame = now

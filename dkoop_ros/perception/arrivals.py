@@ -18,6 +18,8 @@ FIRST_WEIGHT = 0.4
 
 
 class Arrivals:
+    LEARNED = ("_places", "_velocities")
+
     def __init__(self) -> None:
         self._places, self._velocities = np.empty((0, 2)), np.empty((0, 2))
 

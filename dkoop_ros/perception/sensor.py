@@ -22,6 +22,8 @@ MEMORY = 30.0  # s
 class Rate:
     """Events for each chance of one. The values given are those of the prior."""
 
+    LEARNED = ("events", "chances")
+
     events: float
     chances: float
     low: float
@@ -37,10 +39,12 @@ class Rate:
 
 
 class SensorModel:
+    LEARNED = ("noise", "misses", "unexplained", "_innovations")
+
     def __init__(self) -> None:
         self.noise = FIRST_ERROR**2 * np.eye(2)  # covariance of a detection's error, m²
-        self.misses = Rate(0.1, 5, 0.02, 0.6)  # of someone who was detected in the frame before
-        self.unexplained = Rate(1, 1000, 1e-4, 0.1)  # new or false detections in a frame, per m²
+        self.misses = Rate(0.1, 5.0, 0.02, 0.6)  # of someone detected in the frame before
+        self.unexplained = Rate(1.0, 1e3, 1e-4, 0.1)  # new or false detections a frame, per m²
         self._innovations, self._period, self._kept = 0.0, MISS_RUN, 1.0
 
     def advance(self, seconds: float) -> None:

@@ -27,6 +27,8 @@ DECISIVENESS = 2  # power of the weights by which a track takes in detections; k
 class Tracker:
     """`memory` is for how many seconds the tracks' past states are kept."""
 
+    LEARNED = ("sensor", "_arrivals")
+
     def __init__(self, memory: float) -> None:
         self.sensor, self.time, self._memory = SensorModel(), -np.inf, memory
         self._times = np.empty(0)  # of the history

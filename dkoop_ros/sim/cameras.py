@@ -3,9 +3,9 @@
 import numpy as np
 
 from dkoop_ros.errors import InputError
+from dkoop_ros.models import LIFTINGS
 from dkoop_ros.perception.bumps import paint_bumps
 from dkoop_ros.perception.grid import UNKNOWN, Grid, tiles
-from dkoop_ros.perception.pixels import check_pixels
 from dkoop_ros.settings import Settings
 from dkoop_ros.sim.detector import DetectorErrors, NoisyDetector
 from dkoop_ros.sim.scene import Scene
@@ -26,8 +26,8 @@ class Cameras:
             if scene.sensor:
                 raise InputError(f"world.{', '.join(own)} are for tracks, not {scene.sensor.name}")
             self._detector = NoisyDetector(errors, scene.area, self._world.seed)
-        if settings.learner.lifting == "pixels":
-            check_pixels(max((r.stop - r.start) * (c.stop - c.start) for r, c in self._tiles))
+        cells = max((r.stop - r.start) * (c.stop - c.start) for r, c in self._tiles)
+        LIFTINGS[settings.learner.lifting].check(settings, cells)
 
     def whole(self, time: float, stamp: float) -> Grid:
         """The whole area. The noise depends on the seed and the time alone."""

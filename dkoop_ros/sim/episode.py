@@ -8,8 +8,12 @@ from dkoop_ros.sim.trip import Trip
 from dkoop_ros.sim.world import TICK, World
 
 
-def simulate(scene: Scene, settings: Settings, score_only: bool = False) -> Trip:
-    world, fleet, controller = World(scene, settings), Fleet(settings), Controller(settings)
+def simulate(
+    scene: Scene, settings: Settings, score_only: bool = False, fleet: Fleet | None = None
+) -> Trip:
+    """Without a `fleet`, one that has learned nothing is made."""
+    world, controller = World(scene, settings), Controller(settings)
+    fleet = fleet or Fleet(settings)
     trip, frame_id = Trip(scene, score_only), world.cameras.frame_id
     ticks_per_command = max(round(settings.control.period / TICK), 1)
     controller.go(scene.goal[None], frame_id)

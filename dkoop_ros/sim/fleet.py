@@ -1,23 +1,30 @@
 """The UAVs and the predictor in one process, with a queue in place of DDS."""
 
 from collections import deque
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
+from dkoop_ros.fleet.predictor import Predictor
+from dkoop_ros.fleet.uav import Gossip, Uav
 from dkoop_ros.forecast.polytopes import Forecast
-from dkoop_ros.forecast.predictor import Predictor
+from dkoop_ros.learned import Learned, part_name
 from dkoop_ros.perception.grid import Grid
-from dkoop_ros.perception.uav import Gossip, Uav
 from dkoop_ros.settings import Settings
 
 
 class Fleet:
-    def __init__(self, settings: Settings) -> None:
-        self.predictor = Predictor(settings)
+    def __init__(self, settings: Settings, start: Mapping[str, Learned] | None = None) -> None:
+        """`start` holds the parts of a saved model, by name."""
+        parts = start or {}
+        self.predictor = Predictor(settings, parts.get(part_name(None)))
         self._queue: deque[Gossip] = deque()
         self.uavs = [
-            Uav(i, settings, self._queue.append, self.predictor.receive)
+            Uav(i, settings, self._queue.append, self.predictor.receive, parts.get(part_name(i)))
             for i in range(settings.uavs)
         ]
+
+    @property
+    def members(self) -> list[Uav | Predictor]:
+        return [*self.uavs, self.predictor]
 
     def step(self, grids: Sequence[Grid | None]) -> Forecast | None:
         """Give each UAV its grid, if it has one, run the rounds, and forecast."""

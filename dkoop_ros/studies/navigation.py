@@ -10,10 +10,12 @@ from scipy import stats
 from tqdm import tqdm
 
 from dkoop_ros.io.episodes import footage_of
+from dkoop_ros.io.models import load_model
 from dkoop_ros.io.report import Report, figure, plain, text_table, write_json
 from dkoop_ros.io.runs import write_trajectory
 from dkoop_ros.settings import Settings
 from dkoop_ros.sim.episode import simulate
+from dkoop_ros.sim.fleet import Fleet
 from dkoop_ros.sim.scene import SAFE_DISTANCE, Scene
 from dkoop_ros.sim.trip import Outcome
 from dkoop_ros.studies.parallel import run_all
@@ -101,6 +103,6 @@ def _student(values: list[float]) -> list[float] | None:
 
 def _drive(job: tuple[Scene, Settings, Path]) -> Outcome:
     scene, settings, path = job
-    trip = simulate(scene, settings, score_only=True)
+    trip = simulate(scene, settings, score_only=True, fleet=Fleet(settings, load_model(settings)))
     write_trajectory(path, trip)
     return trip.outcome()

@@ -10,8 +10,9 @@ from PIL.Image import Image
 from tqdm import tqdm
 
 from dkoop_ros.errors import InputError, warn
+from dkoop_ros.fleet.predictor import GATHER
 from dkoop_ros.forecast.polytopes import Forecast, Kind
-from dkoop_ros.forecast.predictor import GATHER
+from dkoop_ros.io.models import learned_by, load_model, save_model
 from dkoop_ros.io.pictures import FILM_LEGEND, Moment, Painter
 from dkoop_ros.io.report import Report, figure, text_table, write_json
 from dkoop_ros.perception import octagons
@@ -117,7 +118,7 @@ class Judge:
 
 def _in_process(source: Source, settings: Settings) -> Iterator[Frame | Forecast]:
     """A batch ends as it would in the predictor's node: all have reported, or time is up."""
-    fleet, batch, opened = Fleet(settings), set[int](), 0.0
+    fleet, batch, opened = Fleet(settings, load_model(settings)), set[int](), 0.0
     for index, grid in source.frames:
         if index in batch or (batch and abs(grid.stamp - opened) > GATHER):
             yield from filter(None, [fleet.settle()])
@@ -131,6 +132,7 @@ def _in_process(source: Source, settings: Settings) -> Iterator[Frame | Forecast
                 source.refuse(index, error)
         yield index, grid
     yield from filter(None, [fleet.settle()])
+    save_model(settings, learned_by(fleet.members))
 
 
 def _lines(forecast: Forecast) -> Iterator[str]:

@@ -7,9 +7,11 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
+from dkoop_ros.io.models import load_model
 from dkoop_ros.io.report import Report, figure, text_table, write_json
 from dkoop_ros.settings import Settings
 from dkoop_ros.sim.episode import simulate
+from dkoop_ros.sim.fleet import Fleet
 from dkoop_ros.sim.scene import Scene
 from dkoop_ros.sim.trip import Outcome
 from dkoop_ros.studies.navigation import summarize, table
@@ -58,4 +60,6 @@ def _plot(curves: Mapping[str, list[dict[str, Any]]]) -> Figure:
 
 
 def _drive(job: tuple[Scene, Settings]) -> Outcome:
-    return simulate(*job, score_only=True).outcome()
+    scene, settings = job
+    fleet = Fleet(settings, load_model(settings))
+    return simulate(scene, settings, score_only=True, fleet=fleet).outcome()

@@ -12,6 +12,7 @@ from dkoop_ros.errors import InputError
 from dkoop_ros.io.homographies import read_homography
 from dkoop_ros.io.messages import read_grid
 from dkoop_ros.io.pictures import Moment
+from dkoop_ros.models import LIFTINGS
 from dkoop_ros.perception.grid import Grid
 from dkoop_ros.settings import Settings
 
@@ -59,7 +60,7 @@ def from_bag(bag: "Bag", topics: Sequence[str], settings: Settings) -> Source:
             except InputError as error:
                 source.refuse(topics.index(topic), error)
 
-    needed = settings.learner.window + 2
+    needed = LIFTINGS[settings.learner.lifting](settings, 0).least_frames
     if all(bag.topics[topic][1] < needed for topic in topics):
         first = dict(itertools.islice(frames(), needed * len(topics)))
         found = [

@@ -11,15 +11,16 @@ from typing import Any
 import numpy as np
 from rclpy.serialization import serialize_message
 
+from dkoop_ros.fleet.uav import Gossip, Uav
 from dkoop_ros.forecast.polytopes import Forecast
+from dkoop_ros.models.lifting import Share
 from dkoop_ros.nodes import compose
-from dkoop_ros.perception.uav import Gossip, Share, Uav
 from dkoop_ros.settings import Settings
 from dkoop_ros.sim.cameras import Cameras
 from dkoop_ros.sim.fleet import Fleet
 from dkoop_ros.sim.scene import Scene, Scripted, wanderers
-from dkoop_ros.studies.accuracy import AFTER, score, watch
 from dkoop_ros.studies.bench.cycles import timed_trip
+from dkoop_ros.studies.scoring import AFTER, score, watch
 
 VIEW, PEOPLE = 10.0, 4  # each UAV of a growing fleet adds a square of this side, and these people
 

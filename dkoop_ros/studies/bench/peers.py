@@ -27,9 +27,9 @@ from dkoop_ros.koopman.batch import pairs
 from dkoop_ros.settings import Settings
 from dkoop_ros.sim.fleet import Fleet
 from dkoop_ros.studies import literal
-from dkoop_ros.studies.accuracy import watch
 from dkoop_ros.studies.paper.learning import grams
 from dkoop_ros.studies.paper.scene import HORIZON, RING, ROUNDS, paper_scene, snapshots
+from dkoop_ros.studies.scoring import watch
 
 Way = tuple[Callable[[], Any], Callable[[Any], Array]]  # what is timed, and its answer in numbers
 

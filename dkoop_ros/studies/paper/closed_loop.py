@@ -1,4 +1,4 @@
-"""The robot among the paper's 12 obstacles, under both profiles."""
+"""The robot among the paper's 12 obstacles, under both profiles and the Kalman rival."""
 
 from typing import Any
 
@@ -6,8 +6,6 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.patches import Polygon
 
-from dkoop_ros.forecast import density
-from dkoop_ros.forecast.mixtures import Mixtures
 from dkoop_ros.forecast.polytopes import Kind
 from dkoop_ros.io import runs
 from dkoop_ros.io.pictures import LEGEND
@@ -18,25 +16,27 @@ from dkoop_ros.sim.episode import simulate
 from dkoop_ros.sim.fleet import Fleet
 from dkoop_ros.sim.trip import Trip
 from dkoop_ros.studies import navigation
-from dkoop_ros.studies.accuracy import watch
 from dkoop_ros.studies.paper.scene import paper_scene
 from dkoop_ros.studies.parallel import run_all
+from dkoop_ros.studies.scoring import watch
 
 PROFILES = ("paper", "default")
+RUNS = {name: (name, "koopman") for name in PROFILES} | {"kalman": ("default", "kalman")}
 WARM_UP = {"world.warm_up": 4.4}  # long enough to fill the window
 OVERLAY_TIME, OVERLAY_STEPS = 15.2, (1, 7, 14)
 
 
 def drive(report: Report, seeds: int) -> dict[str, Any]:
-    jobs = [(profile, seed) for profile in PROFILES for seed in range(seeds)]
+    jobs = [(profile, model, seed) for profile, model in RUNS.values() for seed in range(seeds)]
     trips = list(run_all(_trip, jobs, "closed loop"))
-    by_profile = {name: trips[i * seeds : (i + 1) * seeds] for i, name in enumerate(PROFILES)}
+    by_run = {name: trips[i * seeds : (i + 1) * seeds] for i, name in enumerate(RUNS)}
     summaries = {
-        name: navigation.summarize([t.outcome() for t in own]) for name, own in by_profile.items()
+        name: navigation.summarize([t.outcome() for t in own]) for name, own in by_run.items()
     }
     report.heading(f"Closed loop, over {seeds} seeds")
     report.table(navigation.table(summaries))
-    for profile, (first, *_) in by_profile.items():
+    for profile in PROFILES:
+        first = by_run[profile][0]
         report.heading(f"The {profile} profile, seed 0")
         report.text(str(first.outcome()))
         report.plot(_trajectory(first), f"trajectory_{profile}", keep=True)
@@ -51,9 +51,10 @@ def drive(report: Report, seeds: int) -> dict[str, Any]:
     return {"closed_loop": summaries}
 
 
-def _trip(job: tuple[str, int]) -> Trip:
-    profile, seed = job
-    return simulate(paper_scene(seed), load_settings(profile, None, WARM_UP), score_only=seed > 0)
+def _trip(job: tuple[str, str, int]) -> Trip:
+    profile, model, seed = job
+    settings = load_settings(profile, None, {**WARM_UP, "forecast.model": model})
+    return simulate(paper_scene(seed), settings, score_only=seed > 0)
 
 
 def _trajectory(trip: Trip) -> Figure:
@@ -84,8 +85,7 @@ def _overlays(profile: str) -> Figure:
     *_, forecast = watch(scene, settings, fleet, OVERLAY_TIME)
     page, panels = figure(1, 3, height=3.7, sharey=True)
     for axes, h in zip(panels, OVERLAY_STEPS, strict=True):
-        model = fleet.predictor.model
-        grid = model.densities[h] if isinstance(model, Mixtures) else density.paint(forecast, [h])
+        grid = fleet.predictor.lifting.density(forecast, [h])
         assert grid
         corners = octagons.vertices(grid.outline())
         (x0, y0), (x1, y1) = corners.min(axis=0), corners.max(axis=0)

@@ -11,8 +11,8 @@ from dkoop_ros.koopman import learn
 from dkoop_ros.settings import Settings
 from dkoop_ros.sim.cameras import Cameras
 from dkoop_ros.sim.fleet import Fleet
-from dkoop_ros.studies.accuracy import watch
 from dkoop_ros.studies.paper.scene import HORIZON, RING, WINDOW, paper_scene, snapshots
+from dkoop_ros.studies.scoring import watch
 
 SPEEDS = {"slow": 0.15, "walking": 1.2}  # m/s
 METHODS = ("pixels", "still", "motion")

@@ -8,13 +8,14 @@ import numpy as np
 
 from dkoop_ros.arrays import Array
 from dkoop_ros.errors import InputError
-from dkoop_ros.koopman import Graph, rules
+from dkoop_ros.koopman import Graph
 from dkoop_ros.koopman.agent import Agent, Estimate
-from dkoop_ros.perception import blobs, octagons, structures
+from dkoop_ros.learned import Learned, collect, part_name, restore
+from dkoop_ros.models import LIFTINGS
+from dkoop_ros.models.lifting import Share
+from dkoop_ros.perception import octagons, structures
 from dkoop_ros.perception.cadence import Cadence
 from dkoop_ros.perception.grid import UNKNOWN, Decoder, Grid, tiles
-from dkoop_ros.perception.motion import MotionLifting
-from dkoop_ros.perception.pixels import PixelWindow, powers
 from dkoop_ros.settings import Settings
 
 FRAME_MEMORY = 3.0  # seconds after which a stream may change its frame id
@@ -28,51 +29,33 @@ class Gossip:
     view: Array  # the sender's seen ground under fleet.overlap = owner, else no rows
 
 
-@dataclass(frozen=True)
-class Share:
-    """What a UAV tells the predictor about one frame."""
-
-    sender: int
-    stamp: float
-    period: float
-    frame_id: str
-    seen: Array  # octagons
-    structures: Array  # see structures.py
-    rows: Array  # blobs (see blobs.py), or cells (see pixels.py)
-    z: Array
-
-
-def block_shape(settings: Settings) -> tuple[int, int]:
-    """The shape of Z_i. Under the motion lifting, it does not grow with the fleet."""
-    window = settings.learner.window
-    return (
-        (1, 2 * window)
-        if settings.learner.lifting == "motion"
-        else (settings.uavs * window, window)
-    )
-
-
 class Uav:
+    LEARNED = ("agent", "lifting")
+
     def __init__(
         self,
         index: int,
         settings: Settings,
         tell: Callable[[Gossip], None],
         report: Callable[[Share], None],
+        start: Learned | None = None,
     ) -> None:
         if not 0 <= index < settings.uavs:
             raise InputError(f"index must be from 0 to {settings.uavs - 1}, not {index}")
         self.index, self._settings, self._tell, self._report = index, settings, tell, report
         self.neighbours = Graph.parse(settings.fleet.graph, settings.uavs).neighbours[index]
+        self.name, self._start = part_name(index), start
         self.reset()
 
     def reset(self) -> None:
-        """Forget everything, as when time jumps back."""
+        """Forget everything but the model that it started from, as when time jumps back."""
         settings, learner = self._settings, self._settings.learner
-        shape = block_shape(settings)
+        self.lifting = LIFTINGS[learner.lifting](settings, self.index)
+        shape = self.lifting.shape
         self.agent = Agent(self.index, self.neighbours, shape, learner.rule, learner.rounds)
+        if self._start:
+            restore(self, self._start.arrays)
         self._decode, self._cadence = Decoder(settings.fleet.grid_values), Cadence()
-        self._motion, self._pixels = MotionLifting(settings), PixelWindow(settings)
         self._recent: deque[Grid] = deque()
         self._views: dict[int, Array] = {}
         self._view = np.empty((0, octagons.COLUMNS))
@@ -82,26 +65,18 @@ class Uav:
         """Take a frame, and start its rounds. Raises InputError for one that cannot be used."""
         grid = self._admit(grid)
         self.advance(wait=False)
-        learner, seen = self._settings.learner, grid.seen()
+        seen, z = grid.seen(), self.agent.z
         own = self._without_ceded_cells(grid, seen)
-        mask = structures.find_structure(grid)
-        if learner.lifting == "motion":
-            rows, others = blobs.find_blobs(own, mask)
-            mask |= others
-            gram, drive = self._motion.lift(grid.stamp, rows, seen)
+        lifted = self.lifting.lift(own, structures.find_structure(grid), seen, z)
+        pieces = structures.cover_structure(grid, lifted.structure, self._earlier(grid))
+        period = self._cadence.period
+        share = Share(self.index, grid.stamp, period, grid.frame_id, seen, pieces, lifted.rows, z)
+        if self.lifting.AWAITS_ROUNDS:
+            self._held = share
         else:
-            rows = self._pixels.slide(own)
-            x = powers(rows[:, 3:-1], learner.order)
-            gram = x.T @ x
-            drive = rules.identity_drive(self.index, self._settings.uavs, learner.window)
-        pieces = structures.cover_structure(grid, mask, self._earlier(grid))
-        period, z = self._cadence.period, self.agent.z
-        share = Share(self.index, grid.stamp, period, grid.frame_id, seen, pieces, rows, z)
-        if learner.lifting == "motion":
-            self._report(share)  # its model changes slowly, so the blobs need not wait for it
-        else:
-            self._held = share  # Z must fit this very window
-        first = self.agent.begin(grid.stamp, gram + learner.ridge * np.eye(len(gram)), drive)
+            self._report(share)
+        ridge = self._settings.learner.ridge * np.eye(len(lifted.gram))
+        first = self.agent.begin(grid.stamp, lifted.gram + ridge, lifted.drive)
         self._tell(Gossip(first, self._view))
         self.advance()
 
@@ -118,7 +93,13 @@ class Uav:
             share, self._held = self._held, None
             self._report(replace(share, z=self.agent.z))
 
+    def learned(self) -> Learned | None:
+        """Its part of a saved model, or None before the first frame."""
+        return Learned(self._recent[-1].frame_id, collect(self)) if self._recent else None
+
     def _admit(self, grid: Grid) -> Grid:
+        if self._start:
+            self._start.check_frame(grid.frame_id)
         last, expected = self._recent[-1] if self._recent else None, self._settings.frame_id
         if last and not expected and abs(grid.stamp - last.stamp) < FRAME_MEMORY:
             expected = last.frame_id

@@ -2,42 +2,36 @@
 
 from collections import Counter
 from dataclasses import replace
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from dkoop_ros.arrays import Array
 from dkoop_ros.errors import InputError
-from dkoop_ros.forecast import density, ground
+from dkoop_ros.forecast import ground
 from dkoop_ros.forecast.polytopes import Forecast, Kind, Polytopes
-from dkoop_ros.forecast.walkers import Walkers
-from dkoop_ros.koopman.agent import check_block
-from dkoop_ros.perception import blobs, octagons
+from dkoop_ros.learned import Learned, collect, part_name, restore
+from dkoop_ros.models import LIFTINGS
+from dkoop_ros.models.lifting import Share
+from dkoop_ros.perception import octagons
 from dkoop_ros.perception.grid import Grid
-from dkoop_ros.perception.uav import Share, block_shape
 from dkoop_ros.settings import Settings
-
-if TYPE_CHECKING:
-    from dkoop_ros.forecast.mixtures import Mixtures
 
 GATHER = 0.1  # seconds to wait for the other UAVs' shares of a frame
 VEHICLE_DOUBT = 0.2  # of the distance that a vehicle is forecast to travel
 
 
 class Predictor:
-    def __init__(self, settings: Settings) -> None:
-        self._settings = settings
+    LEARNED = ("lifting",)
+
+    def __init__(self, settings: Settings, start: Learned | None = None) -> None:
+        self.name, self._settings, self._start = part_name(None), settings, start
         self.reset()
 
     def reset(self) -> None:
-        """Forget everything, as when time jumps back."""
-        self.model: Walkers | Mixtures
-        if self._settings.learner.lifting == "motion":
-            self.model = Walkers(self._settings)
-        else:
-            from dkoop_ros.forecast import mixtures  # scikit-learn takes seconds to load
-
-            self.model = mixtures.Mixtures(self._settings)
+        """Forget everything but the model that it started from, as when time jumps back."""
+        self.lifting = LIFTINGS[self._settings.learner.lifting](self._settings, None)
+        if self._start:
+            restore(self, self._start.arrays)
         self._latest: dict[int, Share] = {}
         self._fresh: list[Share] = []
         self._awaited = set(range(self._settings.uavs))
@@ -91,16 +85,17 @@ class Predictor:
             self._ground = [Polytopes.fixed(*pair, len(times)) for pair in shapes.items()]
         parts = [_structures(s, stamp, times) for s in live if len(s.structures)] + self._ground
         if settings.model != "none":
-            parts.insert(0, self.model.forecast(stamp, fresh, live))
+            parts.insert(0, self.lifting.forecast(stamp, fresh, live))
         period = max(min(share.period for share in live), GATHER)
         return Forecast(stamp, self._frame_id, settings.step, period, Polytopes.joined(parts))
 
     def density(self, forecast: Forecast) -> Grid | None:
         """The newest forecast as a grid: each cell's highest density over the horizon."""
-        if isinstance(self.model, Walkers) or not self.model.densities:
-            return density.paint(forecast, range(self._settings.forecast.horizon + 1))
-        grids = self.model.densities
-        return replace(grids[0], cells=np.max([grid.cells for grid in grids], axis=0))
+        return self.lifting.density(forecast, range(self._settings.forecast.horizon + 1))
+
+    def learned(self) -> Learned | None:
+        """Its part of a saved model, or None before the first share."""
+        return Learned(self._frame_id, collect(self)) if self._latest else None
 
     def _recent(self) -> list[Share]:
         shares = [share for _, share in sorted(self._latest.items())]
@@ -111,13 +106,9 @@ class Predictor:
         settings, sender = self._settings, share.sender
         if not 0 <= sender < settings.uavs:
             raise InputError(f"a share names UAV {sender}, in a fleet of {settings.uavs}")
-        check_block(share.z, block_shape(settings), sender)
-        motion = settings.learner.lifting == "motion"
-        columns = blobs.COLUMNS if motion else settings.learner.window + 4
-        if share.rows.shape[1] != columns:
-            raise InputError(f"UAV {sender} sent rows of {share.rows.shape[1]}, not {columns}")
-        if (share.rows[:, 2 : 4 if motion else 3] <= 0).any() or not share.period > 0:
-            raise InputError(f"UAV {sender} sent a size or a period that is not positive")
+        if self._start:
+            self._start.check_frame(share.frame_id)
+        self.lifting.check_share(share)
 
 
 def _structures(share: Share, stamp: float, times: Array) -> Polytopes:

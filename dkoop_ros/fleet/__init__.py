@@ -1,0 +1,1 @@
+"""The UAVs and the predictor, as objects that know nothing of ROS."""

@@ -1,0 +1,79 @@
+"""The one interface of all liftings."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import ClassVar
+
+from dkoop_ros.arrays import Array
+from dkoop_ros.errors import InputError
+from dkoop_ros.forecast import density
+from dkoop_ros.forecast.polytopes import Forecast, Polytopes
+from dkoop_ros.models.flow import Flow
+from dkoop_ros.perception.grid import Grid
+from dkoop_ros.settings import Settings
+
+
+@dataclass(frozen=True)
+class Lifted:
+    """What a lifting makes of one frame."""
+
+    rows: Array  # for the predictor
+    structure: Array  # mask of the cells to report as walls or vehicles
+    gram: Array  # Γ_i
+    drive: Array  # B_i
+
+
+@dataclass(frozen=True)
+class Share:
+    """What a UAV tells the predictor about one frame."""
+
+    sender: int
+    stamp: float
+    period: float
+    frame_id: str
+    seen: Array  # octagons
+    structures: Array  # see structures.py
+    rows: Array  # the lifting's own
+    z: Array
+
+    def check_rows(self, columns: int, sizes: list[int]) -> None:
+        """Raises InputError unless the rows have so many columns, and are positive in `sizes`."""
+        if self.rows.shape[1] != columns:
+            raise InputError(f"UAV {self.sender} sent rows of {self.rows.shape[1]}, not {columns}")
+        if (self.rows[:, sizes] <= 0).any() or not self.period > 0:
+            raise InputError(f"UAV {self.sender} sent a size or a period that is not positive")
+
+
+class Lifting(ABC):
+    """Each UAV lifts with one, made with its index. The predictor forecasts with another."""
+
+    LEARNED: ClassVar[tuple[str, ...]] = ()  # what a saved model keeps: see learned.py
+    AWAITS_ROUNDS: ClassVar[bool]  # whether a frame's rows are of use only with that frame's Z_i
+
+    shape: tuple[int, int]  # of Z_i
+    least_frames: int  # that it takes to learn anything
+    flow: Flow | None = None  # how people have moved over the ground, if it learns that
+
+    @abstractmethod
+    def __init__(self, settings: Settings, uav: int | None) -> None: ...
+
+    @classmethod  # noqa: B027
+    def check(cls, settings: Settings, cells: int = 0) -> None:
+        """Raises InputError for settings, or a number of cells in a grid, that it cannot take."""
+
+    @abstractmethod
+    def lift(self, grid: Grid, structure: Array, seen: Array, z: Array) -> Lifted:
+        """Take in a frame, with the mask of its walls, its seen ground, and the present Z_i."""
+
+    @abstractmethod
+    def check_share(self, share: Share) -> None:
+        """Raises InputError for a share whose rows or Z_i it cannot use."""
+
+    @abstractmethod
+    def forecast(self, stamp: float, fresh: Sequence[Share], live: Sequence[Share]) -> Polytopes:
+        """From the shares that came since the last call, and the newest one of each live UAV."""
+
+    def density(self, forecast: Forecast, steps: Sequence[int]) -> Grid | None:
+        """The newest forecast as a grid: each cell's highest density over these steps."""
+        return density.paint(forecast, steps)

@@ -1,0 +1,116 @@
+"""The motion lifting's operator: how it is fitted, and what it forecasts.
+
+A track's deviation at time t is how far it will be from where its velocity alone takes it. Row k
+of Z maps ψ to the deviation at TIMES[k], so a model of zeros keeps the filter's velocity.
+
+A UAV sees nobody for long, and those whom it sees longest are the slow ones. So only one LEG is
+ever measured. The rest of a deviation is that which Z forecasts from the leg's end, which comes to
+the same as taking powers of the Koopman operator ψ(t + LEG) = K ψ(t).
+"""
+
+from collections import deque
+from dataclasses import dataclass
+
+import numpy as np
+
+from dkoop_ros.arrays import Array
+from dkoop_ros.models.observables import WIDTH, Observed
+from dkoop_ros.perception.kalman import POSITION, VELOCITY
+from dkoop_ros.perception.tracker import Tracker
+
+LEG = 1.2  # s
+TIMES = LEG * np.array([1 / 3, 1, 2, 3, 4])
+SHAPE = (len(TIMES), WIDTH)  # of Z
+SAMPLING = 0.36  # s that pass between the starts of a track's legs, at least
+USUAL_ERROR = 0.15  # m/s. A leg that is further out weighs less, as in least absolute deviations.
+DIAGONAL = 3.0  # of Γ_i, on average: against 1 for each neighbour, it sets how soon the data tell
+LITTLE = 20.0  # a Gram matrix with no larger a diagonal than this counts for little
+
+
+@dataclass(frozen=True)
+class Legs:
+    """What n tracks did over one LEG."""
+
+    place: Array  # (n, 2), at its start
+    velocity: Array  # (n, 2), at its start
+    psi: Array  # (n, WIDTH, 2), at its start
+    later_psi: Array  # at its end
+    deviation: Array  # (n, TIMES, 2), if they keep the velocity that they have at its end
+    in_sight: Array  # (n,): whether they were detected at its end
+
+    @property
+    def change(self) -> Array:
+        """Their mean velocity over the leg, less that at its start."""
+        return self.deviation[:, 1] / LEG
+
+
+class LegWatch:
+    """Keeps what was observed until its legs are over."""
+
+    def __init__(self) -> None:
+        self._starts: deque[tuple[Observed, Array]] = deque()
+        self._sampled = -np.inf
+
+    def due(self, time: float) -> bool:
+        """Whether it is time for the next call of `follow`."""
+        return time - self._sampled > SAMPLING
+
+    def follow(self, tracker: Tracker, now: Observed, sound: Array) -> Legs | None:
+        """Start a leg for each of the `sound` tracks. Returns those that have just ended."""
+        self._sampled, ended = now.time, None
+        self._starts.append((now, sound))
+        while now.time - self._starts[0][0].time > LEG - 0.05:
+            ended = self._starts.popleft()
+        if not ended or now.time - ended[0].time > 2 * LEG:
+            return None
+        start, sound = ended
+        numbers, before, after = np.intersect1d(start.number, now.number, True, True)
+        numbers, before, after = (part[sound[before]] for part in (numbers, before, after))
+        rows = np.intersect1d(numbers, tracker.tracks.number, True, True)[2]
+        place, velocity = start.place[before], start.velocity[before]
+        seconds = np.minimum(TIMES, min(LEG, now.time - start.time))
+        states = tracker.states(rows[:, None], start.time + seconds)
+        path = states[..., POSITION] + (TIMES - seconds)[:, None] * states[..., VELOCITY]
+        deviation = path - place[:, None] - TIMES[:, None] * velocity[:, None]
+        in_sight = now.time - tracker.tracks.last[rows] < SAMPLING
+        return Legs(place, velocity, start.psi[before], now.psi[after], deviation, in_sight)
+
+
+class Regression:
+    """One UAV's sums of outer products. A row is one coordinate of one leg."""
+
+    LEARNED = ("_gram", "_transition", "_deviation")
+
+    def __init__(self, forgetting: float) -> None:
+        self._forgetting = forgetting
+        self._gram, self._transition = np.zeros((WIDTH, WIDTH)), np.zeros((WIDTH, WIDTH))
+        self._deviation = np.zeros(SHAPE)
+
+    def add(self, legs: Legs, z: Array) -> None:
+        error = np.linalg.norm(legs.change - z[1] @ legs.psi / LEG, axis=1)
+        weighted = _rows(legs.psi / np.hypot(error, USUAL_ERROR)[:, None, None])
+        for sums, values in (
+            (self._gram, legs.psi),
+            (self._transition, legs.later_psi),
+            (self._deviation, legs.deviation),
+        ):
+            sums *= self._forgetting
+            sums += _rows(values).T @ weighted
+
+    def system(self, z: Array) -> tuple[Array, Array]:
+        """Γ_i and the drive B_i, given the model so far."""
+        drive = self._deviation.copy()
+        drive[2:] += z[1:-1] @ self._transition  # TIMES[k] is a leg past TIMES[k − 1]
+        scale = DIAGONAL / (self._gram.diagonal().mean() + LITTLE)
+        return scale * self._gram, scale * drive
+
+
+def mean_velocities(z: Array, observed: Observed, times: Array) -> Array:
+    """From now until each of the times, (times, n, 2)."""
+    blend = np.column_stack([np.interp(times, TIMES, row) for row in np.eye(len(TIMES))])
+    return observed.velocity + (blend @ (z / TIMES[:, None]) @ observed.psi).swapaxes(0, 1)
+
+
+def _rows(vectors: Array) -> Array:
+    """(n, k, 2) as (2n, k)."""
+    return vectors.swapaxes(1, 2).reshape(-1, vectors.shape[1])
