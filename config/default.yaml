@@ -4,6 +4,6 @@
     learner:
       lifting: motion
       rule: jacobi
-      window: 4
+      window: 8
       rounds: 5
       ridge: 0.05

@@ -19,23 +19,23 @@ from dkoop_ros.sim.world import World
 TIMES = 0.4 * np.arange(15)
 
 
-def crowd(now, walkers, uncertainty):
+def crowd(now, walkers, uncertainty, ground=40):
     """A true forecast, which claims this uncertainty."""
     centres = np.array([[person.at(now + t) for person in walkers] for t in TIMES])
     body = np.full((*centres.shape[:2], octagons.FACETS), 0.27)
     kind, angle = np.full(len(walkers), Kind.MOVING), np.zeros(len(walkers))
     moving = Polytopes(kind, angle, centres, body, 0 * body + uncertainty)
-    seen = Polytopes.fixed(Kind.SEEN, octagons.box(0, 0, 0, 40, 40)[None], len(TIMES))
+    seen = Polytopes.fixed(Kind.SEEN, octagons.box(0, 0, 0, ground, ground)[None], len(TIMES))
     return Forecast(now, "map", 0.4, 0.4, Polytopes.joined([moving, seen]))
 
 
-def drive_among(walkers, uncertainty, goal, seconds, **settings):
+def drive_among(walkers, uncertainty, goal, seconds, ground=40, **settings):
     """From the origin: the positions, the commands, and the minimum distance to anyone."""
     settings = configured(**settings)
     controller, state, path, commands, nearest = Controller(settings), State(0, 0, 0), [], [], 99
     controller.go(np.array([goal], dtype=float))
     for now in 0.1 * np.arange(round(seconds / 0.1)):
-        controller.expect(now, crowd(now, walkers, uncertainty))
+        controller.expect(now, crowd(now, walkers, uncertainty, ground))
         controller.locate(now, state, now, "map")
         commands.append(command := controller.command(now))
         state = drive(state, command.v, command.omega, 0.1, settings.robot)
@@ -90,6 +90,12 @@ def test_the_robot_goes_round_a_crowd_that_it_cannot_read_and_through_one_that_i
     through, around = (drive_among(people, u, (14, 0), 20) for u in (0.05, 1.0))
     assert through[1][-1].status is around[1][-1].status is Status.ARRIVED
     assert np.abs(through[0][:, 1]).max() < 0.5 and np.abs(around[0][:, 1]).max() > 4
+
+
+def test_a_far_goal_makes_no_detour_look_worthless():
+    people = [walker(x, y) for x in (5, 7, 9) for y in (-3.3, -1.1, 1.1, 3.3)]
+    path, _, _ = drive_among(people, 1.0, (900, 0), 9, ground=2000)
+    assert np.abs(path[:, 1]).max() > 4
 
 
 @pytest.mark.parametrize("step_aside", [False, True])

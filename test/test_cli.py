@@ -160,3 +160,16 @@ def test_bad_input_gets_one_line_and_exit_code_2(words, cause, capsys, tmp_path,
 def test_what_is_not_needed_is_not_loaded(code, absent):
     check = f"{code}; import sys; sys.exit({absent!r} in sys.modules)"
     assert subprocess.run([sys.executable, "-c", check]).returncode == 0
+
+
+@pytest.mark.slow
+def test_evaluate_forecast_labels_its_rows_rightly_whatever_the_settings(tmp_path):
+    rows = [f"{10 * k} {i} {0.3 * k + i} {2 * i}" for k in range(32) for i in range(2)]
+    (tmp_path / "t.txt").write_text("\n".join(rows))
+    (tmp_path / "p.yaml").write_text("forecast.model: still")
+    given = ["--tracks", str(tmp_path / "t.txt"), "--params", str(tmp_path / "p.yaml")]
+    assert main(["evaluate", "forecast", *given, "--ablate", "--out", str(tmp_path)]) == 0
+    summary = json.loads((tmp_path / "summary.json").read_text())
+    moving = [summary[name]["ade"] for name in ("koopman", "kalman", "constant_velocity")]
+    assert max(moving + list(summary["ablation"].values())) < 0.3 < 1.8 < summary["still"]["ade"]
+    assert len(summary["ablation"]) == 8 and (tmp_path / "flow.png").exists()

@@ -48,6 +48,11 @@ class Predictor:
         """The newest share of each UAV that has missed no more than a frame, by sender."""
         return [s for s in self._recent() if s.frame_id == self._frame_id]
 
+    @property
+    def misfits(self) -> list[int]:
+        """The live UAVs whose model is of another shape, and is left out."""
+        return [share.sender for share in self.live if share.z.shape != self.lifting.shape]
+
     def receive(self, share: Share) -> None:
         """Take a share. Raises InputError for one that cannot be used."""
         self._check(share)

@@ -43,6 +43,8 @@ class PredictorNode(StackNode):
         }
         if heard < self.settings.uavs:
             return "a UAV is silent", figures
+        if misfits := self.predictor.misfits:
+            return f"the model of UAV {misfits[0]} has another shape, and is left out", figures
         return self._saver.trouble, figures
 
     def _receive(self, message: Any) -> None:
