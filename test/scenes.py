@@ -1,11 +1,13 @@
 """Small scenes and grids for the tests."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from dkoop_ros.forecast.polytopes import Kind
 from dkoop_ros.perception.grid import Grid
 from dkoop_ros.settings import Settings
-from dkoop_ros.sim.scene import Patrol, Scene, Scripted
+from dkoop_ros.sim.scene import Patrol, Recording, Scene, Scripted
 
 AREA = (0.0, 0.0, 12.0, 6.0)  # three UAVs meet at x = 4 and x = 8
 
@@ -25,6 +27,17 @@ def walker(x, y, vx=0.0, vy=0.0):
 def scene(*people, start=(1, 3), goal=(11, 3), area=AREA, **more):
     start, goal = np.array(start, dtype=float), np.array(goal, dtype=float)
     return Scene("test", np.array(area), Scripted(people), start, goal, **more)
+
+
+def corner(seconds):
+    """One after another, people walk east at 1 m/s, and bear north-east at x = 8."""
+    along = 0.4 * np.arange(36)
+    past = np.maximum(along - 8, 0)[:, None]
+    path = np.column_stack([along, np.full(36, 2.0)]) + past * [0.7 - 1, 0.7]
+    starts = np.arange(0, seconds, 4.0)
+    times, ids = (starts[:, None] + along).ravel(), np.repeat(starts, len(along))
+    crowd = Recording(times, ids, np.tile(path, (len(starts), 1)), 0.4)
+    return replace(scene(area=(-1, 0, 15, 9)), crowd=crowd)
 
 
 def bump(distance):

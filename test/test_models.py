@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from scenes import configured, people, picture, scene, walker
+from scenes import configured, corner, people, picture, scene, walker
 
 from dkoop_ros.errors import InputError
 from dkoop_ros.io.tracks import crowd_scene, read_tracks
@@ -14,7 +14,7 @@ from dkoop_ros.models import flow
 from dkoop_ros.models.flow import Flow
 from dkoop_ros.sim.cameras import Cameras
 from dkoop_ros.sim.fleet import Fleet
-from dkoop_ros.sim.scene import Recording, Scripted
+from dkoop_ros.sim.scene import Scripted
 from dkoop_ros.studies.ablation import watch_newcomer
 from dkoop_ros.studies.scoring import score, watch
 
@@ -31,17 +31,6 @@ def circles():
     radii = [3.0, 3.8, 3.4, 3.6, 3.2, 4.0]
     orbits = [[*centres[i], r, r, i, (-1) ** i * 1.2 / r] for i, r in enumerate(radii)]
     return replace(scene(area=(0, 0, 27, 18)), crowd=Scripted(orbits=np.array(orbits)))
-
-
-def corner(seconds):
-    """One after another, people walk east at 1 m/s, and bear north-east at x = 8."""
-    along = 0.4 * np.arange(36)
-    past = np.maximum(along - 8, 0)[:, None]
-    path = np.column_stack([along, np.full(36, 2.0)]) + past * [0.7 - 1, 0.7]
-    starts = np.arange(0, seconds, 4.0)
-    times, ids = (starts[:, None] + along).ravel(), np.repeat(starts, len(along))
-    crowd = Recording(times, ids, np.tile(path, (len(starts), 1)), 0.4)
-    return replace(scene(area=(-1, 0, 15, 9)), crowd=crowd)
 
 
 def test_going_round_is_learned():

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from scenes import configured, people, picture
+from scenes import configured, corner, people, picture
 
 from dkoop_ros.cli import main
 from dkoop_ros.errors import InputError, RunError
@@ -45,9 +45,9 @@ def load(path, **values):
 
 
 def first_error(start):
-    """The ADE on the same ground, before there has been time to learn it."""
-    place, fleet = paper_scene(7), Fleet(configured(), start)
-    return score(place.recorded(10), watch(place, configured(), fleet, 4.4))["ade"]
+    """The ADE at the corner, before there has been time to learn it."""
+    place, fleet = corner(20), Fleet(configured(), start)
+    return score(place.recorded(20), watch(place, configured(), fleet, 9))["ade"]
 
 
 def test_a_saved_model_gives_the_same_forecasts_again(tmp_path):
@@ -57,7 +57,9 @@ def test_a_saved_model_gives_the_same_forecasts_again(tmp_path):
     settings = configured(learner__save_to=str(tmp_path / "m"))
     save_model(settings, learned_by(fleet.members))
     again, blank = Fleet(settings, load(tmp_path / "m")), Fleet(settings)
-    for time in 24 + 0.4 * np.arange(12):  # after a pause, as a new fleet has had
+    for each in (fleet, again, blank):  # after a pause, as a new fleet has had
+        each.step([replace(g, cells=0 * g.cells) for g in cameras.views(0, 23.6)])
+    for time in 24 + 0.4 * np.arange(12):
         one, other, unlearned = (
             people(f.step(cameras.views(time, time))) for f in (fleet, again, blank)
         )
@@ -76,6 +78,7 @@ def test_a_jump_back_in_time_returns_to_the_saved_model(saved):
 
 
 def test_a_model_of_format_version_1_opens_and_is_worth_having():
+    """It was learned from a minute of the corner."""
     start = load(Path(__file__).with_name("model_v1.npz"))
     assert sorted(start) == PARTS and first_error(start) < 0.85 * first_error(None)
 

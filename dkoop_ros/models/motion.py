@@ -27,7 +27,7 @@ from dkoop_ros.perception.tracker import Tracker
 from dkoop_ros.settings import Settings
 
 CREDIBLE, CREDIBLE_NEW = 0.15, 0.25  # a track that is less likely to exist is left out
-YOUNGEST = 0.3  # s: the age from which a track is learned from
+YOUNGEST = 0.7  # s: the filter of a younger track is still settling, and would teach that
 OVERSHOOT, SPURT = 1.25, 0.3  # nobody is forecast faster than this times their speed, plus m/s
 
 
