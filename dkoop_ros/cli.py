@@ -12,6 +12,7 @@ from dkoop_ros.errors import INSTALL, InputError, RunError
 from dkoop_ros.process import use_one_thread
 
 FORECASTS = ("koopman", "kalman", "constant_velocity", "still", "none", "paper")
+ENDINGS = (signal.SIGINT, signal.SIGTERM)  # a background job starts with SIGINT ignored
 
 
 def parser() -> argparse.ArgumentParser:
@@ -113,8 +114,7 @@ def parser() -> argparse.ArgumentParser:
 def main(argv: Sequence[str] | None = None) -> int:
     arguments = parser().parse_args(argv)
     use_one_thread()
-    endings = (signal.SIGINT, signal.SIGTERM)  # a background job starts with SIGINT ignored
-    before = {number: signal.signal(number, signal.default_int_handler) for number in endings}
+    before = {number: signal.signal(number, _interrupt) for number in ENDINGS}
     try:
         from dkoop_ros import commands
 
@@ -128,11 +128,19 @@ def main(argv: Sequence[str] | None = None) -> int:
     except (RunError, OSError) as error:
         return _fail(error, 1)
     except KeyboardInterrupt:
+        before.clear()  # further signals stay ignored, to the very end
         return _fail("interrupted", 130)
     finally:
         for number, handler in before.items():
             signal.signal(number, handler)
     return 0
+
+
+def _interrupt(*_: object) -> None:
+    """Only once, so that a second Ctrl-C cannot break off the stopping of nodes or a recording."""
+    for number in ENDINGS:
+        signal.signal(number, signal.SIG_IGN)
+    raise KeyboardInterrupt
 
 
 def _fail(cause: object, code: int) -> int:

@@ -11,6 +11,7 @@ INSTALL = {  # what to do about each optional module, when it is missing
     "rosbags": "rosbags: pip install rosbags",
     "cv2": 'OpenCV: install the `vision` extra, as in: pip install ".[vision]", or python3-opencv',
     "vision_msgs": "the ROS package vision_msgs for boxes: install it, or send places instead",
+    "nav2_msgs": "the ROS package nav2_msgs to serve actions: install it, or leave `actions` empty",
     **dict.fromkeys(("pykoop", "pydmd", "psutil"), _PEERS),
 }
 

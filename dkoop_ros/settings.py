@@ -43,6 +43,10 @@ class Rule:
             raise InputError(f"{name} must be {self.allowed}, not {shown}") from None
 
     def _convert(self, value: Any) -> Any:
+        if self.kind is tuple and value is None:  # as ROS shows an empty list
+            return ()
+        if self.kind is tuple and isinstance(value, str) and value.strip()[:1] == "[":
+            value = value.strip()[1:].removesuffix("]").replace(",", " ").split()  # and a mixed one
         if self.kind is tuple and isinstance(value, list | tuple):
             return tuple(replace(self, kind=float)._convert(item) for item in value)
         if isinstance(value, str) and self.kind is bool:
@@ -141,6 +145,7 @@ class RobotSettings:
     radius: float = _setting(0.25, "Radius of the robot, m", 0.01, 5)
     max_speed: float = _setting(1.2, "Forward speed limit, m/s", 0.05, 10)
     max_reverse: float = _setting(0.5, "Reverse speed limit, m/s", 0, 10)
+    min_speed: float = _setting(0.0, "Lowest speed that the base obeys, m/s", 0, 1)
     max_acceleration: float = _setting(1.5, "Limit on |dv/dt|, m/s^2", 0.05, 20)
     max_turn_rate: float = _setting(2.0, "Limit on |omega|, rad/s", 0.05, 10)
     visible: bool = _setting(False, "The robot shows in the grids: ignore the blob under it")
@@ -157,6 +162,9 @@ class ControlSettings:
     effort: float = _setting(0.05, "R: price of acceleration, against progress", 1e-3, 100)
     goal_tolerance: float = _setting(
         0.15, "Distance from the goal that counts as there, m", 0.05, 5
+    )
+    yaw_tolerance: float = _setting(
+        0.0, "Turn to within this of the goal's heading, rad; 0 ignores the heading", 0, 3.15
     )
     step_aside: bool = _setting(False, "At the goal, make way for people and then return")
     grace: float = _setting(0.3, "Seconds that a forecast or odometry may be overdue", 0.05, 5)
@@ -183,7 +191,10 @@ class WorldSettings:
 @dataclass(frozen=True)
 class Settings:
     uavs: int = _setting(3, "Number of UAVs", 1, MAX_UAVS)
-    frame_id: str = _setting("", "Frame of all grids; empty takes the one that most of them name")
+    frame_id: str = _setting("", "Frame of the forecast; empty takes the one that most grids have")
+    transform_tolerance: float = _setting(
+        0.5, "Seconds for which the newest transform still holds", 0.01, 9
+    )
     enable_stamped_cmd_vel: bool = _setting(False, "cmd_vel is a TwistStamped, not a Twist")
     camera: CameraSettings = CameraSettings()
     fleet: FleetSettings = FleetSettings()
@@ -192,6 +203,11 @@ class Settings:
     robot: RobotSettings = RobotSettings()
     control: ControlSettings = ControlSettings()
     world: WorldSettings = WorldSettings()
+
+    def __post_init__(self) -> None:
+        object.__setattr__(
+            self, "frame_id", self.frame_id.strip().lstrip("/")
+        )  # as messages are read
 
     def flat(self) -> dict[str, Any]:
         """Every value by its dotted name."""
@@ -209,6 +225,11 @@ class Settings:
                 change = {group: replace(getattr(result, group), **change)}
             result = replace(result, **change)
         return result
+
+    @property
+    def max_delay(self) -> float:
+        """Seconds by which a frame may be late. A greater delay may as well be a wrong clock."""
+        return self.control.max_forecast_age / 2
 
     @property
     def delta(self) -> float:

@@ -3,13 +3,14 @@
 from pathlib import Path
 from typing import Any
 
-from launch.actions import ExecuteProcess, Shutdown
+from launch.actions import ExecuteProcess
 
 from dkoop_ros.errors import InputError
 from dkoop_ros.io.bags import Bag
-from dkoop_ros.io.profiles import load_settings
 from dkoop_ros.nodes import launching, layout
+from dkoop_ros.settings import Rule
 
+RATE = Rule(float, low=0.001, high=1000)
 ARGUMENTS = {
     "bag": ("", "A rosbag2 folder or file"),
     "topics": ("", "The grid topics, with commas between; empty finds them"),
@@ -21,14 +22,19 @@ ARGUMENTS = {
 def build(values: dict[str, str]) -> list[Any]:
     if not values["bag"]:
         raise InputError("give the bag to play, as bag:=PATH")
-    topics = Bag(Path(values["bag"])).grid_topics(values["topics"].replace(",", " ").split())
-    fleet = layout.fleet_for(topics, values["uavs"])
-    settings = load_settings(values["profile"], values["params_file"], fleet)
-    # Only the grids are played: a recorded cmd_vel must never reach a robot.
-    play = ["ros2", "bag", "play", values["bag"], "--clock", "40", "--delay", "5"]
-    play += ["--rate", values["rate"], *["--loop"] * launching.flag(values, "loop")]
-    player = ExecuteProcess(cmd=[*play, "--topics", *topics], output="screen", on_exit=Shutdown())
-    return [*launching.actions(layout.forecasters(settings, True, topics), values), player]
+    rate, loop = RATE.check("rate", values["rate"]), launching.flag(values, "loop")
+    bag = Bag(Path(values["bag"]))
+    topics = bag.grid_topics(launching.names(values, "topics"))
+    settings = launching.configure(values, topics)
+    # Only the grids and what places them are played: a recorded cmd_vel must never reach a robot.
+    play = ["ros2", "bag", "play", str(bag.playable), "--clock", "40", "--delay", "5"]
+    play += ["--rate", str(rate), *(["--loop"] if loop else [])]
+    play += ["--topics", *topics, *bag.update_topics(topics), *bag.transform_topics]
+    player = ExecuteProcess(cmd=play, output="screen", on_exit=launching.needed("ros2 bag play"))
+    return [
+        *launching.actions(layout.forecasters(settings, True, topics), settings, values),
+        player,
+    ]
 
 
 def generate_launch_description() -> Any:

@@ -2,7 +2,6 @@
 
 from typing import Any
 
-from dkoop_ros.io.profiles import load_settings
 from dkoop_ros.io.scenarios import BUILT_IN, load_scene
 from dkoop_ros.nodes import launching, layout
 
@@ -10,10 +9,11 @@ ARGUMENTS = {"scenario": (BUILT_IN, "A scenario's name or file")}
 
 
 def build(values: dict[str, str]) -> list[Any]:
-    fleet = layout.fleet_for([], values["uavs"])
-    settings = load_settings(values["profile"], values["params_file"], fleet)
+    settings = launching.configure(values)
     load_scene(values["scenario"])  # a bad file stops the launch before any node starts
-    return launching.actions(layout.simulation(settings, {"scenario": values["scenario"]}), values)
+    return launching.actions(
+        layout.simulation(settings, {"scenario": values["scenario"]}), settings, values
+    )
 
 
 def generate_launch_description() -> Any:

@@ -4,7 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from dkoop_ros.forecast.polytopes import Kind
+from dkoop_ros.forecast.polytopes import Forecast, Kind, Polytopes
+from dkoop_ros.perception import octagons
 from dkoop_ros.perception.grid import Grid
 from dkoop_ros.settings import Settings
 from dkoop_ros.sim.scene import Patrol, Recording, Scene, Scripted
@@ -61,6 +62,16 @@ def picture(stamp, points, origin=(0.0, 0.0, 0.0), resolution=0.2, size=(12, 6),
     for point in points:
         cells[:] = np.maximum(cells, shape(np.linalg.norm(grid.centres() - point, axis=-1)))
     return grid
+
+
+def posts(points, kind=Kind.STANDING):
+    shapes = np.reshape([octagons.box(x, y, 0, 0.6, 0.6) for x, y in points], (-1, 11))
+    return Polytopes.fixed(kind, shapes, 14)
+
+
+def open_ground(now, *points):
+    seen = Polytopes.fixed(Kind.SEEN, octagons.box(0, 0, 0, 30, 30)[None], 14)
+    return Forecast(now, "map", 0.4, 0.4, Polytopes.joined([seen, posts(points)]))
 
 
 def people(forecast):

@@ -121,10 +121,14 @@ class Stage:
 class Drive:
     """The whole stack on a stage, a control period at a time."""
 
-    def __init__(self, stage, scene, settings):
+    def __init__(self, stage, scene, settings, own=(), remappings=()):
+        """`own` and `remappings` are for the MPC."""
         settings = settings.updated({"world.warm_up": 1.2})
         self.stage, self.world = stage, World(scene, settings)
         self.specs = {spec.name: spec for spec in layout.stack(settings, sim_time=True)}
+        self.specs["mpc"].parameters.update(own)
+        self.specs["mpc"] = replace(self.specs["mpc"], remappings=remappings)
+        self.report = lambda state, stamp: compose.odometry(state, stamp, "map")
         self.commands = stage.record(layout.cmd_vel(settings))
         self.statuses = stage.record(layout.STATUS)
         self.odometry, self.states = True, []
@@ -144,9 +148,14 @@ class Drive:
     def _step(self):
         stage, world, before = self.stage, self.world, len(self.commands)
         if self.odometry and stage.time:
-            stage.send(layout.ODOM, compose.odometry(world.state, world.stamp, "map"))
+            stage.send(layout.ODOM, self.report(world.state, world.stamp))
         stage.set_time(round(world.stamp, 3))
-        stage.until(lambda: len(self.commands) > before, "a command")
+        mpc = stage["mpc"]
+
+        def silent():
+            return mpc.silent and mpc.controller._last_time > stage.time - 0.05
+
+        stage.until(lambda: len(self.commands) > before or silent(), "a command")
         twist = getattr(self.commands[-1], "twist", self.commands[-1])
         world.command(twist.linear.x, twist.angular.z)
         if (grids := world.frame()) and "predictor" in stage.nodes:

@@ -1,15 +1,18 @@
 import json
 import sqlite3
+from dataclasses import replace
 
 import numpy as np
 import pytest
+from rclpy.serialization import serialize_message
 from rosbags import rosbag1, rosbag2
-from rosbags.typesys import Stores, get_typestore
+from rosbags.typesys import Stores, get_types_from_msg, get_typestore
 from scenes import picture
 
 from dkoop_ros.cli import main
-from dkoop_ros.io.bags import GRID, Bag
+from dkoop_ros.io.bags import GRID, TRANSFORMS, UPDATE, Bag
 from dkoop_ros.io.messages import read_grid
+from dkoop_ros.nodes import compose
 
 FRAMES, TOPIC = 24, "/view/<i>"
 
@@ -18,7 +21,7 @@ def frame(k):
     return picture(100 + 0.4 * k, [(1 + 0.4 * k, 3)])
 
 
-def write_bag(folder, kind, topics=(TOPIC,)):
+def write_bag(folder, kind, topics=(TOPIC,), compression=None):
     """A bag of someone who walks at 1 m/s. Returns its storage file."""
     ros1 = kind.startswith("ros1")
     store = get_typestore(Stores.ROS1_NOETIC if ros1 else Stores.ROS2_HUMBLE)
@@ -35,6 +38,10 @@ def write_bag(folder, kind, topics=(TOPIC,)):
     else:
         plugin = rosbag2.StoragePlugin.SQLITE3 if kind == "sqlite3" else rosbag2.StoragePlugin.MCAP
         writer = rosbag2.Writer(folder, version=8, storage_plugin=plugin)
+        if compression:
+            writer.set_compression(
+                rosbag2.CompressionMode[compression], rosbag2.CompressionFormat.ZSTD
+            )
     with writer:
         connections = [writer.add_connection(topic, GRID, typestore=store) for topic in topics]
         for grid in map(frame, range(FRAMES)):
@@ -77,6 +84,54 @@ def test_every_kind_of_bag_is_read_whole_or_up_to_a_cut(tmp_path, kind, as_folde
     file.write_bytes(file.read_bytes()[: int(0.7 * file.stat().st_size)])
     count, (warning,) = read_all(path)
     assert 5 < count < FRAMES and "truncated" in warning
+
+
+@pytest.mark.parametrize("compression", ["FILE", "MESSAGE"])
+@pytest.mark.parametrize("kind", ["mcap", "sqlite3"])
+def test_a_compressed_bag_is_read_by_its_file_as_by_its_folder(tmp_path, kind, compression):
+    file = write_bag(tmp_path / "bag", kind, compression=compression)
+    assert read_all(file.parent) == read_all(file) == (FRAMES, [])
+    (file.parent / "metadata.yaml").unlink()
+    assert read_all(file.parent) == (FRAMES, [])
+
+
+def test_replay_places_a_costmap_and_its_updates_by_the_bags_transforms(tmp_path):
+    """The grid rides on a robot, and the map jumps. Someone stands at (8, 3) in odom."""
+    store = get_typestore(Stores.ROS2_HUMBLE)
+    fields = "std_msgs/Header header\nint32 x\nint32 y\nuint32 width\nuint32 height\nint8[] data"
+    store.register(get_types_from_msg(fields, UPDATE))
+    types = {"/tf": TRANSFORMS, "/tf_static": TRANSFORMS, "/grid": GRID, "/grid_updates": UPDATE}
+
+    def link(stamp, parent, child, x):
+        made = compose.transform(compose.header(stamp, parent), child, complex(x), 0)
+        return store.deserialize_cdr(serialize_message(made), "geometry_msgs/msg/TransformStamped")
+
+    with rosbag2.Writer(tmp_path / "bag", version=8) as writer:
+        ends = {
+            name: writer.add_connection(name, kind, typestore=store) for name, kind in types.items()
+        }
+
+        def write(topic, stamp, *fields):
+            data = store.serialize_cdr(store.types[types[topic]](*fields), types[topic])
+            writer.write(ends[topic], round(stamp * 1e9), data)
+
+        write("/tf_static", 100, [link(0, "base_link", "lidar", 1)])
+        for k in range(14):
+            grid = replace(picture(100 + 0.4 * k, [(7 - 0.3 * k, 3)]), frame_id="lidar")
+            links = [("odom", "base_link", 0.3 * k), ("map", "odom", 10 + (k > 7))]
+            links = [link(grid.stamp, *each) for each in links]
+            head = link(grid.stamp, "lidar", "", 0).header
+            if k:
+                write("/grid_updates", grid.stamp, head, 0, 10, 60, 10, grid.cells[10:20].ravel())
+            else:
+                writer.write(ends["/grid"], 10**11, serialize_message(compose.grid(grid)))
+            write("/tf", grid.stamp + 0.01, links)
+    (tmp_path / "p.yaml").write_text("frame_id: map")
+    words = ["replay", str(tmp_path / "bag"), "--params", str(tmp_path / "p.yaml")]
+    assert main([*words, "--out", str(tmp_path)]) == 0
+    stamp, _, _, x, y = np.loadtxt(tmp_path / "forecasts.csv", delimiter=",", skiprows=1).T
+    assert len(set(stamp)) == 14
+    np.testing.assert_allclose((x + 1j * y - (stamp > 103))[stamp > 101], 18 + 3j, atol=0.15)
 
 
 def test_a_bag_needs_neither_type_definitions_nor_metadata(tmp_path):

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from scenes import configured, scene, walker
+from scenes import configured, open_ground, posts, scene, walker
 
 from dkoop_ros.control.candidates import Candidates
 from dkoop_ros.control.controller import Controller, Status
@@ -14,23 +14,11 @@ from dkoop_ros.control.mpc import Mpc, Reference
 from dkoop_ros.control.solver import Solver
 from dkoop_ros.control.unicycle import State, drive
 from dkoop_ros.errors import InputError
-from dkoop_ros.forecast.polytopes import Forecast, Kind, Polytopes
-from dkoop_ros.perception import octagons
 from dkoop_ros.sim.episode import simulate
 
 SETTINGS = configured()
 ROBOT = SETTINGS.robot
 states = st.builds(State, st.just(0.0), st.just(0.0), st.floats(-3.2, 3.2), st.floats(-0.5, 1.2))
-
-
-def posts(points, kind=Kind.STANDING):
-    shapes = np.reshape([octagons.box(x, y, 0, 0.6, 0.6) for x, y in points], (-1, 11))
-    return Polytopes.fixed(kind, shapes, 14)
-
-
-def open_ground(now, *points):
-    seen = Polytopes.fixed(Kind.SEEN, octagons.box(0, 0, 0, 30, 30)[None], 14)
-    return Forecast(now, "map", 0.4, 0.4, Polytopes.joined([seen, posts(points)]))
 
 
 def drive_on(controller, state, seconds, *points, start=0.0):

@@ -10,7 +10,8 @@ from scipy.spatial import cKDTree
 from dkoop_ros.errors import InputError
 from dkoop_ros.perception import blobs, octagons, structures
 from dkoop_ros.perception.cadence import Cadence
-from dkoop_ros.perception.grid import Decoder, tiles
+from dkoop_ros.perception.decoder import Decoder
+from dkoop_ros.perception.grid import tiles
 from dkoop_ros.sim.cameras import Cameras
 from dkoop_ros.sim.scene import Box
 

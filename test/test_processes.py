@@ -11,6 +11,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from rosbags import rosbag2
 from scenes import configured, people, scene
 from stage import Stage, figures
 
@@ -53,6 +54,11 @@ def test_replaying_a_recording_gives_its_forecasts_again(tmp_path):
 
     bag = Bag(tmp_path / "bag_2")
     assert {"/cmd_vel", "/odom", "/plan", "/forecast/markers", "/diagnostics"} <= set(bag.topics)
+    with rosbag2.Reader(tmp_path / "bag") as reader:
+        offers = {
+            c.topic: c.ext.offered_qos_profiles[0].durability.name for c in reader.connections
+        }
+    assert (offers["/status"], offers["/odom"]) == ("TRANSIENT_LOCAL", "VOLATILE")
     recorded = [messages.read_forecast(cloud) for _, _, cloud in bag.messages(["/polytopes"])]
     replayed = np.loadtxt(tmp_path / "forecasts.csv", delimiter=",", skiprows=1)
     again = [

@@ -8,19 +8,22 @@ import numpy as np
 from dkoop_ros.arrays import Array
 from dkoop_ros.control.facets import Facets
 from dkoop_ros.control.lag import Lag
-from dkoop_ros.control.mission import Mission
+from dkoop_ros.control.mission import Goal, Mission
 from dkoop_ros.control.mpc import Mpc, Reference, Solution
+from dkoop_ros.control.odometer import CLOCK_SKEW, Odometer
 from dkoop_ros.control.route import Route, Terrain
 from dkoop_ros.control.unicycle import Plan, State, drive
 from dkoop_ros.errors import InputError
 from dkoop_ros.forecast.polytopes import Forecast, Kind, Polytopes
+from dkoop_ros.perception.frames import Frames, MissingTransformError, StaleTransformError
 from dkoop_ros.settings import MAX_COORDINATE, Settings
 
 BLOCKED_AFTER = 10.0  # seconds without headway
 PATIENCE = 1.0  # seconds of waiting that halve the room left for uncertainty
 THREAT = 0.03  # slack that a standing robot would take from passers-by, at which it makes way
-LAG = 0.4  # m/s by which a slow base may trail the commands
-CLOCK_SKEW = 1.0  # seconds by which a stamp may be off the controller's clock
+TRAILING = 0.4  # m/s by which a slow base may trail the commands
+SPIN_TIME, SLOWEST_SPIN = 0.4, 0.3  # s in which a turn on the spot would end, and its least rad/s
+CREEP_TIME = 1.0  # s of the plan that decide whether a speed below the base's least is rounded up
 
 
 class Status(Enum):
@@ -33,7 +36,11 @@ class Status(Enum):
     STALE_FORECAST = "stale_forecast"
     STALE_ODOMETRY = "stale_odometry"
     WRONG_FRAME = "wrong_frame"
+    STALE_TRANSFORM = "stale_transform"
     SOLVER_FAILED = "solver_failed"
+
+
+FAULTS = {Status.STALE_FORECAST, Status.STALE_ODOMETRY, Status.WRONG_FRAME, Status.STALE_TRANSFORM}
 
 
 @dataclass(frozen=True)
@@ -42,21 +49,19 @@ class Command:
     omega: float
     status: Status
     solution: Solution | None = None
-
-
-@dataclass(frozen=True)
-class _Odometry:
-    state: State
-    stamp: float
-    frame_id: str
-    overdue: float
+    cause: str = ""  # of a status about frames
 
 
 class Controller:
-    """Every method takes the time; the controller has no clock of its own."""
+    """Every method takes the time; the controller has no clock of its own.
 
-    def __init__(self, settings: Settings) -> None:
+    It works in the frame of the odometry, where a localizer's corrections move the obstacles and
+    the goal, and never the robot.
+    """
+
+    def __init__(self, settings: Settings, frames: Frames | None = None) -> None:
         self._settings, self._mpc = settings, Mpc(settings)
+        self._frames = frames or Frames(settings)
         self._plan_times = np.r_[0, self._mpc.times]
         self.mission: Mission | None = None
         self.reset()
@@ -64,50 +69,56 @@ class Controller:
     def reset(self) -> None:
         """Forget all but the goal, as when time jumps back."""
         self.forecast: Forecast | None = None
-        self._others: tuple[Forecast, Forecast] | None = (
-            None  # a forecast, and it without the robot
-        )
+        self._obstacles: Forecast | None = None  # the same in the odometry's frame, less the robot
         self._forecast_overdue = -np.inf
-        self._odometry: _Odometry | None = None
+        self.odometer, self._lag = Odometer(self._settings), Lag(self._settings)
         self._last, self._last_time = Command(0.0, 0.0, Status.IDLE), -np.inf
-        self._lag = Lag(self._settings)
 
-    @property
-    def frames(self) -> dict[str, str]:
-        """The frame id of each input that names one. Nothing is transformed, so all must agree."""
-        inputs = {"odometry": self._odometry, "forecast": self.forecast, "goal": self.mission}
-        return {name: given.frame_id for name, given in inputs.items() if given and given.frame_id}
-
-    def go(self, points: Array, frame_id: str = "") -> None:
+    def go(
+        self, points: Array, frame_id: str = "", stamp: float = 0.0, heading: float | None = None
+    ) -> None:
         """Drive to one point, or along several, given as rows of x and y. No rows cancel."""
-        self.mission = None  # a goal that is refused still ends the one before
+        last, self.mission = self.mission, None  # a goal that is refused still ends the one before
         if not (np.abs(points) < MAX_COORDINATE).all():
             raise InputError("the goal or path is NaN or out of range")
         if len(points):
-            self.mission = Mission(points @ [1, 1j], frame_id, self._settings)
+            self.mission = Mission(Goal(points, frame_id, stamp, heading), self._settings)
+            if last and self.mission.renews(last):
+                self.mission.continue_from(last)
+
+    def cancel(self) -> None:
+        self.mission = None
 
     def locate(self, now: float, state: State, stamp: float, frame_id: str) -> None:
-        if not all(abs(value) < MAX_COORDINATE for value in vars(state).values()):
-            raise InputError("the odometry is NaN or out of range")
-        if abs(now - stamp) > CLOCK_SKEW:
-            raise InputError(f"the odometry's stamp is {now - stamp:.1f} s off this node's clock")
-        gap = min(max(stamp - self._odometry.stamp, 0.0), 0.5) if self._odometry else 0.1
-        overdue = now + min(gap, 0.2) + self._settings.control.grace
-        self._odometry = _Odometry(state, stamp, frame_id, overdue)
+        if self.odometer.add(now, state, stamp, frame_id) and self.mission:
+            self.mission.relocate(now)
 
     def expect(self, now: float, forecast: Forecast) -> None:
-        if forecast.stamp > now + CLOCK_SKEW:
-            raise InputError(f"the forecast's stamp is {forecast.stamp - now:.1f} s in the future")
-        self.forecast = forecast
+        delay = now - forecast.stamp
+        if delay < -CLOCK_SKEW:
+            raise InputError(f"the forecast's stamp is {-delay:.1f} s in the future")
+        if delay > self._settings.max_delay:
+            raise InputError(
+                f"the forecast came {delay:.1f} s after its stamp, "
+                "which is over half of control.max_forecast_age"
+            )
+        self.forecast, self._obstacles = forecast, None
         self._forecast_overdue = now + forecast.period + self._settings.control.grace
 
     def command(self, now: float) -> Command:
         """The command for the next period: always finite, and within the robot's limits."""
         control, robot = self._settings.control, self._settings.robot
-        if odometry := self._odometry:
-            twist = np.array([odometry.state.v, odometry.state.omega])
-            self._lag.observe(twist, now - odometry.stamp)
-        status, solution = self._decide(now)
+        odometer, cause = self.odometer, ""
+        age = np.inf if odometer.twist_is_wrong else now - odometer.stamp
+        self._lag.observe(np.array([odometer.state.v, odometer.state.omega]), age)
+        try:
+            status, solution = self._decide(now)
+        except MissingTransformError as error:
+            status, solution, cause = Status.WRONG_FRAME, None, str(error)
+        except StaleTransformError as error:
+            status, solution, cause = Status.STALE_TRANSFORM, None, str(error)
+        if self.mission and status in FAULTS:
+            self.mission.pause()
         before = self._speed(now)
         v = omega = 0.0
         if solution:
@@ -120,37 +131,76 @@ class Controller:
         v, omega = self._lag.command(
             before, np.array([legal.v, legal.omega]), bool(solution)
         ).tolist()
-        self._last, self._last_time = Command(v, omega, status, solution), now
-        return self._last
+        self._last, self._last_time = Command(v, omega, status, solution, cause), now
+        return replace(self._last, v=self._obeyed(v, solution))
 
     def _decide(self, now: float) -> tuple[Status, Solution | None]:
-        mission, odometry, forecast = self.mission, self._odometry, self.forecast
+        mission, odometry, forecast = self.mission, self.odometer, self.forecast
         control, robot = self._settings.control, self._settings.robot
         if not mission or (mission.arrived and not control.step_aside):
             return Status.ARRIVED if mission else Status.IDLE, None
-        if not odometry or now > odometry.overdue:
+        if now > odometry.overdue:
             return Status.STALE_ODOMETRY, None
         if not forecast or now > min(
             self._forecast_overdue, forecast.stamp + control.max_forecast_age
         ):
             return Status.STALE_FORECAST, None
-        if len(set(self.frames.values())) > 1:
-            return Status.WRONG_FRAME, None
+        self._place(mission, forecast)
 
         state = odometry.state
         state = drive(state, state.v, state.omega, max(now - odometry.stamp, 0.0), robot)
         state = replace(state, v=self._speed(now))
-        mission.arrived |= mission.at_end(state.position)
+        mission.begin(now)
+        mission.reached |= mission.at_end(state.position)
+        if mission.reached and not mission.arrived:
+            if turn := mission.turn_left(state):
+                return Status.DRIVING, self._spin(state, turn)
+            mission.arrived = True
         if mission.arrived and not control.step_aside:
             return Status.ARRIVED, None
+        if not self._obstacles or self._obstacles.frame_id != odometry.frame_id:
+            self._obstacles = self._without_robot(self._as_odometry_has_it(forecast), now, state)
+        forecast = self._obstacles
         seen = forecast.polytopes.octagons(0, Kind.SEEN)
         if not Terrain(seen, seen[:0], 0.0).sees(np.array([state.position]))[0]:
             return Status.UNSEEN_GROUND, None
 
-        forecast = self._without_robot(forecast, now, state)
         route = mission.route(now, state.position, forecast)
         obstacles = forecast.at(now + self._mpc.times)
         return self._steer(now, state, mission, route, obstacles[obstacles.kind != Kind.SEEN])
+
+    def _place(self, mission: Mission, forecast: Forecast) -> None:
+        """Bring the goal into the odometry's frame. Raises if it, or the forecast, cannot be."""
+        frames, here, stamp = self._frames, self.odometer.frame_id, self.odometer.stamp
+        frames.transform(here, forecast.frame_id, stamp)
+        here, own = here or forecast.frame_id, mission.frame_id or forecast.frame_id
+        if own not in (here, forecast.frame_id) and (ground := frames.ground(own, stamp)) != own:
+            mission.pin(ground, frames.transform(ground, own, mission.stamp or stamp))
+            own = ground
+        mission.place(frames.transform(here, own, stamp))
+
+    def _as_odometry_has_it(self, forecast: Forecast) -> Forecast:
+        here = self.odometer.frame_id
+        return forecast.moved(self._frames.transform(here, forecast.frame_id, forecast.stamp), here)
+
+    def _spin(self, state: State, turn: float) -> Solution:
+        """Stop, and turn on the spot."""
+        rate = min(max(abs(turn) / SPIN_TIME, SLOWEST_SPIN), self._settings.robot.max_turn_rate)
+        times = self._plan_times
+        plan = Plan(state.theta + np.copysign(rate, turn) * times, np.zeros(len(times)))
+        return Solution(plan, np.full(len(times), state.position), slack=0.0)
+
+    def _obeyed(self, v: float, solution: Solution | None) -> float:
+        """A speed that the base would ignore becomes its least, if the plan goes far enough."""
+        robot = self._settings.robot
+        if abs(v) >= robot.min_speed:
+            return v
+        if not solution:
+            return 0.0
+        travel = CREEP_TIME * solution.plan.speed[self._plan_times <= CREEP_TIME].mean()
+        if travel * v <= 0 or abs(travel) < robot.min_speed * self._settings.control.period:
+            return 0.0
+        return float(np.clip(np.copysign(robot.min_speed, v), -robot.max_reverse, robot.max_speed))
 
     def _steer(
         self, now: float, state: State, mission: Mission, route: Route | None, obstacles: Polytopes
@@ -188,10 +238,10 @@ class Controller:
         return Reference(route.reference(distances) - state.position, final)
 
     def _speed(self, now: float) -> float:
-        """What the commands should have led to, kept within LAG of what the odometry shows."""
-        robot, odometry, speed = self._settings.robot, self._odometry, float(self._lag.expected[0])
-        if odometry and now <= odometry.overdue:
-            speed = min(max(speed, odometry.state.v - LAG), odometry.state.v + LAG)
+        """What the commands should have led to, kept within TRAILING of what the odometry shows."""
+        robot, odometry, speed = self._settings.robot, self.odometer, float(self._lag.expected[0])
+        if now <= odometry.overdue:
+            speed = min(max(speed, odometry.state.v - TRAILING), odometry.state.v + TRAILING)
         return min(max(speed, -robot.max_reverse), robot.max_speed)
 
     def _without_robot(self, forecast: Forecast, now: float, state: State) -> Forecast:
@@ -199,12 +249,10 @@ class Controller:
         robot, polytopes = self._settings.robot, forecast.polytopes
         if not robot.visible:
             return forecast
-        if not self._others or self._others[0] is not forecast:
-            then = state.position - state.v * np.exp(1j * state.theta) * (now - forecast.stamp)
-            apart = np.linalg.norm(polytopes.centre[0] - (then.real, then.imag), axis=1)
-            others = (apart > robot.radius) | (polytopes.kind > Kind.STANDING)
-            self._others = forecast, replace(forecast, polytopes=polytopes[others])
-        return self._others[1]
+        then = state.position - state.v * np.exp(1j * state.theta) * (now - forecast.stamp)
+        apart = np.linalg.norm(polytopes.centre[0] - (then.real, then.imag), axis=1)
+        others = (apart > robot.radius) | (polytopes.kind > Kind.STANDING)
+        return replace(forecast, polytopes=polytopes[others])
 
     def _shifted_plan(self, now: float) -> Plan | None:
         if not self._last.solution:

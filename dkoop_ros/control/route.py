@@ -8,10 +8,13 @@ from scipy.sparse.csgraph import dijkstra
 
 from dkoop_ros.arrays import Array
 from dkoop_ros.perception import octagons
+from dkoop_ros.perception.transform import Transform
 
 SPACING = 0.1  # m between the points of a path, and between the cells of the search
 MOST_CELLS = 40_000  # keeps a search to about one control period
 COMFORT = 0.5  # m of room beyond which a wall no longer repels the route
+TURNING_POINT = 0.3  # m from where a route doubles back, at which the robot has been there
+LOOK_AHEAD = 10.0  # m of a route in which such a point is looked for
 LEAD = 0.5  # m by which the reference starts ahead of the robot
 
 
@@ -91,31 +94,52 @@ class Route:
         along = np.concatenate([[0], np.abs(corners[1:] - corners[:-1]).cumsum()])
         self._along = np.linspace(0, along[-1], min(int(along[-1] / SPACING), 100_000) + 2)
         self._points: Array = np.interp(self._along, along, corners)
-        self._done = 0
+        self.done = 0  # points
 
     @property
     def ahead(self) -> Array:
-        return self._points[self._done :]
+        return self._points[self.done :]
 
     @property
     def remaining(self) -> float:
-        return float(self._along[-1] - self._along[self._done])
+        return float(self._along[-1] - self._along[self.done])
+
+    @property
+    def on_last_leg(self) -> bool:
+        """Whether it no longer doubles back."""
+        return self._leg_end() == len(self._points) - 1
+
+    def move(self, transform: Transform) -> None:
+        self._points = transform.path(self._points)
 
     def advance(self, position: complex, reach: float = 2.0) -> None:
         """Move on to the nearest point, within `reach` metres so that no loop is cut out."""
-        end = np.searchsorted(self._along, self._along[self._done] + reach) + 1
-        distance = np.abs(self._points[self._done : end] - position)
+        end = int(np.searchsorted(self._along, self._along[self.done] + reach))
+        if np.isfinite(reach):
+            end = min(end, self._leg_end())
+        distance = np.abs(self._points[self.done : end + 1] - position)
         near = np.append(distance < distance.min() + 0.3, False)
         first = int(near.argmax())  # of several passes by the robot, take the first
-        self._done += first + int(distance[first : first + near[first:].argmin()].argmin())
+        self.done += first + int(distance[first : first + near[first:].argmin()].argmin())
+        turn = self._leg_end()
+        if not self.on_last_leg and self._along[turn] - self._along[self.done] < TURNING_POINT:
+            self.done = turn
 
     def ends_within(self, distance: float) -> bool:
         """Whether the reference is at the route's end by this distance."""
-        return self.remaining <= LEAD + distance
+        return self.remaining <= LEAD + distance and self.on_last_leg
 
     def reference(self, distances: Array) -> Array:
-        """The points at these distances ahead."""
-        return np.interp(self._along[self._done] + LEAD + distances, self._along, self._points)
+        """The points at these distances ahead, as far as the route leads away from here."""
+        along = np.minimum(self._along[self.done] + LEAD + distances, self._along[self._leg_end()])
+        return np.interp(along, self._along, self._points)
+
+    def _leg_end(self) -> int:
+        """The point after which the route comes back towards this one, or else its last."""
+        ahead = self.ahead[: int(LOOK_AHEAD / SPACING)]
+        away = np.abs(ahead - ahead[0])
+        (back,) = (away < np.maximum.accumulate(away) - TURNING_POINT).nonzero()
+        return self.done + int(away[: back[0]].argmax()) if len(back) else len(self._points) - 1
 
 
 def _nearest(shapes: Array, points: Array, most: float) -> Array:

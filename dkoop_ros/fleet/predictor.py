@@ -9,11 +9,14 @@ from dkoop_ros.arrays import Array
 from dkoop_ros.errors import InputError
 from dkoop_ros.forecast import ground
 from dkoop_ros.forecast.polytopes import Forecast, Kind, Polytopes
+from dkoop_ros.koopman.agent import SILENCE
 from dkoop_ros.learned import Learned, collect, part_name, restore
 from dkoop_ros.models import LIFTINGS
 from dkoop_ros.models.lifting import Share
 from dkoop_ros.perception import octagons
+from dkoop_ros.perception.frames import Frames, MissingTransformError
 from dkoop_ros.perception.grid import Grid
+from dkoop_ros.perception.transform import IDENTITY, Transform
 from dkoop_ros.settings import Settings
 
 GATHER = 0.1  # seconds to wait for the other UAVs' shares of a frame
@@ -23,8 +26,14 @@ VEHICLE_DOUBT = 0.2  # of the distance that a vehicle is forecast to travel
 class Predictor:
     LEARNED = ("lifting",)
 
-    def __init__(self, settings: Settings, start: Learned | None = None) -> None:
+    def __init__(
+        self, settings: Settings, start: Learned | None = None, frames: Frames | None = None
+    ) -> None:
         self.name, self._settings, self._start = part_name(None), settings, start
+        self._frames, self._chosen = frames or Frames(settings), settings.frame_id
+        if start:
+            self._chosen = self._chosen or start.frame_id
+            start.check_frame(self._chosen)
         self.reset()
 
     def reset(self) -> None:
@@ -35,7 +44,10 @@ class Predictor:
         self._latest: dict[int, Share] = {}
         self._fresh: list[Share] = []
         self._awaited = set(range(self._settings.uavs))
-        self._frame_id = self._settings.frame_id
+        self._frame_id = self._chosen
+        self._transforms: dict[str, Transform] = {}  # to that frame, from the shares' others
+        self._applied: dict[str, Transform] = {}  # the same, at the last forecast
+        self._trailing: dict[int, tuple[float, float]] = {}  # see _check_delay
         self._seen, self._ground = np.empty((0, octagons.COLUMNS)), list[Polytopes]()
 
     @property
@@ -46,7 +58,7 @@ class Predictor:
     @property
     def live(self) -> list[Share]:
         """The newest share of each UAV that has missed no more than a frame, by sender."""
-        return [s for s in self._recent() if s.frame_id == self._frame_id]
+        return [s for s in self._recent() if s.frame_id in (self._frame_id, *self._transforms)]
 
     @property
     def misfits(self) -> list[int]:
@@ -61,17 +73,16 @@ class Predictor:
             self.reset()
         elif last and share.stamp == last.stamp:
             return
+        self._check_delay(share)
         self._latest[share.sender] = share
-        if share.frame_id != self._frame_id and not self._settings.frame_id:
+        if share.frame_id != self._frame_id and not self._chosen:
             votes = Counter(other.frame_id for other in self._recent())
             if votes[share.frame_id] > votes[self._frame_id]:
                 latest = self._latest
                 self.reset()
                 self._frame_id, self._latest = share.frame_id, latest
         if share.frame_id != self._frame_id:
-            raise InputError(
-                f"UAV {share.sender} has the frame id {share.frame_id!r}, not {self._frame_id!r}"
-            )
+            self._look_up(share)
         self._fresh.append(share)
         self._awaited.discard(share.sender)
 
@@ -80,6 +91,7 @@ class Predictor:
         fresh, live, self._fresh = self._fresh, self.live, []
         if not fresh or not live:
             return None
+        fresh, live = self._in_one_frame(fresh, live)
         self._awaited = {share.sender for share in live}
         settings, stamp = self._settings.forecast, max(share.stamp for share in live)
         times = settings.step * np.arange(settings.horizon + 1)
@@ -102,6 +114,47 @@ class Predictor:
         """Its part of a saved model, or None before the first share."""
         return Learned(self._frame_id, collect(self)) if self._latest else None
 
+    def _look_up(self, share: Share) -> None:
+        refusal = f"UAV {share.sender} has the frame id {share.frame_id!r}, not {self._frame_id!r}"
+        self._transforms.pop(share.frame_id, None)
+        if not share.frame_id or not self._frame_id:
+            raise InputError(refusal)
+        try:
+            found = self._frames.transform(self._frame_id, share.frame_id, share.stamp)
+        except MissingTransformError as error:
+            raise InputError(f"{refusal}, and {error}") from None
+        self._transforms[share.frame_id] = found
+
+    def _in_one_frame(self, fresh: list[Share], live: list[Share]) -> list[list[Share]]:
+        """Where a transform has changed, what was seen through it moves with it."""
+        transforms = {self._frame_id: IDENTITY, **self._transforms}
+
+        def moved(share: Share) -> Share:
+            if share.frame_id == self._frame_id:
+                return share
+            return share.moved(transforms[share.frame_id], self._frame_id)
+
+        for frame_id, transform in self._transforms.items():
+            if (applied := self._applied.get(frame_id, transform)) != transform:
+                steady = [moved(share).seen for share in live if share.frame_id != frame_id]
+                steady.append(self._seen[:0])
+                self.lifting.correct(transform @ applied.inverse, np.concatenate(steady))
+            self._applied[frame_id] = transform
+        return [[moved(s) for s in shares if s.frame_id in transforms] for shares in (fresh, live)]
+
+    def _check_delay(self, share: Share) -> None:
+        """Refuse a share that is far behind another UAV's, unless that one has long been silent."""
+        newest = max((other.stamp for other in self._latest.values()), default=share.stamp)
+        if newest - share.stamp <= self._settings.max_delay:
+            return
+        behind, since = self._trailing.get(share.sender, (-np.inf, 0.0))
+        if behind != newest:
+            self._trailing[share.sender] = newest, share.stamp
+        elif share.stamp - since > SILENCE:
+            self.reset()
+            return
+        raise InputError(f"UAV {share.sender} is {newest - share.stamp:.1f} s behind the others")
+
     def _recent(self) -> list[Share]:
         shares = [share for _, share in sorted(self._latest.items())]
         newest = max((share.stamp for share in shares), default=0.0)
@@ -111,8 +164,6 @@ class Predictor:
         settings, sender = self._settings, share.sender
         if not 0 <= sender < settings.uavs:
             raise InputError(f"a share names UAV {sender}, in a fleet of {settings.uavs}")
-        if self._start:
-            self._start.check_frame(share.frame_id)
         self.lifting.check_share(share)
 
 

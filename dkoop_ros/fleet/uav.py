@@ -15,7 +15,9 @@ from dkoop_ros.models import LIFTINGS
 from dkoop_ros.models.lifting import Share
 from dkoop_ros.perception import octagons, structures
 from dkoop_ros.perception.cadence import Cadence
-from dkoop_ros.perception.grid import UNKNOWN, Decoder, Grid, tiles
+from dkoop_ros.perception.decoder import Decoder
+from dkoop_ros.perception.frames import Frames, MissingTransformError
+from dkoop_ros.perception.grid import UNKNOWN, Grid, tiles
 from dkoop_ros.settings import Settings
 
 FRAME_MEMORY = 3.0  # seconds after which a stream may change its frame id
@@ -39,12 +41,17 @@ class Uav:
         tell: Callable[[Gossip], None],
         report: Callable[[Share], None],
         start: Learned | None = None,
+        frames: Frames | None = None,
     ) -> None:
         if not 0 <= index < settings.uavs:
             raise InputError(f"index must be from 0 to {settings.uavs - 1}, not {index}")
         self.index, self._settings, self._tell, self._report = index, settings, tell, report
         self.neighbours = Graph.parse(settings.fleet.graph, settings.uavs).neighbours[index]
         self.name, self._start = part_name(index), start
+        self._frames, self._named = (
+            frames or Frames(settings),
+            "",
+        )  # the frame id that grids come in
         self.reset()
 
     def reset(self) -> None:
@@ -98,20 +105,32 @@ class Uav:
         return Learned(self._recent[-1].frame_id, collect(self)) if self._recent else None
 
     def _admit(self, grid: Grid) -> Grid:
-        if self._start:
-            self._start.check_frame(grid.frame_id)
-        last, expected = self._recent[-1] if self._recent else None, self._settings.frame_id
-        if last and not expected and abs(grid.stamp - last.stamp) < FRAME_MEMORY:
-            expected = last.frame_id
-        if expected and grid.frame_id != expected:
-            raise InputError(f"the grid's frame id is {grid.frame_id!r}, not {expected!r}")
+        last, named = self._recent[-1] if self._recent else None, grid.frame_id
+        grid = self._frames.place(grid)
+        self._check_frame(grid, last, named)
         if self._cadence.restarts(grid.stamp) or (last and last.frame_id != grid.frame_id):
             self.reset()
+        self._named = named
         grid = self._decode(grid)
         if self._settings.fleet.split:
             grid = grid.tile(tiles(grid.cells.shape, self._settings.uavs)[self.index])
         self._cadence.admit(grid.stamp)
         return grid
+
+    def _check_frame(self, grid: Grid, last: Grid | None, named: str) -> None:
+        """`grid` is in its ground frame, and came in the frame `named`."""
+        if self._start:
+            self._start.check_frame(grid.frame_id)
+        expected, refusal = self._settings.frame_id, f"the grid's frame id is {named!r}, not "
+        if expected and not named:
+            raise InputError(f"{refusal}{expected!r}")
+        try:
+            self._frames.transform(expected, grid.frame_id, grid.stamp)
+        except MissingTransformError as error:
+            raise InputError(f"{refusal}{expected!r}, and {error}") from None
+        strays = last and named != self._named and grid.frame_id != last.frame_id
+        if last and strays and abs(grid.stamp - last.stamp) < FRAME_MEMORY:
+            raise InputError(f"{refusal}{self._named!r}")
 
     def _earlier(self, grid: Grid) -> Grid | None:
         """The frame against which to measure the motion of vehicles."""

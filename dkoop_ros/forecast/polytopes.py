@@ -1,13 +1,14 @@
 """The forecast as the controller gets it: one octagon for each obstacle and step."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from enum import IntEnum
 
 import numpy as np
 
 from dkoop_ros.arrays import Array
 from dkoop_ros.perception import octagons
+from dkoop_ros.perception.transform import Transform
 
 EMPTY = -1e3  # the body of an obstacle that is absent at some step
 FASTEST = 13.0  # m/s: a centre that moves faster has become another obstacle
@@ -76,6 +77,12 @@ class Forecast:
     step: float
     period: float  # seconds until the next forecast is due
     polytopes: Polytopes
+
+    def moved(self, transform: Transform, frame_id: str) -> "Forecast":
+        """In another frame."""
+        p = self.polytopes
+        polytopes = replace(p, angle=p.angle + transform.yaw, centre=transform.places(p.centre))
+        return replace(self, frame_id=frame_id, polytopes=polytopes)
 
     def at(self, times: Array) -> Polytopes:
         """The polytopes lined up with other times. Past the horizon, they stay as they end."""

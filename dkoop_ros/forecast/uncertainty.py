@@ -73,6 +73,9 @@ class Uncertainty:
         scales = self._scales[group].swapaxes(0, 1)
         return present + scales[..., None] * growth * scales[..., None, :]
 
+    def forget_pending(self) -> None:
+        self._pending = self._pending[:0]
+
     def _check(self, tracker: Tracker) -> None:
         """Learn from the forecasts whose time has come, if their tracks have been seen since."""
         due = self._pending["due"] <= tracker.time + 1e-3

@@ -1,18 +1,25 @@
-"""Bags, through `rosbags`: reading grids from any, and recording MCAP."""
+"""Reading bags of any kind, through `rosbags`."""
 
+import contextlib
 import re
+import tempfile
 from collections.abc import Collection, Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
 from rosbags import rosbag1, rosbag2
-from rosbags.typesys import Stores, get_typestore
+from rosbags.typesys import Stores, get_types_from_msg, get_typestore
 
 from dkoop_ros.errors import InputError, unknown_name
-from dkoop_ros.io.salvage import Record, salvage
+from dkoop_ros.io.salvage import Record, salvage, zstd
 
 GRID = "nav_msgs/msg/OccupancyGrid"
-_SUFFIXES = (".mcap", ".db3", ".bag")
+UPDATE, TRANSFORMS = "map_msgs/msg/OccupancyGridUpdate", "tf2_msgs/msg/TFMessage"
+_UPDATE_FIELDS = (
+    "std_msgs/Header header\nint32 x\nint32 y\nuint32 width\nuint32 height\nint8[] data"
+)
+_SUFFIXES = (".mcap", ".db3", ".bag", ".zstd")
+_ZSTD = b"\x28\xb5\x2f\xfd"  # how compressed data begins
 
 
 class Bag:
@@ -31,9 +38,17 @@ class Bag:
             self._files = sorted(
                 (p for p in path.iterdir() if p.suffix in _SUFFIXES), key=_naturally
             )
+        self._unpacked: dict[Path, Path] = {}
+        self._scratch: tempfile.TemporaryDirectory[str] | None = None
         self._parts = [path] if (path / "metadata.yaml").exists() else self._files
         self._ros1 = any(file.suffix == ".bag" for file in self._files)
         self._types = get_typestore(Stores.ROS1_NOETIC if self._ros1 else Stores.ROS2_HUMBLE)
+        definitions = {
+            UPDATE: _UPDATE_FIELDS,
+            TRANSFORMS: "geometry_msgs/TransformStamped[] transforms",
+        }
+        for kind in definitions.keys() - self._types.types.keys():
+            self._types.register(get_types_from_msg(definitions[kind], kind))
         self.topics: dict[str, tuple[str, int]] = {}  # type and count by name
         try:
             for part in self._parts:
@@ -51,6 +66,21 @@ class Bag:
                 ) from None
         if not self.topics:
             raise InputError(f"{path}: holds no bag with a topic")
+
+    @property
+    def playable(self) -> Path:
+        """What to give `ros2 bag play`, which opens a compressed file only through its folder."""
+        return self.path.parent if self.path.suffix == ".zstd" else self.path
+
+    @property
+    def transform_topics(self) -> list[str]:
+        """/tf and /tf_static, under any namespace."""
+        return [name for name, (kind, _) in self.topics.items() if kind == TRANSFORMS]
+
+    def update_topics(self, grids: Sequence[str]) -> list[str]:
+        """Those that update these grid topics."""
+        names = (f"{grid}_updates" for grid in grids)
+        return [name for name in names if self.topics.get(name, ("", 0))[0] == UPDATE]
 
     def grid_topics(self, wanted: Sequence[str] = ()) -> list[str]:
         """The wanted topics, checked; or else every grid but the stack's own forecast."""
@@ -73,7 +103,8 @@ class Bag:
         decode = self._types.deserialize_ros1 if self._ros1 else self._types.deserialize_cdr
         for topic, kind, time, data in self._records(topics):
             try:
-                message = decode(data, kind)
+                packed = not self._ros1 and bytes(data[:4]) == _ZSTD  # as rosbag2 may do to each
+                message = decode(zstd.decompress(data) if packed else data, kind)
             except Exception:
                 self.warn(f"{topic}: passed over messages that cannot be decoded")
             else:
@@ -98,10 +129,26 @@ class Bag:
         yield from (r for r in self._salvaged() if r[0] in topics and r[2] > last)
 
     def _reader(self, part: Path) -> Any:
-        return rosbag1.Reader(part) if self._ros1 else rosbag2.Reader(part)
+        return rosbag1.Reader(part) if self._ros1 else rosbag2.Reader(self._plain(part))
+
+    def _plain(self, file: Path) -> Path:
+        """A compressed file is unpacked, as far as it goes, for as long as this object lives."""
+        if file.suffix != ".zstd" or file.is_dir():
+            return file
+        if file not in self._unpacked:
+            self._scratch = self._scratch or tempfile.TemporaryDirectory(prefix="dkoop_")
+            self._unpacked[file] = Path(self._scratch.name, file.stem)
+            with (
+                zstd.open(file) as packed,
+                self._unpacked[file].open("wb") as plain,
+                contextlib.suppress(EOFError, zstd.ZstdError),
+            ):
+                while chunk := packed.read1(2**20):
+                    plain.write(chunk)
+        return self._unpacked[file]
 
     def _salvaged(self) -> Iterator[Record]:
-        return (record for file in self._files for record in salvage(file))
+        return (record for file in self._files for record in salvage(self._plain(file)))
 
     def _damaged(self, error: Exception) -> None:
         self._parts = []
@@ -109,30 +156,6 @@ class Bag:
 
     def _count(self, topic: str, kind: str, count: int) -> None:
         self.topics[topic] = kind, count + self.topics.get(topic, (kind, 0))[1]
-
-
-class Recorder:
-    """Writes serialized messages to a new rosbag2 folder, with their definitions."""
-
-    def __init__(self, path: Path) -> None:
-        self._writer = rosbag2.Writer(path, version=8, storage_plugin=rosbag2.StoragePlugin.MCAP)
-        self._types = get_typestore(Stores.ROS2_JAZZY)
-        self._connections: dict[str, Any] = {}
-
-    def __enter__(self) -> "Recorder":
-        self._writer.open()
-        return self
-
-    def __exit__(self, *_: object) -> None:
-        self._writer.close()  # after Ctrl-C too, what was recorded is a whole bag
-
-    def write(self, topic: str, kind: str, seconds: float, data: bytes) -> None:
-        if topic not in self._connections:
-            name = "/" + topic.lstrip("/")
-            self._connections[topic] = self._writer.add_connection(
-                name, kind, typestore=self._types
-            )
-        self._writer.write(self._connections[topic], round(seconds * 1e9), data)
 
 
 def _naturally(name: object) -> list[Any]:

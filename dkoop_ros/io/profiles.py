@@ -1,6 +1,7 @@
 """Settings from a profile, a user's file and single overrides, in that order."""
 
 import os
+import re
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
@@ -9,9 +10,23 @@ from dkoop_ros.errors import InputError, unknown_name
 from dkoop_ros.io.text import CONFIG, read_yaml
 from dkoop_ros.koopman import Graph
 from dkoop_ros.models import LIFTINGS
-from dkoop_ros.settings import Settings
+from dkoop_ros.settings import RULES, Rule, Settings
 
-DEEPEST = 5
+DEEPEST = 8
+OF_ROS = ("use_sim_time", "start_type_description_service", "qos_overrides")  # prefixes of names
+# The parameters of single nodes, which a file may hold beside the settings.
+OF_NODES = {
+    "camera": ("homography",),
+    "uav": ("index",),
+    "predictor": (),
+    "mpc": ("goal", "actions", "action_patience"),
+    "world": (
+        *("scenario", "tracks", "at", "start", "goal", "fps", "detections", "video", "homography"),
+        *("wait_for_stack", "watchers"),
+    ),
+}
+_NOT_SETTINGS = {"profile", "params_file", *(name for own in OF_NODES.values() for name in own)}
+_SURELY_OURS = re.compile(r"|\*+|mpc|predictor|uav(_\d+)?")  # as the last part of a section's name
 
 
 def load_settings(
@@ -19,18 +34,17 @@ def load_settings(
     params_file: str | Path | None = None,
     overrides: Mapping[str, Any] | None = None,
 ) -> Settings:
+    """A profile that the file names, as a parameter dump does, replaces the default one."""
+    own = _entries(Path(params_file)) if params_file else []
+    if profile == "default":
+        profile = next((str(value) for _, name, value in own if name == "profile"), profile)
     profiles = {path.stem: path for path in CONFIG.glob("*.yaml")}
     if profile not in profiles:
         raise unknown_name("profile", profile, profiles)
     settings = Settings()
-    for path in [profiles[profile], *([Path(params_file)] if params_file else [])]:
-        content = read_yaml(path)
+    for path, entries in ((profiles[profile], _entries(profiles[profile])), (params_file, own)):
         try:
-            given: dict[str, Any] = {}
-            for name, value in _flatten(content):
-                settings = settings.updated({name: value})
-                if given.setdefault(name, settings.flat()[name]) != settings.flat()[name]:
-                    raise InputError(f"{name} is given twice, with different values")
+            settings = _laid_over(settings, entries)
         except InputError as error:
             raise InputError(f"{path}: {error}") from None
     settings = settings.updated(overrides or {})
@@ -39,18 +53,58 @@ def load_settings(
             settings = settings.updated({name: os.path.abspath(os.path.expanduser(file))})
     Graph.parse(settings.fleet.graph, settings.uavs)
     LIFTINGS[settings.learner.lifting].check(settings)
+    if settings.robot.min_speed > settings.robot.max_speed:
+        raise InputError("robot.min_speed is above robot.max_speed")
     return settings
 
 
+def node_parameters(params_file: str, kind: str, node: str) -> dict[str, Any]:
+    """What a file gives of one node's own parameters, in its section or in one for all."""
+    found = {}
+    for section, name, value in _entries(Path(params_file)) if params_file else []:
+        if name in OF_NODES[kind] and (section == node or not section.strip("*")):
+            found[name] = Rule(tuple).check(name, value) if name in ("goal", "start") else value
+    return {name: value for name, value in found.items() if value not in ((), "", None)}
+
+
+def _laid_over(settings: Settings, entries: list[tuple[str, str, Any]]) -> Settings:
+    given: dict[str, Any] = {}
+    for _, name, value in entries:
+        if name not in _NOT_SETTINGS:
+            settings = settings.updated({name: value})
+            if given.setdefault(name, settings.flat()[name]) != settings.flat()[name]:
+                raise InputError(f"{name} is given twice, with different values")
+    return settings
+
+
+def _entries(path: Path) -> list[tuple[str, str, Any]]:
+    """The node, dotted name and value of all that is meant for the stack.
+
+    A section is another package's if it holds an unknown name, and none that only we would use.
+    """
+    sections: dict[tuple[str, ...], list[tuple[str, Any]]] = {}
+    for section, name, value in _flatten(read_yaml(path)):
+        if not name.startswith(OF_ROS):  # the front end chooses the clock
+            sections.setdefault(section, []).append((name, value))
+    entries = []
+    for section, pairs in sections.items():
+        node, names = "/".join(section).rpartition("/")[2], {name for name, _ in pairs}
+        distinctive = any("." in name or name == "uavs" for name in names & RULES.keys())
+        if _SURELY_OURS.fullmatch(node) or distinctive or names <= {*RULES, *_NOT_SETTINGS}:
+            entries += [(node, name, value) for name, value in pairs]
+    return entries
+
+
 def _flatten(
-    content: dict[Any, Any], path: tuple[str, ...] = (), depth: int = 0
-) -> Iterator[tuple[str, Any]]:
-    """Dotted names and values. What stands above `ros__parameters` names nodes, and is dropped."""
+    content: dict[Any, Any], section: tuple[str, ...] = (), path: tuple[str, ...] = ()
+) -> Iterator[tuple[tuple[str, ...], str, Any]]:
+    """The section, which is what stands above `ros__parameters`, the dotted name, and the value."""
     for key, value in content.items():
         name = str(key).strip().lower()
-        if isinstance(value, dict) and value and depth < DEEPEST:
-            yield from _flatten(
-                value, () if name == "ros__parameters" else (*path, name), depth + 1
-            )
-        elif name not in ("use_sim_time", "ros__parameters"):  # the front end chooses the clock
-            yield ".".join((*path, name)), value
+        if name == "ros__parameters" and not section:
+            if isinstance(value, dict):
+                yield from _flatten(value, path or ("",))
+        elif isinstance(value, dict) and value and len(path) < DEEPEST:
+            yield from _flatten(value, section, (*path, name))
+        else:
+            yield section, ".".join((*path, name)), value

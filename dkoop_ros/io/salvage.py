@@ -17,6 +17,8 @@ if sys.version_info >= (3, 14):
 else:
     from backports import zstd
 
+__all__ = ["Record", "salvage", "zstd"]
+
 Record = tuple[str, str, int, bytes]  # topic, type, time in nanoseconds, serialized message
 
 _MCAP, _ROS1, _SQLITE = b"\x89MCAP0\r\n", b"#ROSBAG V2.0\n", b"SQLite format 3\0"

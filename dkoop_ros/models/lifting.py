@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import ClassVar
 
 from dkoop_ros.arrays import Array
@@ -11,6 +11,7 @@ from dkoop_ros.forecast import density
 from dkoop_ros.forecast.polytopes import Forecast, Polytopes
 from dkoop_ros.models.flow import Flow
 from dkoop_ros.perception.grid import Grid
+from dkoop_ros.perception.transform import Transform
 from dkoop_ros.settings import Settings
 
 
@@ -36,6 +37,13 @@ class Share:
     structures: Array  # see structures.py
     rows: Array  # the lifting's own
     z: Array
+
+    def moved(self, transform: Transform, frame_id: str) -> "Share":
+        """In another frame. The rows of every lifting begin with x and y."""
+        structures = transform.octagons(self.structures)
+        structures[:, -2:] = structures[:, -2:] @ transform.rotation.T  # their velocities
+        seen, rows = transform.octagons(self.seen), transform.places(self.rows)
+        return replace(self, frame_id=frame_id, seen=seen, structures=structures, rows=rows)
 
     def check_rows(self, columns: int, sizes: list[int]) -> None:
         """Raises InputError unless the rows have so many columns, and are positive in `sizes`."""
@@ -73,6 +81,9 @@ class Lifting(ABC):
     @abstractmethod
     def forecast(self, stamp: float, fresh: Sequence[Share], live: Sequence[Share]) -> Polytopes:
         """From the shares that came since the last call, and the newest one of each live UAV."""
+
+    def correct(self, change: Transform, steady: Array) -> None:  # noqa: B027
+        """A localizer has moved all that was seen, but for the ground in the octagons `steady`."""
 
     def density(self, forecast: Forecast, steps: Sequence[int]) -> Grid | None:
         """The newest forecast as a grid: each cell's highest density over these steps."""

@@ -20,14 +20,17 @@ from dkoop_ros.models.flow import Flow
 from dkoop_ros.models.lifting import Lifted, Lifting, Share
 from dkoop_ros.models.observables import Observed, is_moving, observe
 from dkoop_ros.models.regression import LEG, Legs, LegWatch, Regression
-from dkoop_ros.perception import blobs
+from dkoop_ros.perception import blobs, octagons
 from dkoop_ros.perception.association import at_edge
 from dkoop_ros.perception.grid import Grid
+from dkoop_ros.perception.kalman import POSITION
 from dkoop_ros.perception.tracker import Tracker
+from dkoop_ros.perception.transform import Transform
 from dkoop_ros.settings import Settings
 
 CREDIBLE, CREDIBLE_NEW = 0.15, 0.25  # a track that is less likely to exist is left out
 YOUNGEST = 0.7  # s: the filter of a younger track is still settling, and would teach that
+JUMP = 0.05  # m: what was noted before a larger correction is not learned from
 OVERSHOOT, SPURT = 1.25, 0.3  # nobody is forecast faster than this times their speed, plus m/s
 
 
@@ -81,6 +84,14 @@ class Motion(Lifting):
         body = np.zeros(doubt.shape) + tracks.radius[:, None]
         kind = np.where(moving | tracks.new, Kind.MOVING.value, Kind.STANDING.value)
         return Polytopes(kind, angle, centres, body, doubt)
+
+    def correct(self, change: Transform, steady: Array) -> None:
+        places = self.tracker.tracks.history[:, -1:, POSITION].reshape(-1, 2)
+        moved = ~octagons.inside(steady, places)
+        self.tracker.move(moved, change)
+        if np.abs(change.places(places) - places)[moved].max(initial=0) > JUMP:
+            self._legs = LegWatch()
+            self._uncertainty.forget_pending()
 
     def _observe(self) -> tuple[Array, Observed]:
         """The rows of the credible tracks, and their observables."""

@@ -10,10 +10,12 @@ from rclpy.node import Node
 
 from dkoop_ros.errors import InputError
 from dkoop_ros.nodes import compose, layout, parameters, wiring
+from dkoop_ros.nodes.inputs import Input
+from dkoop_ros.perception.frames import Frames
 
 HOUSEKEEPING = 0.5  # seconds between diagnostics, and between looks at the publishers' QoS
 COMPLAINT_LIFE = 2.0  # seconds for which a refusal is a warning, and is not logged again
-FUTURE = 2.0  # seconds by which a stamp may be ahead of the clock
+FUTURE = 0.5  # seconds by which a stamp may be ahead of the clock
 
 
 class StackNode(Node):
@@ -26,10 +28,12 @@ class StackNode(Node):
         **options: Any,
     ) -> None:
         super().__init__(name, automatically_declare_parameters_from_overrides=True, **options)
-        self.settings, self.values = parameters.declare(self, groups, own, changeable)
+        self.settings, self.values = parameters.declare(self, name, groups, own, changeable)
         self.dropped, self._complaint, self._complained = 0, "", -COMPLAINT_LIFE
         self._logged: dict[str, float] = {}
-        self._now = 0.0
+        self._now, self._warned = 0.0, False
+        self.frames = Frames(self.settings)  # stays empty unless a tf.Listener fills it
+        self._inputs: dict[str, Input] = {}
         self._followers: list[wiring.Follower] = []
         self._steady = Clock(clock_type=ClockType.STEADY_TIME)
         self._diagnostics = wiring.publisher(self, layout.DIAGNOSTICS)
@@ -54,14 +58,20 @@ class StackNode(Node):
         before, self._now = self._now, self.get_clock().now().nanoseconds / 1e9
         if self._now < before - 0.05:
             self.get_logger().info("time jumped back: starting afresh")
+            self.frames.reset()
             self.reset()
         return self._now
 
-    def check_stamp(self, stamp: float) -> None:
-        """One stamp from the far future would make every later one look late."""
-        now = self.now()
-        if now and stamp > now + FUTURE:
-            raise InputError(f"the stamp is {stamp - now:.1f} s ahead of this node's clock")
+    def input(self, name: str) -> Input:
+        """What is known of the delays and losses of a source, by a name for the diagnostics."""
+        return self._inputs.setdefault(name, Input(name))
+
+    def check_stamp(self, stamp: float, source: str) -> None:
+        """Note its delay. One stamp from the far future would make every later one look late."""
+        if now := self.now():  # simulated time is zero until /clock has been heard
+            self.input(source).note_delay(now - stamp)
+            if stamp > now + FUTURE:
+                raise InputError(f"the stamp is {stamp - now:.1f} s ahead of this node's clock")
 
     def every(self, seconds: float, callback: Callable[[], None]) -> Any:
         """A timer that runs on while simulated time stands still."""
@@ -71,9 +81,12 @@ class StackNode(Node):
         """Subscribe to a topic of the stack's own."""
         wiring.subscription(self, topic, self.guarded(topic.name, callback))
 
-    def follow(self, topic: layout.Topic, callback: Callable[[Any], None]) -> None:
-        """Subscribe to a topic that anyone may publish, with any QoS."""
-        self._followers.append(wiring.Follower(self, topic, self.guarded(topic.name, callback)))
+    def follow(self, topic: layout.Topic, callback: Callable[[Any], None]) -> str:
+        """Subscribe to a topic that anyone may publish, with any QoS. Returns its full name."""
+        name = str(self.resolve_topic_name(topic.name))
+        take = self.guarded(topic.name, callback)
+        self._followers.append(wiring.Follower(self, topic, take, self.input(name).note_loss))
+        return name
 
     def guarded(self, source: str, callback: Callable[..., None]) -> Callable[..., None]:
         """The callback, but what it raises is counted and logged, and the node lives on."""
@@ -101,12 +114,18 @@ class StackNode(Node):
     def _keep_house(self) -> None:
         for follower in self._followers:
             follower.refresh()
+        troubles = [each.trouble for each in self._inputs.values() if each.trouble]
+        if troubles and not self._warned:
+            self.get_logger().warning("; ".join(troubles))
+        self._warned = bool(troubles)
         if not self._diagnostics.get_subscription_count():
             return
         trouble, figures = self.health()
+        trouble = "; ".join(filter(None, [trouble, *troubles]))
         if self.complaining:
             trouble = trouble or f"dropped {self._complaint}"
-        figures.update(dropped=self.dropped, last_dropped=self._complaint)
+        lost = sum(each.lost for each in self._inputs.values())
+        figures.update(dropped=self.dropped, last_dropped=self._complaint, lost=lost)
         name = f"{self.get_namespace().rstrip('/')}/{self.get_name()}"
         status = DiagnosticStatus(name=name, hardware_id="dkoop_ros", message=trouble or "ok")
         status.level = DiagnosticStatus.WARN if trouble else DiagnosticStatus.OK

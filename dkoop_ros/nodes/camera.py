@@ -9,18 +9,17 @@ from typing import Any
 import cv2
 import numpy as np
 
-from dkoop_ros.errors import InputError
 from dkoop_ros.io import images, messages
 from dkoop_ros.io.homographies import read_homography
 from dkoop_ros.koopman.agent import SILENCE
-from dkoop_ros.nodes import compose, layout, wiring
+from dkoop_ros.nodes import compose, layout, tf, wiring
 from dkoop_ros.nodes.base import StackNode
 from dkoop_ros.perception.cadence import Cadence
 from dkoop_ros.settings import Rule
 from dkoop_ros.vision.camera import Camera
+from dkoop_ros.vision.poses import Poses
 from dkoop_ros.vision.sighting import Sighting
 
-POSE_PATIENCE = 0.1  # seconds for which a frame waits for the pose that follows it
 PARAMETERS = {
     "homography": ("", Rule(str, "A file with the matrix from pixels to metres, if it has no pose"))
 }
@@ -28,20 +27,23 @@ PARAMETERS = {
 
 class CameraNode(StackNode):
     def __init__(self, **options: Any) -> None:
-        super().__init__("camera", ("frame_id", "camera"), PARAMETERS, **options)
+        super().__init__(
+            "camera", ("frame_id", "transform_tolerance", "camera"), PARAMETERS, **options
+        )
         cv2.setNumThreads(1)
         file, self._input = self.values["homography"], self.settings.camera.input
         self.camera = Camera(self.settings.camera, read_homography(Path(file)) if file else None)
         self._cadence, self._waiting = Cadence(), deque[tuple[float, Any]](maxlen=10)
         self._sighting, self._seen_at, self._seconds = Sighting(0.0), -math.inf, 0.0
-        self._pose_frame = ""
+        self._pose_frame: str | None = None  # of the poses, if any have come
         self._info: Any = None
         self._grid = wiring.publisher(self, layout.GRID)
-        self._patience = self.every(POSE_PATIENCE, lambda: self._work(wait=False))
-        self.follow(layout.CAMERA_INPUTS[self._input], self._receive)
+        self._patience = self.every(tf.WAIT, lambda: self._work(wait=False))
+        self._tf = tf.Listener(self, self._work)
+        self._source = self.follow(layout.CAMERA_INPUTS[self._input], self._receive)
         if not file:
             self.follow(layout.CAMERA_INFO, self._calibrate)
-            self.follow(layout.CAMERA_POSE, self._locate)
+            self._pose_source = self.follow(layout.CAMERA_POSE, self._locate)
 
     def reset(self) -> None:
         self.camera.reset()
@@ -67,8 +69,11 @@ class CameraNode(StackNode):
 
     def _locate(self, message: Any) -> None:
         stamp, pose = messages.read_stamp(message.header.stamp), message.pose
-        self.check_stamp(stamp)
-        frame_id = self._frame_of(message.header, self.settings.frame_id)
+        if stamp:
+            self.check_stamp(stamp, self._pose_source)
+        frame_id = messages.read_frame_id(message.header)
+        if frame_id != self._pose_frame:
+            self.camera.poses = Poses()
         p, q = pose.position, pose.orientation
         self.camera.poses.add(stamp, np.array([p.x, p.y, p.z]), np.array([q.x, q.y, q.z, q.w]))
         self._pose_frame = frame_id
@@ -76,7 +81,7 @@ class CameraNode(StackNode):
 
     def _receive(self, message: Any) -> None:
         stamp = messages.read_stamp(message.header.stamp, self.now())
-        self.check_stamp(stamp)
+        self.check_stamp(stamp, self._source)
         if self._cadence.restarts(stamp):
             self.reset()
         self._cadence.admit(stamp)
@@ -86,39 +91,64 @@ class CameraNode(StackNode):
     def _work(self, wait: bool = True) -> None:
         """Take the newest frame whose pose is known, and pass over the older ones."""
         newest = None
-        while self._waiting and not (wait and self.camera.awaits_pose(self._waiting[0][0])):
+        while self._waiting and not (wait and self._awaits(*self._waiting[0])):
             newest = self._waiting.popleft()
         if not self._waiting:
             self._patience.cancel()
         elif newest or self._patience.is_canceled():
             self._patience.reset()
         if newest:
-            self._publish(*newest)
+            self.guarded(self._source, lambda: self._publish(*newest))()
+
+    def _awaits(self, stamp: float, message: Any) -> bool:
+        mount = self._mount(stamp, message)
+        by_topic = self._pose_frame is not None or not mount
+        if by_topic and self.camera.awaits_pose(stamp):
+            return True
+        return any(
+            self.frames.awaits(name, stamp) for name in (mount, self._frame_of_places(message))
+        )
+
+    def _frame_of_places(self, message: Any) -> str:
+        return messages.read_frame_id(message.header) if self._input == "places" else ""
+
+    def _mount(self, stamp: float, message: Any) -> str:
+        """The frame of the camera's poses; or if none come, its optical frame, if tf knows that."""
+        if self._info and not (self._pose_frame is not None and self.camera.poses.at(stamp)):
+            optical = messages.read_frame_id(self._info.header)
+            if self.frames.ground(optical, stamp) != optical:
+                self._pose_frame = None
+                return optical
+        return self._pose_frame or ""
 
     def _publish(self, stamp: float, message: Any) -> None:
-        started, frame_id = time.perf_counter(), self.settings.frame_id or self._pose_frame
-        if self._input == "places":
-            frame_id = self._frame_of(message.header, frame_id)
-        sighting = self._see(stamp, message)
-        if grid := self.camera.grid(sighting, frame_id or "map"):
-            self._grid.publish(compose.grid(grid))
+        started, frames, mount = time.perf_counter(), self.frames, self._mount(stamp, message)
+        ground = frames.ground(mount or self._frame_of_places(message), stamp)
+        frame_id = self.settings.frame_id or ground or "map"
+        self._aim(stamp, mount, frame_id)
+        sighting = self._see(stamp, message, frame_id)
+        if grid := self.camera.grid(sighting, frame_id):
+            # In the camera's own ground frame, a localizer's corrections move nobody.
+            self._grid.publish(compose.grid(frames.place(grid, ground or frame_id)))
         if sighting.trouble and sighting.trouble != self._sighting.trouble:
             self.get_logger().info(f"the ground is unknown: {sighting.trouble}")
         self._sighting, self._seen_at = sighting, self.now()
         self._seconds = time.perf_counter() - started
 
-    def _see(self, stamp: float, message: Any) -> Sighting:
+    def _aim(self, stamp: float, mount: str, frame_id: str) -> None:
+        """Tell the camera where its mount is. Raises InputError if tf cannot say."""
+        if self._pose_frame is None:
+            self.camera.poses = Poses()
+            if mount:  # it is the optical frame itself
+                self.camera.poses.add(0.0, np.zeros(3), np.array([0, 0, 0, 1.0]))
+        self.camera.poses.parent = self.frames.matrix(frame_id, mount, stamp)
+
+    def _see(self, stamp: float, message: Any, frame_id: str) -> Sighting:
         if self._input == "places":
-            places = [(pose.position.x, pose.position.y) for pose in message.poses]
-            return self.camera.see_places(stamp, np.reshape(places, (-1, 2)))
+            matrix = self.frames.matrix(frame_id, self._frame_of_places(message), stamp)
+            points = [(p.position.x, p.position.y, p.position.z, 1) for p in message.poses]
+            return self.camera.see_places(stamp, np.reshape(points, (-1, 4)) @ matrix[:2].T)
         if self._input == "boxes":
             return self.camera.see_boxes(stamp, *images.read_boxes(message))
         read = images.read_image if self._input == "image" else images.read_compressed
         return self.camera.see_picture(stamp, read(message))
-
-    @staticmethod
-    def _frame_of(header: Any, expected: str) -> str:
-        frame_id = messages.read_frame_id(header) or expected
-        if expected and frame_id != expected:
-            raise InputError(f"the frame id is {frame_id!r}, not {expected!r}")
-        return frame_id

@@ -6,7 +6,7 @@ from collections.abc import Mapping
 
 import numpy as np
 from builtin_interfaces.msg import Time
-from geometry_msgs.msg import Point, Pose, PoseStamped, Quaternion, Twist
+from geometry_msgs.msg import Point, Pose, PoseStamped, Quaternion, TransformStamped, Twist
 from nav_msgs.msg import OccupancyGrid, Odometry, Path
 from sensor_msgs.msg import PointCloud2, PointField
 from std_msgs.msg import ColorRGBA, Float64MultiArray, Header, MultiArrayDimension
@@ -21,6 +21,7 @@ from dkoop_ros.models.lifting import Share
 from dkoop_ros.perception import octagons
 from dkoop_ros.perception.grid import Grid
 
+ROBOT = "base_link"  # its frame
 _FIELD_TYPES = {"<f8": PointField.FLOAT64, "<f4": PointField.FLOAT32, "<u2": PointField.UINT16}
 _FIELDS = [
     PointField(
@@ -51,9 +52,16 @@ def twist(v: float, omega: float) -> Twist:
 
 
 def odometry(state: State, stamp: float, frame_id: str) -> Odometry:
-    message = Odometry(header=header(stamp, frame_id), child_frame_id="base_link")
+    message = Odometry(header=header(stamp, frame_id), child_frame_id=ROBOT)
     message.pose.pose = pose(state.x, state.y, state.theta)
     message.twist.twist = twist(state.v, state.omega)
+    return message
+
+
+def transform(head: Header, child: str, place: complex, yaw: float) -> TransformStamped:
+    message = TransformStamped(header=head, child_frame_id=child)
+    message.transform.translation.x, message.transform.translation.y = place.real, place.imag
+    message.transform.rotation = pose(0, 0, yaw).orientation
     return message
 
 

@@ -12,7 +12,7 @@ from tqdm import tqdm
 
 from dkoop_ros.control.controller import Status
 from dkoop_ros.io import messages
-from dkoop_ros.nodes import layout, wiring
+from dkoop_ros.nodes import layout, tf, wiring
 from dkoop_ros.nodes.processes import rig
 from dkoop_ros.settings import Settings
 from dkoop_ros.sim.scene import Scene
@@ -60,19 +60,22 @@ def demo(
     watcher = Watcher(scene, settings)
     trip, topics = watcher.trip, list(watcher.handlers)
     with contextlib.ExitStack() as stack:
-        recorder = None
+        recorder, unwritten = None, list[tuple[layout.Topic, bytes]]()
         if bag:
-            from dkoop_ros.io.bags import Recorder
+            from dkoop_ros.nodes.recorder import Recorder
 
             topics += [layout.cmd_vel(settings), layout.GOAL, layout.MARKERS, layout.DENSITY]
-            topics += [layout.DIAGNOSTICS]
+            topics += [layout.DIAGNOSTICS, *([layout.TF] if tf.PRESENT else [])]
             recorder = stack.enter_context(Recorder(bag))
 
         def receive(topic: layout.Topic, data: bytes) -> None:
             if topic in watcher.handlers:
                 watcher.handlers[topic](deserialize_message(data, wiring.message_type(topic)))
-            if recorder and watcher.stamp:
-                recorder.write(topic.name, topic.type, watcher.stamp, data)
+            if recorder and (watcher.stamp or topic.latched):  # which is not sent again
+                unwritten.append((topic, data))
+            while recorder and watcher.stamp and unwritten:
+                topic, data = unwritten.pop(0)
+                recorder.write(topic, watcher.stamp, data)
 
         nodes = stack.enter_context(rig())
         for topic in topics:

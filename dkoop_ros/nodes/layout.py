@@ -1,10 +1,11 @@
 """The one list of nodes and topics, for the launch files, the demo and the tests. No rclpy."""
 
+import re
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
-from dkoop_ros.errors import InputError
+from dkoop_ros.errors import InputError, unknown_name
 from dkoop_ros.settings import RULES, Settings
 
 
@@ -31,6 +32,7 @@ CAMERA_INPUTS = {"image": IMAGE, "compressed": COMPRESSED, "places": PLACES, "bo
 CAMERA_INFO = Topic("camera_info", "sensor_msgs/msg/CameraInfo")
 CAMERA_POSE = Topic("pose", "geometry_msgs/msg/PoseStamped", depth=50)
 GRID = Topic("grid", "nav_msgs/msg/OccupancyGrid", depth=5)
+UPDATES = Topic("_updates", "map_msgs/msg/OccupancyGridUpdate", depth=50)  # after a grid's name
 CONSENSUS = Topic("consensus", "std_msgs/msg/Float64MultiArray", depth=10, reliable=False)
 SHARE = Topic("share", "std_msgs/msg/Float64MultiArray", depth=5)
 POLYTOPES = Topic("polytopes", "sensor_msgs/msg/PointCloud2", depth=2)
@@ -43,6 +45,25 @@ PLAN = Topic("plan", "nav_msgs/msg/Path")
 STATUS = Topic("status", "std_msgs/msg/String", latched=True)
 DIAGNOSTICS = Topic("/diagnostics", "diagnostic_msgs/msg/DiagnosticArray", depth=10)
 CLOCK = Topic("/clock", "rosgraph_msgs/msg/Clock")
+TF = Topic("/tf", "tf2_msgs/msg/TFMessage", depth=100)
+ACTIONS = ("navigate_to_pose", "follow_path")
+
+
+def check_name(what: str, name: str) -> str:
+    """Of a topic or a namespace, as ROS would have it."""
+    if not re.fullmatch(r"(/|~/)?[A-Za-z_]\w*(/[A-Za-z_]\w*)*", name, re.ASCII):
+        raise InputError(
+            f"{what}: {name!r} is no ROS name. Its parts, between single slashes, "
+            "hold only letters, digits and _, and begin with no digit"
+        )
+    return name
+
+
+def actions_in(text: str) -> list[str]:
+    names = list(dict.fromkeys(text.replace(",", " ").split()))
+    for name in set(names).difference(ACTIONS):
+        raise unknown_name("action", name, ACTIONS)
+    return names
 
 
 def cmd_vel(settings: Settings) -> Topic:
@@ -102,7 +123,7 @@ def cameras(
             CAMERA_POSE.name: poses[i] if poses else folder + CAMERA_POSE.name,
             GRID.name: grid.name,
         }
-        own = {"camera.input": kind, "homography": homographies[i] if homographies else ""}
+        own = {"camera.input": kind, **({"homography": homographies[i]} if homographies else {})}
         parameters = {**_parameters(settings, sim_time), **own}
         specs.append(NodeSpec("camera", f"camera_{i}", parameters, tuple(remappings.items())))
     return specs
@@ -123,6 +144,27 @@ def stack(settings: Settings, sim_time: bool, grids: Sequence[str] = ()) -> list
     """All that a real robot needs."""
     mpc = NodeSpec("mpc", "mpc", _parameters(settings, sim_time))
     return [*forecasters(settings, sim_time, grids), mpc]
+
+
+def beside_nav2(
+    specs: Sequence[NodeSpec], actions: str, topics: Mapping[str, str]
+) -> list[NodeSpec]:
+    """The same nodes, with Nav2's tf topics, and an MPC that serves its actions.
+
+    The planner has `plan`. `goal_pose` is the navigator's, unless the MPC stands in for that too.
+    """
+    renamed = {**topics, PLAN.name: "local_plan"}
+    if "navigate_to_pose" not in actions_in(actions):
+        renamed[GOAL.name] = "mpc/goal_pose"
+    fitted = []
+    for spec in specs:
+        remappings = (*spec.remappings, ("/tf", "tf"), ("/tf_static", "tf_static"))
+        if spec.executable == "mpc":
+            parameters = {**spec.parameters, "actions": actions}
+            fitted.append(NodeSpec("mpc", spec.name, parameters, (*remappings, *renamed.items())))
+        else:
+            fitted.append(replace(spec, remappings=remappings))
+    return fitted
 
 
 def simulation(settings: Settings, scene: Mapping[str, Any]) -> list[NodeSpec]:

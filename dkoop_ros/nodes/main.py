@@ -2,6 +2,7 @@
 
 import importlib
 import os
+import re
 import signal
 import sys
 from functools import partial
@@ -10,13 +11,22 @@ from dkoop_ros.errors import INSTALL, InputError
 from dkoop_ros.process import use_one_thread
 
 PARENT = "DKOOP_PARENT_PID"  # if set, the node ends when that process does
+ENDINGS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
 
 
 def run(name: str) -> int:
     # rclpy's own handlers would end the context before the last, zero, command goes out.
     signals: list[int] = []
-    for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
+    for number in ENDINGS:
         signal.signal(number, lambda received, _: signals.append(received))
+    try:
+        return _spin(name, signals)
+    finally:
+        for number in ENDINGS:  # Python drops its handlers on the way out, and a second would kill
+            signal.signal(number, signal.SIG_IGN)
+
+
+def _spin(name: str, signals: list[int]) -> int:
     use_one_thread()
     import rclpy
     from rclpy.executors import SingleThreadedExecutor
@@ -25,7 +35,10 @@ def run(name: str) -> int:
     try:
         module = importlib.import_module(f"dkoop_ros.nodes.{name}")
         try:
-            rclpy.init(signal_handler_options=SignalHandlerOptions.NO)
+            rclpy.init(
+                args=list(map(_of_one_type, sys.argv)),
+                signal_handler_options=SignalHandlerOptions.NO,
+            )
         except RuntimeError as error:
             raise InputError(f"cannot use the ROS arguments: {error}") from None
         node = getattr(module, f"{name.title()}Node")()
@@ -48,6 +61,11 @@ def run(name: str) -> int:
         node.destroy_node()
         rclpy.shutdown()
     return 0
+
+
+def _of_one_type(argument: str) -> str:
+    """ROS refuses `goal:=[3, 4.5]` as a list, but passes it on as text."""
+    return re.sub(r"^([\w.:]+:=)(\[[-+\d.eE, ]*\])$", r'\1"\2"', argument)
 
 
 camera, uav, predictor, mpc, world = (

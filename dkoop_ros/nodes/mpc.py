@@ -2,7 +2,8 @@
 
 import math
 import time
-from typing import Any
+from collections import deque
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from geometry_msgs.msg import TwistStamped
@@ -11,39 +12,63 @@ from rclpy.duration import Duration
 from std_msgs.msg import String
 
 from dkoop_ros.control.controller import Command, Controller, Status
+from dkoop_ros.control.mpc import Solution
 from dkoop_ros.errors import InputError
 from dkoop_ros.io import messages
-from dkoop_ros.nodes import compose, layout, parameters, wiring
+from dkoop_ros.nodes import compose, layout, parameters, tf, wiring
 from dkoop_ros.nodes.base import HOUSEKEEPING, StackNode
 from dkoop_ros.settings import Rule
 
+if TYPE_CHECKING:
+    from dkoop_ros.nodes.actions import Actions  # needs nav2_msgs
+
 GOAL = Rule(tuple, "The goal as [x, y]; empty waits for goal_pose or route")
-PARAMETERS = {"goal": ((), GOAL)}
+PARAMETERS = {
+    "goal": ((), GOAL),
+    "actions": ("", Rule(str, "Nav2 actions to serve: navigate_to_pose, follow_path, or both")),
+    "action_patience": (5.0, Rule(float, "Seconds of trouble after which an action fails", 0, 1e6)),
+}
+ZEROS = 1.0  # seconds for which a robot with nowhere to go is told to stand, before silence
+AT_EASE = (Status.IDLE, Status.ARRIVED)
 
 
 class MpcNode(StackNode):
     def __init__(self, **options: Any) -> None:
-        groups = ("enable_stamped_cmd_vel", "robot", "control")
+        groups = ("enable_stamped_cmd_vel", "transform_tolerance", "robot", "control")
         super().__init__("mpc", groups, PARAMETERS, ["goal"], **options)
-        self.controller = Controller(self.settings)
+        self.controller, self._tf = Controller(self.settings, self.frames), tf.Listener(self)
         self._set_goal(self.values["goal"])
         self.add_on_set_parameters_callback(self._on_parameters)
-        self._command, self._seconds = Command(0.0, 0.0, Status.IDLE), 0.0
+        self._command, self._seconds, self._zeros = Command(0.0, 0.0, Status.IDLE), 0.0, 0
+        self._planned: deque[tuple[float, bytes]] = deque(maxlen=50)  # see _fingerprint
         self._cmd_vel = wiring.publisher(self, layout.cmd_vel(self.settings))
         self._plan = wiring.publisher(self, layout.PLAN)
         self._status = wiring.publisher(self, layout.STATUS)
         self._status.publish(String(data=self._command.status.value))
         self.listen(layout.POLYTOPES, self._expect)
-        self.follow(layout.ODOM, self._locate)
+        self._odom = self.follow(layout.ODOM, self._locate)
         self.follow(layout.GOAL, lambda goal: self._go([goal], goal.header))
-        self.follow(layout.ROUTE, lambda path: self._go(path.poses, path.header))
+        self.follow(layout.ROUTE, self._route)
+        self._actions: Actions | None = None
+        if names := layout.actions_in(self.values["actions"]):
+            from dkoop_ros.nodes import actions
+
+            patience = self.values["action_patience"]
+            self._actions = actions.Actions(self, names, self.controller, self._go, patience)
         self.create_timer(self.settings.control.period, self.guarded("control", self._tick))
+
+    @property
+    def silent(self) -> bool:
+        """Whether it leaves cmd_vel to others, such as a teleoperator behind the same mux."""
+        return self._zeros * self.settings.control.period > ZEROS
 
     def reset(self) -> None:
         self.controller.reset()
 
     def stop(self) -> None:
         self._send(0.0, 0.0)
+        if self._actions:
+            self._actions.stop()
         self._cmd_vel.wait_for_all_acked(Duration(seconds=HOUSEKEEPING))
 
     def health(self) -> tuple[str, dict[str, Any]]:
@@ -55,15 +80,17 @@ class MpcNode(StackNode):
             "solve_time_ms": 1e3 * self._seconds,
             "slack": solution.slack if solution else 0.0,
         }
-        return self._describe(status) * (
-            status not in (Status.IDLE, Status.DRIVING, Status.ARRIVED)
-        ), figures
+        troubles = [] if status in (*AT_EASE, Status.DRIVING) else [self._describe()]
+        if self.controller.odometer.twist_is_wrong:
+            troubles.append(self._wrong_twist)
+        return "; ".join(troubles), figures
 
-    def _describe(self, status: Status) -> str:
-        if status is not Status.WRONG_FRAME:
-            return status.value
-        frames = ", ".join(f"{what} in {name!r}" for what, name in self.controller.frames.items())
-        return f"{status.value}: {frames}"
+    @property
+    def _wrong_twist(self) -> str:
+        return f"the twist on {self._odom} disagrees with its poses, so the poses give the speed"
+
+    def _describe(self) -> str:
+        return ": ".join(filter(None, [self._command.status.value, self._command.cause]))
 
     def _set_goal(self, goal: tuple[float, ...]) -> None:
         if len(goal) not in (0, 2):
@@ -80,35 +107,73 @@ class MpcNode(StackNode):
         return SetParametersResult(successful=True)
 
     def _go(self, poses: Any, header: Any) -> None:
-        self.controller.go(messages.read_points(poses), messages.read_frame_id(header))
+        if poses and not header.frame_id:
+            header = poses[0].header
+        heading, stamp = None, messages.read_stamp(header.stamp, self.now())
+        if poses and self.settings.control.yaw_tolerance:
+            try:
+                heading = messages.read_yaw(poses[-1].pose.orientation)
+            except InputError:
+                self.controller.cancel()
+                raise
+        frame_id = messages.read_frame_id(header)
+        self.controller.go(messages.read_points(poses), frame_id, stamp, heading)
+
+    def _route(self, path: Any) -> None:
+        """Its own plan comes back if `route` is remapped to a planner's `plan`."""
+        if _fingerprint(path) not in self._planned:
+            self._go(path.poses, path.header)
 
     def _expect(self, cloud: Any) -> None:
-        self.controller.expect(self.now(), messages.read_forecast(cloud))
+        forecast = messages.read_forecast(cloud)
+        self.check_stamp(forecast.stamp, "the forecast")
+        self.controller.expect(self.now(), forecast)
 
     def _locate(self, odometry: Any) -> None:
-        now, header = self.now(), odometry.header
+        now, header, odometer = self.now(), odometry.header, self.controller.odometer
         stamp, frame_id = messages.read_stamp(header.stamp, now), messages.read_frame_id(header)
         if now:  # simulated time is zero until /clock has been heard
+            self.input(self._odom).note_delay(now - stamp)
+            was_wrong = odometer.twist_is_wrong
             self.controller.locate(now, messages.read_state(odometry), stamp, frame_id)
+            if odometer.twist_is_wrong and not was_wrong:
+                self.get_logger().warning(self._wrong_twist)
 
     def _tick(self) -> None:
         now, before, started = self.now(), self._command, time.perf_counter()
         self._command = Command(0.0, 0.0, Status.SOLVER_FAILED)  # stands if the next line raises
         try:
+            if self._actions:
+                self._actions.before_command()
             self._command = self.controller.command(now)
         finally:
-            self._seconds = time.perf_counter() - started
-            self._send(self._command.v, self._command.omega)
-            if self._command.status is not before.status:
-                self._status.publish(String(data=self._command.status.value))
-                self.get_logger().info(self._describe(self._command.status))
-        solution, forecast = self._command.solution, self.controller.forecast
-        if forecast and (solution or before.solution) and self._plan.get_subscription_count():
-            steps = (solution.path, solution.plan.heading) if solution else np.empty((2, 0))
-            self._plan.publish(compose.path(compose.header(now, forecast.frame_id), *steps))
+            command, self._seconds = self._command, time.perf_counter() - started
+            resting = command.status in AT_EASE and not command.v and not command.omega
+            self._zeros = self._zeros + 1 if resting else 0
+            if not self.silent:
+                self._send(command.v, command.omega)
+            if command.status is not before.status:
+                self._status.publish(String(data=command.status.value))
+                self.get_logger().info(self._describe())
+            if self._actions:
+                self._actions.after_command(now, command, self._describe())
+        if (command.solution or before.solution) and self._plan.get_subscription_count():
+            self._show_plan(now, command.solution)
+
+    def _show_plan(self, now: float, solution: Solution | None) -> None:
+        frame_id, forecast = self.controller.odometer.frame_id, self.controller.forecast
+        head = compose.header(now, frame_id or (forecast.frame_id if forecast else ""))
+        steps = (solution.path, solution.plan.heading) if solution else np.empty((2, 0))
+        path = compose.path(head, *steps)
+        self._planned.append(_fingerprint(path))
+        self._plan.publish(path)
 
     def _send(self, v: float, omega: float) -> None:
         message = compose.twist(v, omega)
         if self.settings.enable_stamped_cmd_vel:
-            message = TwistStamped(header=compose.header(self.now(), "base_link"), twist=message)
+            message = TwistStamped(header=compose.header(self.now(), compose.ROBOT), twist=message)
         self._cmd_vel.publish(message)
+
+
+def _fingerprint(path: Any) -> tuple[float, bytes]:
+    return messages.read_stamp(path.header.stamp), messages.read_points(path.poses).tobytes()

@@ -8,7 +8,7 @@ from rcl_interfaces.msg import ParameterDescriptor
 from rclpy.node import Node
 
 from dkoop_ros.errors import unknown_name
-from dkoop_ros.io.profiles import load_settings
+from dkoop_ros.io.profiles import OF_ROS, load_settings, node_parameters
 from dkoop_ros.settings import RULES, Rule, Settings
 
 Own = Mapping[str, tuple[Any, Rule]]  # a node's own parameters: default and rule by name
@@ -17,11 +17,10 @@ COMMON: Own = {
     "profile": ("default", Rule(str, "The settings to start from: default or paper")),
     "params_file": ("", Rule(str, "A YAML file of settings, laid over the profile")),
 }
-_OF_ROS = ("use_sim_time", "start_type_description_service", "qos_overrides.")
 
 
 def declare(
-    node: Node, groups: Sequence[str], own: Own, changeable: Sequence[str] = ()
+    node: Node, kind: str, groups: Sequence[str], own: Own, changeable: Sequence[str] = ()
 ) -> tuple[Settings, dict[str, Any]]:
     """The settings, and the values of the node's own parameters. Raises InputError.
 
@@ -30,11 +29,13 @@ def declare(
     """
     own, given = {**COMMON, **own}, {}
     for name, parameter in node.get_parameters_by_prefix("").items():
-        if not name.startswith(_OF_ROS):
+        if not name.startswith(OF_ROS):
             if name not in RULES and name not in own:
                 raise unknown_name("parameter", name, [*RULES, *own])
             given[name] = plain(parameter.value)
             node.undeclare_parameter(name)
+    file = own["params_file"][1].check("params_file", given.get("params_file", ""))
+    given = {**node_parameters(file, kind, node.get_name()), **given}
     values = {name: rule.check(name, given.pop(name, start)) for name, (start, rule) in own.items()}
     settings = load_settings(values["profile"], values["params_file"], given)
 

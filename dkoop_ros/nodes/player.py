@@ -1,22 +1,25 @@
 """A bag's grids played to real nodes, with a clock, where rosbag2 is not installed."""
 
+import contextlib
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
 
 from rosgraph_msgs.msg import Clock
 
+from dkoop_ros.errors import InputError
 from dkoop_ros.forecast.polytopes import Forecast
 from dkoop_ros.io import messages
-from dkoop_ros.nodes import compose, layout, wiring
+from dkoop_ros.nodes import compose, layout, tf, wiring
 from dkoop_ros.nodes.processes import rig
 from dkoop_ros.nodes.world import SETTLING
+from dkoop_ros.perception.frames import Frames
 from dkoop_ros.perception.grid import Grid
 from dkoop_ros.settings import Settings
 from dkoop_ros.sim.world import TICK
 
 
 def play(
-    frames: Iterable[tuple[int, Grid]], settings: Settings, rate: float
+    frames: Iterable[tuple[int, Grid]], tree: Frames, settings: Settings, rate: float
 ) -> Iterator[tuple[int, Grid] | Forecast]:
     """Yields each frame as it is published, and each forecast as it comes back."""
     with rig() as nodes:
@@ -27,6 +30,7 @@ def play(
         )
         clock = wiring.publisher(nodes.node, layout.CLOCK)
         grids = [wiring.publisher(nodes.node, topic) for topic in layout.grid_topics(settings)]
+        broadcast, hub = tf.broadcaster(nodes.node), settings.frame_id
         specs = layout.forecasters(settings, sim_time=True)
         nodes.announce(specs)
         nodes.start(specs)
@@ -48,6 +52,15 @@ def play(
                 nodes.spin_for(TICK / rate)
                 while forecasts:
                     yield forecasts.pop(0)
+            hub = hub or grid.frame_id
+            if grid.frame_id != hub:  # the grids are in ground frames, so one link each will do
+                with contextlib.suppress(InputError):  # the nodes will name what is missing
+                    link, head = (
+                        tree.transform(hub, grid.frame_id, grid.stamp),
+                        compose.header(grid.stamp, hub),
+                    )
+                    broadcast(compose.transform(head, grid.frame_id, link.shift, link.yaw))
+                    nodes.spin_for(TICK / rate)
             grids[index].publish(compose.grid(grid))
             yield index, grid
         nodes.spin_for(SETTLING)

@@ -2,6 +2,7 @@
 
 import math
 import time
+from functools import partial
 from typing import Any
 
 from dkoop_ros.fleet.predictor import GATHER, Predictor
@@ -9,15 +10,17 @@ from dkoop_ros.io import messages
 from dkoop_ros.io.models import load_model
 from dkoop_ros.koopman.agent import SILENCE
 from dkoop_ros.learned import part_name
-from dkoop_ros.nodes import compose, layout, wiring
+from dkoop_ros.nodes import compose, layout, tf, wiring
 from dkoop_ros.nodes.base import StackNode
 from dkoop_ros.nodes.saving import Saver
 
 
 class PredictorNode(StackNode):
     def __init__(self, **options: Any) -> None:
-        super().__init__("predictor", ("uavs", "frame_id", "learner", "forecast"), {}, **options)
-        self.predictor = Predictor(self.settings, load_model(self.settings).get(part_name(None)))
+        groups = ("uavs", "frame_id", "transform_tolerance", "learner", "forecast")
+        super().__init__("predictor", groups, {}, **options)
+        start = load_model(self.settings).get(part_name(None))
+        self.predictor, self._tf = Predictor(self.settings, start, self.frames), tf.Listener(self)
         self._saver = Saver(self, self.predictor)
         self._polytopes = wiring.publisher(self, layout.POLYTOPES)
         self._markers = wiring.publisher(self, layout.MARKERS)
@@ -25,7 +28,7 @@ class PredictorNode(StackNode):
         self._gather = self.every(GATHER, self._publish)
         self._stamp, self._seconds = -math.inf, 0.0
         for index in range(self.settings.uavs):
-            self.listen(layout.SHARE.of(index), self._receive)
+            self.listen(layout.SHARE.of(index), partial(self._receive, index))
 
     def reset(self) -> None:
         self.predictor.reset()
@@ -41,15 +44,15 @@ class PredictorNode(StackNode):
             "uavs_heard": heard,
             "forecast_time_ms": 1e3 * self._seconds,
         }
-        if heard < self.settings.uavs:
+        if heard < self.settings.uavs and not self.complaining:  # what was dropped says more
             return "a UAV is silent", figures
         if misfits := self.predictor.misfits:
             return f"the model of UAV {misfits[0]} has another shape, and is left out", figures
         return self._saver.trouble, figures
 
-    def _receive(self, message: Any) -> None:
+    def _receive(self, index: int, message: Any) -> None:
         share = messages.read_share(message)
-        self.check_stamp(share.stamp)
+        self.check_stamp(share.stamp, f"UAV {index}")
         self.predictor.receive(share)
         if self.predictor.complete:
             self._publish()

@@ -1,6 +1,9 @@
 """The node of one UAV."""
 
 import math
+from collections import deque
+from dataclasses import replace
+from importlib.util import find_spec
 from typing import Any
 
 from dkoop_ros.fleet.uav import Gossip, Uav
@@ -8,9 +11,10 @@ from dkoop_ros.io import messages
 from dkoop_ros.io.models import load_model
 from dkoop_ros.koopman.agent import SILENCE
 from dkoop_ros.learned import part_name
-from dkoop_ros.nodes import compose, layout, wiring
+from dkoop_ros.nodes import compose, layout, tf, wiring
 from dkoop_ros.nodes.base import StackNode
 from dkoop_ros.nodes.saving import Saver
+from dkoop_ros.perception.grid import Grid
 from dkoop_ros.settings import MAX_UAVS, Rule
 
 # If the forecast does not wait for a frame's rounds, they start this many seconds later, so
@@ -21,7 +25,7 @@ PARAMETERS = {"index": (0, Rule(int, "This UAV's number in the graph", 0, MAX_UA
 
 class UavNode(StackNode):
     def __init__(self, **options: Any) -> None:
-        groups = ("uavs", "frame_id", "fleet", "learner", "forecast")
+        groups = ("uavs", "frame_id", "transform_tolerance", "fleet", "learner", "forecast")
         super().__init__("uav", groups, PARAMETERS, **options)
         index = self.values["index"]
         self._gossip = wiring.publisher(self, layout.CONSENSUS.of(index))
@@ -32,18 +36,28 @@ class UavNode(StackNode):
             tell=self._tell,
             report=lambda said: share.publish(compose.share(said)),
             start=load_model(self.settings).get(part_name(index)),
+            frames=self.frames,
         )
         self._saver = Saver(self, self.uav)
         self._last_frame = -math.inf
         self._unsaid: list[Gossip] = []
         self._hush = self.every(HUSH, self._speak)
         self._patience = self.every(self.settings.learner.patience, self._lose_patience)
-        self.follow(layout.GRID if self.settings.fleet.split else layout.GRID.of(index), self._see)
+        self._whole: Grid | None = None  # the newest, to which updates apply
+        self._waiting: deque[Grid] = deque()
+        self._wait = self.every(tf.WAIT, lambda: self._work(wait=False))
+        self._tf = tf.Listener(self, self._work)
+        topic = layout.GRID if self.settings.fleet.split else layout.GRID.of(index)
+        self._source = self.follow(topic, lambda m: self._see(messages.read_grid(m, self.now())))
+        if find_spec("map_msgs"):
+            updates = replace(layout.UPDATES, name=self._source + layout.UPDATES.name)
+            self.follow(updates, self._update)
         for neighbour in self.uav.neighbours:
             self.listen(layout.CONSENSUS.of(neighbour), self._hear)
 
     def reset(self) -> None:
         self.uav.reset()
+        self._waiting.clear()
 
     def stop(self) -> None:
         self._saver.finish()
@@ -59,21 +73,40 @@ class UavNode(StackNode):
         }
         if self.settings.learner.rule == "gradient":
             figures["step_size"] = agent.alpha
+        if age > SILENCE and self.complaining:
+            return "", figures  # what was dropped says more
         if age > SILENCE:
             return "no grids", figures
         if len(agent.heard) < len(self.uav.neighbours):
             return "a neighbour is silent", figures
         return self._saver.trouble, figures
 
-    def _see(self, message: Any) -> None:
-        now = self.now()
-        grid = messages.read_grid(message, now)
-        self.check_stamp(grid.stamp)
+    def _update(self, message: Any) -> None:
+        self._see(messages.read_update(message, self._whole, self.now()))
+
+    def _see(self, grid: Grid) -> None:
+        self._whole = grid
+        self.check_stamp(grid.stamp, self._source)
+        self._waiting.append(grid)
+        self._work()
+
+    def _work(self, wait: bool = True) -> None:
+        """Take the grids whose transforms have come, or with wait=False, all."""
+        waiting = self._waiting
+        while waiting and not (wait and self.frames.awaits(waiting[0].frame_id, waiting[0].stamp)):
+            self._wait.cancel()
+            self.guarded("grid", self._observe)(waiting.popleft())
+        if not waiting:
+            self._wait.cancel()
+        elif self._wait.is_canceled():
+            self._wait.reset()
+
+    def _observe(self, grid: Grid) -> None:
         self._speak()
         if not self.uav.lifting.AWAITS_ROUNDS:
             self._hush.reset()
         self.uav.observe(grid)
-        self._last_frame = now
+        self._last_frame = self.now()
         self._patience.reset()
 
     def _hear(self, message: Any) -> None:

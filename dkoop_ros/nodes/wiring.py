@@ -10,6 +10,11 @@ from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 
 from dkoop_ros.nodes.layout import Topic
 
+try:
+    from rclpy import event_handler as events
+except ImportError:  # Humble
+    from rclpy import qos_event as events
+
 
 def message_type(topic: Topic) -> Any:
     module, _, name = topic.type.rpartition("/")
@@ -37,9 +42,12 @@ def subscription(
 class Follower:
     """A subscription that takes on the QoS of whoever publishes: best-effort, latched or plain."""
 
-    def __init__(self, node: Node, topic: Topic, callback: Callable[[Any], None]) -> None:
-        self._node, self._topic, self._callback = node, topic, callback
-        self._subscription = subscription(node, topic, callback)
+    def __init__(
+        self, node: Node, topic: Topic, callback: Callable[[Any], None], lost: Callable[[int], None]
+    ) -> None:
+        """`lost` is told how many messages DDS has missed."""
+        self._node, self._topic, self._callback, self._lost = node, topic, callback, lost
+        self._subscription = self._subscribe()
 
     def refresh(self) -> None:
         found = self._node.get_publishers_info_by_topic(self._subscription.topic_name)
@@ -52,4 +60,16 @@ class Follower:
         if offers and wanted != self._topic:
             self._node.destroy_subscription(self._subscription)
             self._topic = wanted
-            self._subscription = subscription(self._node, wanted, self._callback)
+            self._subscription = self._subscribe()
+
+    def _subscribe(self) -> Any:
+        topic = self._topic
+        told = events.SubscriptionEventCallbacks(
+            message_lost=lambda event: self._lost(event.total_count_change)
+        )
+        try:
+            return self._node.create_subscription(
+                message_type(topic), topic.name, self._callback, qos(topic), event_callbacks=told
+            )
+        except events.UnsupportedEventTypeError:
+            return subscription(self._node, topic, self._callback)

@@ -9,7 +9,7 @@ from rosgraph_msgs.msg import Clock
 from dkoop_ros.errors import InputError
 from dkoop_ros.io.episodes import footage_of
 from dkoop_ros.io.scenarios import load_scene
-from dkoop_ros.nodes import compose, layout, wiring
+from dkoop_ros.nodes import compose, layout, tf, wiring
 from dkoop_ros.nodes.base import StackNode
 from dkoop_ros.perception.grid import Grid
 from dkoop_ros.settings import Rule
@@ -47,6 +47,7 @@ class WorldNode(StackNode):
         self.world = World(scene, settings)
         self._clock_out = wiring.publisher(self, layout.CLOCK)
         self._odom, self._goal = (wiring.publisher(self, t) for t in (layout.ODOM, layout.GOAL))
+        self._broadcast = tf.broadcaster(self)
         self._projector: Projector | None = None
         if footage := footage_of(scene):
             from dkoop_ros.nodes import projector
@@ -85,8 +86,9 @@ class WorldNode(StackNode):
             return
         world, frame_id = self.world, self.world.cameras.frame_id
         world.tick()
+        head, state = compose.header(world.stamp, frame_id), world.state
+        self._broadcast(compose.transform(head, compose.ROBOT, state.position, state.theta))
         if world.ticks == 0:
-            head = compose.header(world.stamp, frame_id)
             self._goal.publish(PoseStamped(header=head, pose=compose.pose(*world.scene.goal)))
         self._odom.publish(compose.odometry(world.state, world.stamp, frame_id))
         self._clock_out.publish(Clock(clock=compose.time(world.stamp)))

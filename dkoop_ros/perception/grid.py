@@ -1,4 +1,4 @@
-"""Occupancy grids: their geometry, their tiles, and what their values mean."""
+"""Occupancy grids: their geometry and their tiles."""
 
 import cmath
 import math
@@ -6,7 +6,6 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy import ndimage
 
 from dkoop_ros.arrays import Array
 from dkoop_ros.errors import InputError
@@ -65,6 +64,18 @@ class Grid:
         x, y = self.to_world(np.array([tile[1].start, tile[0].start]))
         return replace(self, origin=(x, y, self.origin[2]), cells=self.cells[tile])
 
+    def patched(self, stamp: float, column: int, row: int, cells: Array) -> "Grid":
+        """With a rectangle of newer cells, whose first one goes to this column and row."""
+        (height, width), (rows, columns) = cells.shape, self.cells.shape
+        if not (0 <= row <= rows - height and 0 <= column <= columns - width):
+            raise InputError(
+                f"an update of {width} x {height} cells at ({column}, {row}) "
+                f"does not lie in the grid of {columns} x {rows}"
+            )
+        whole = self.cells.copy()
+        whole[row : row + height, column : column + width] = cells
+        return replace(self, stamp=stamp, cells=whole)
+
     def cover(self, mask: Array, tolerance: float) -> Array:
         """Octagons, in metres, over a mask that starts at the grid's first cell."""
         pieces = octagons.cover(mask, max(1.0, tolerance / self.resolution))
@@ -110,37 +121,3 @@ def tiles(
     strips, rows = cut(max(shape), widths or [1] * (count // bands)), cut(min(shape), [1] * bands)
     wide = shape[1] >= shape[0]
     return [(row, strip) if wide else (strip, row) for row in rows for strip in strips]
-
-
-class Decoder:
-    """Brings 0/1 grids and inflated costmaps to 0..100 occupancy.
-
-    Under "auto" it remembers what a stream has shown, since an empty frame shows nothing.
-    """
-
-    def __init__(self, values: str) -> None:
-        self._auto, self._values = values == "auto", values
-
-    def __call__(self, grid: Grid) -> Grid:
-        cells = grid.cells
-        if cells.min() < UNKNOWN or cells.max() > 100:
-            raise InputError(f"grid values must be -1 to 100, not {cells.min()} to {cells.max()}")
-        if self._auto:
-            self._values = self._guess(cells)
-        if self._values not in ("binary", "costmap"):
-            return grid
-        occupied = cells >= (1 if self._values == "binary" else 100)
-        return replace(grid, cells=np.where(occupied, 100, np.minimum(cells, 0)).astype(np.int8))
-
-    def _guess(self, cells: Array) -> str:
-        if cells.max() <= 1:  # at the rim, a 1 may be the tail of a bump just out of view
-            binary = self._values == "auto" and (cells[2:-2, 2:-2] == 1).any()
-            return "binary" if binary else self._values
-        # Nav2 rings every lethal cell (100) with a band of inscribed ones (99).
-        if np.count_nonzero(cells == 99) > 3 * np.count_nonzero(cells == 98) + 3:
-            ring = cells[ndimage.binary_dilation(cells == 100) & (cells != 100)]
-            if np.count_nonzero(ring == 99) > 0.9 * np.count_nonzero(ring != UNKNOWN):
-                return "costmap"
-        elif cells.max() == 100:
-            return "probability"
-        return "costmap" if self._values == "costmap" else "probability"

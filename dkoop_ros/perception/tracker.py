@@ -13,9 +13,10 @@ from dkoop_ros.arrays import Array
 from dkoop_ros.perception.arrivals import Arrivals
 from dkoop_ros.perception.association import NEGLIGIBLE, SHIFT, Association, Detections, associate
 from dkoop_ros.perception.blobs import COLUMNS
-from dkoop_ros.perception.kalman import Beliefs
+from dkoop_ros.perception.kalman import POSITION, SIZE, Beliefs
 from dkoop_ros.perception.sensor import SensorModel
 from dkoop_ros.perception.tracks import Tracks
+from dkoop_ros.perception.transform import Transform
 
 LIFETIME = 15.0  # s that someone stays, on average
 LONGEST_COAST = 4.0  # s for which a track can outlive its last detection
@@ -56,6 +57,16 @@ class Tracker:
 
     def forget(self, which: Array) -> None:
         self.tracks = self.tracks[~which]
+
+    def move(self, which: Array, transform: Transform) -> None:
+        """Carry some tracks, with their past, to where a corrected frame has them."""
+        turn = np.where(which[:, None, None], np.kron(np.eye(3), transform.rotation), np.eye(SIZE))
+        shift = np.zeros((len(which), 1, SIZE))
+        shift[which, :, POSITION] = transform.shift.real, transform.shift.imag
+        tracks, back = self.tracks, turn.swapaxes(1, 2)
+        covariance = turn[:, None] @ tracks.beliefs.covariance @ back[:, None]
+        beliefs = Beliefs(tracks.beliefs.modes, tracks.beliefs.mean @ back + shift, covariance)
+        self.tracks = replace(tracks, beliefs=beliefs, history=tracks.history @ back + shift)
 
     def states(self, rows: Array, times: Array) -> Array:
         """The states of these tracks at these recent times, (..., 6)."""

@@ -7,18 +7,25 @@ from dkoop_ros.fleet.predictor import Predictor
 from dkoop_ros.fleet.uav import Gossip, Uav
 from dkoop_ros.forecast.polytopes import Forecast
 from dkoop_ros.learned import Learned, part_name
+from dkoop_ros.perception.frames import Frames
 from dkoop_ros.perception.grid import Grid
 from dkoop_ros.settings import Settings
 
 
 class Fleet:
-    def __init__(self, settings: Settings, start: Mapping[str, Learned] | None = None) -> None:
+    def __init__(
+        self,
+        settings: Settings,
+        start: Mapping[str, Learned] | None = None,
+        frames: Frames | None = None,
+    ) -> None:
         """`start` holds the parts of a saved model, by name."""
         parts = start or {}
-        self.predictor = Predictor(settings, parts.get(part_name(None)))
+        self.predictor = Predictor(settings, parts.get(part_name(None)), frames)
         self._queue: deque[Gossip] = deque()
+        tell, report = self._queue.append, self.predictor.receive
         self.uavs = [
-            Uav(i, settings, self._queue.append, self.predictor.receive, parts.get(part_name(i)))
+            Uav(i, settings, tell, report, parts.get(part_name(i)), frames)
             for i in range(settings.uavs)
         ]
 

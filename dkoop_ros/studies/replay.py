@@ -16,7 +16,8 @@ from dkoop_ros.io.models import learned_by, load_model, save_model
 from dkoop_ros.io.pictures import FILM_LEGEND, Moment, Painter
 from dkoop_ros.io.report import Report, figure, text_table, write_json
 from dkoop_ros.perception import octagons
-from dkoop_ros.perception.grid import Decoder, Grid
+from dkoop_ros.perception.decoder import Decoder
+from dkoop_ros.perception.grid import Grid
 from dkoop_ros.settings import Settings
 from dkoop_ros.sim.fleet import Fleet
 from dkoop_ros.studies.sources import Frame, Source
@@ -30,7 +31,7 @@ def replay(source: Source, settings: Settings, folder: Path, rate: float | None 
     if rate:
         from dkoop_ros.nodes.player import play
 
-        events = play(source.frames, settings, rate)
+        events = play(source.frames, source.tree, settings, rate)
     else:
         events = _in_process(source, settings)
     judge = Judge(settings, source)
@@ -59,7 +60,7 @@ class Judge:
     def __init__(self, settings: Settings, source: Source) -> None:
         self._step, self._horizon = settings.forecast.step, settings.forecast.horizon
         self._decoders = [Decoder(settings.fleet.grid_values) for _ in source.topics]
-        self._overlay = source.overlay
+        self._overlay, self._tree = source.overlay, source.tree
         self._recent: deque[Forecast] = deque(maxlen=self._horizon + 1)
         self._grids: dict[int, Grid] = {}
         self._painter: Painter | None = None
@@ -73,7 +74,7 @@ class Judge:
         if self._recent and forecast.stamp - self._recent[-1].stamp < 0.9 * self._step:
             return
         self._recent.append(forecast)
-        grids = [grid for _, grid in sorted(self._grids.items())]
+        grids = [g for _, g in sorted(self._grids.items()) if g.frame_id == forecast.frame_id]
         if grids and len(self.pictures) < MOST_PICTURES:
             if len(self.pictures) < 5:  # by then every view has shown itself
                 corners = np.concatenate([octagons.vertices(grid.outline()) for grid in grids])
@@ -84,9 +85,9 @@ class Judge:
             self.pictures.append(self._overlay(moment, picture) if self._overlay else picture)
 
     def see(self, index: int, grid: Grid) -> None:
-        if self._recent and grid.frame_id != self._recent[-1].frame_id:
-            return
         try:
+            if self._recent:
+                grid = self._tree.place(grid, self._recent[-1].frame_id)
             self._grids[index] = grid = self._decoders[index](grid)
         except InputError:  # its UAV has said why
             return
@@ -118,7 +119,7 @@ class Judge:
 
 def _in_process(source: Source, settings: Settings) -> Iterator[Frame | Forecast]:
     """A batch ends as it would in the predictor's node: all have reported, or time is up."""
-    fleet, batch, opened = Fleet(settings, load_model(settings)), set[int](), 0.0
+    fleet, batch, opened = Fleet(settings, load_model(settings), source.tree), set[int](), 0.0
     for index, grid in source.frames:
         if index in batch or (batch and abs(grid.stamp - opened) > GATHER):
             yield from filter(None, [fleet.settle()])

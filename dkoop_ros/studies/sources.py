@@ -1,6 +1,8 @@
 """The grids that `dkoop replay` works on: those in a bag, or those made from a film."""
 
 import itertools
+import math
+from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -10,9 +12,10 @@ from PIL.Image import Image
 
 from dkoop_ros.errors import InputError
 from dkoop_ros.io.homographies import read_homography
-from dkoop_ros.io.messages import read_grid
+from dkoop_ros.io.messages import read_grid, read_transform, read_update
 from dkoop_ros.io.pictures import Moment
 from dkoop_ros.models import LIFTINGS
+from dkoop_ros.perception.frames import Frames
 from dkoop_ros.perception.grid import Grid
 from dkoop_ros.settings import Settings
 
@@ -29,6 +32,7 @@ class Source:
     topics: Sequence[str]
     count: int  # of frames, about
     warnings: list[str]
+    tree: Frames  # of coordinate frames, over the whole recording
     frames: Iterable[Frame] = ()
     overlay: Callable[[Moment, Image], Image] | None = None  # puts the film beside a picture
 
@@ -47,24 +51,48 @@ def from_film(path: Path, homography: Path, fps: float | None, settings: Setting
     footage = Footage(film, read_homography(homography), settings.camera)
     frames = ((0, grid) for grid in footage.grids(settings.frame_id or "map"))
     overlay = FilmPainter(footage).paint
-    return Source(path, [path.name], film.header_frames, warnings, frames, overlay)
+    return Source(
+        path, [path.name], film.header_frames, warnings, Frames(settings), frames, overlay
+    )
+
+
+def read_frames(bag: "Bag", settings: Settings) -> Frames:
+    """All of a bag's transforms."""
+    frames = Frames(settings, memory=math.inf)
+    for topic, _, message in bag.messages(bag.transform_topics):
+        for transform in message.transforms:
+            try:
+                frames.add(*read_transform(transform, static=topic.endswith("_static")))
+            except InputError as error:
+                bag.warn(f"{topic}: {error}")
+    return frames
 
 
 def from_bag(bag: "Bag", topics: Sequence[str], settings: Settings) -> Source:
-    source = Source(bag.path, topics, sum(bag.topics[topic][1] for topic in topics), bag.warnings)
+    updates = {name: name.removesuffix("_updates") for name in bag.update_topics(topics)}
+    counts = Counter[str]()
+    for name in (*topics, *updates):
+        counts[updates.get(name, name)] += bag.topics[name][1]
+    source = Source(bag.path, topics, counts.total(), bag.warnings, read_frames(bag, settings))
 
     def frames() -> Iterator[Frame]:
-        for topic, time, message in bag.messages(topics):
+        grids: dict[int, Grid] = {}
+        for topic, time, message in bag.messages([*topics, *updates]):
+            index = topics.index(updates.get(topic, topic))
             try:
-                yield topics.index(topic), read_grid(message, time)
+                if topic in updates:
+                    grids[index] = read_update(message, grids.get(index), time)
+                else:
+                    grids[index] = read_grid(message, time)
+                yield index, source.tree.place(grids[index])
             except InputError as error:
-                source.refuse(topics.index(topic), error)
+                source.refuse(index, error)
 
     needed = LIFTINGS[settings.learner.lifting](settings, 0).least_frames
-    if all(bag.topics[topic][1] < needed for topic in topics):
+    if max(counts.values()) < needed:
         first = dict(itertools.islice(frames(), needed * len(topics)))
         found = [
-            f"{topics[i]} has {bag.topics[topics[i]][1]} in {g.frame_id!r}, of "
+            f"{topics[i]} has {counts[topics[i]]} in {g.frame_id!r}, of "
             f"{g.cells.shape[1]} x {g.cells.shape[0]} cells of {g.resolution:g} m, "
             f"{(g.cells == 100).sum()} of them occupied"
             for i, g in sorted(first.items())

@@ -1,5 +1,7 @@
 """One camera: pictures, boxes or places in, and a grid out."""
 
+from collections import Counter
+
 import numpy as np
 
 from dkoop_ros.arrays import Array
@@ -29,6 +31,7 @@ class Camera:
         """Forget the background and the poses, as when time jumps back."""
         self._detector, self.poses = Detector(posed=self._homography is None), Poses()
         self._fixed: View | None = None
+        self._sizes = Counter[Size]()  # of the pictures so far
 
     def calibrate(self, lens: Lens) -> None:
         self._lens, self._detector = lens, Detector(posed=self._homography is None)
@@ -39,6 +42,13 @@ class Camera:
     def fixed_view(self, picture: Array) -> View:
         """What the homography makes of a picture like this one."""
         size = picture.shape[1], picture.shape[0]
+        self._sizes[size] += 1
+        if (
+            self._fixed
+            and not self._size
+            and self._sizes[self._fixed.size] == 1 < self._sizes[size]
+        ):
+            self._fixed, self._detector = None, Detector(posed=False)  # the first was a stray one
         view = self._view(0.0, size)
         assert isinstance(view, View)
         if abs(size[0] * view.size[1] / (size[1] * view.size[0]) - 1) > 0.01:

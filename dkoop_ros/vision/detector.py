@@ -46,8 +46,10 @@ class Detector:
             return Sighting(stamp, trouble="the picture is frozen")
         self._scene = self._scene or _Scene(stamp, picture, view)
         sighting = self._scene.see(stamp, picture, view if self._posed else None)
-        if self._posed and stamp - self._scene.registered > GIVE_UP_AFTER:
-            self._scene = None  # the pose will place a new reference
+        # A pose can place a new reference. Without one, only an unconfirmed reference is given up.
+        replaceable = self._posed or self._scene.registered == self._scene.begun
+        if replaceable and stamp - self._scene.registered > GIVE_UP_AFTER:
+            self._scene = None
         return sighting
 
 
@@ -55,7 +57,7 @@ class _Scene:
     """What has been learned in the pixels of one reference picture."""
 
     def __init__(self, stamp: float, picture: Array, view: View) -> None:
-        self.view, self.registered = view, stamp
+        self.view, self.begun, self.registered = view, stamp, stamp
         self._stabilizer, self._motion = Stabilizer(picture, view.valid), np.eye(3)
         self._background, self._finder = Background(), PeopleFinder(view)
         self._trusted, self._renewed = stamp, -np.inf

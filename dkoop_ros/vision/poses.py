@@ -18,6 +18,7 @@ class Poses:
     def __init__(self) -> None:
         self._stamps: deque[float] = deque(maxlen=1000)
         self._poses: deque[tuple[Array, Array]] = deque(maxlen=1000)
+        self.parent = np.eye(4)  # from the frame that they are given in, to that of the ground
 
     def add(self, stamp: float, position: Array, quaternion: Array) -> None:
         """The quaternion is x, y, z, w."""
@@ -44,4 +45,6 @@ class Poses:
         positions, quaternions = map(np.array, zip(*(self._poses[i] for i in pair), strict=True))
         share = (stamp - stamps[pair[0]]) / np.ptp(stamps[pair]) if pair[0] < pair[1] else 0.0
         rotation = Slerp([0, 1], Rotation.from_quat(quaternions))(share)
-        return rotation.as_matrix(), positions[0] + share * (positions[1] - positions[0])
+        position = positions[0] + share * (positions[1] - positions[0])
+        turn, shift = self.parent[:3, :3], self.parent[:3, 3]
+        return turn @ rotation.as_matrix(), turn @ position + shift

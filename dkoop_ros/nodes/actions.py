@@ -1,0 +1,147 @@
+"""Nav2's actions NavigateToPose and FollowPath, served as Nav2's own servers do."""
+
+import math
+from collections.abc import Callable, Collection
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+from geometry_msgs.msg import PoseStamped
+from nav2_msgs.action import FollowPath, NavigateToPose
+from rclpy.action import ActionServer, CancelResponse
+from rclpy.callback_groups import ReentrantCallbackGroup
+from rclpy.duration import Duration
+from rclpy.task import Future
+
+from dkoop_ros.control.controller import Command, Controller, Status
+from dkoop_ros.control.mission import Mission
+from dkoop_ros.errors import InputError
+from dkoop_ros.nodes import compose
+from dkoop_ros.nodes.base import StackNode
+
+TYPES = {"navigate_to_pose": NavigateToPose, "follow_path": FollowPath}
+UNKNOWN = 9000  # the error of NavigateToPose that Kilted names, and Jazzy does not
+# The error for each status. An action that lacks it gives its UNKNOWN.
+ERRORS = {
+    Status.BLOCKED: "FAILED_TO_MAKE_PROGRESS",
+    Status.UNREACHABLE: "NO_VALID_CONTROL",
+    Status.UNSEEN_GROUND: "NO_VALID_CONTROL",
+    Status.SOLVER_FAILED: "NO_VALID_CONTROL",
+    Status.STALE_FORECAST: "CONTROLLER_TIMED_OUT",
+    Status.STALE_ODOMETRY: "CONTROLLER_TIMED_OUT",
+    Status.WRONG_FRAME: "TF_ERROR",
+    Status.STALE_TRANSFORM: "TF_ERROR",
+}
+
+
+@dataclass
+class _Task:
+    action: Any
+    handle: Any
+    result: Future
+    begun: float
+    mission: Mission | None = None
+
+
+class Actions:
+    """One goal is active at a time. A newer one, from anywhere, aborts it."""
+
+    def __init__(
+        self,
+        node: StackNode,
+        names: Collection[str],
+        controller: Controller,
+        go: Callable[[Any, Any], None],
+        patience: float,
+    ) -> None:
+        """`go` takes poses and their header. A goal fails after `patience` seconds of trouble."""
+        self._node, self._controller, self._go, self._patience = node, controller, go, patience
+        self._task: _Task | None = None
+        self._troubled = math.inf  # since when; it outlasts a pre-emption
+        self._servers = [
+            ActionServer(
+                node,
+                TYPES[name],
+                name,
+                partial(self._execute, TYPES[name]),
+                callback_group=ReentrantCallbackGroup(),
+                cancel_callback=lambda _: CancelResponse.ACCEPT,
+            )
+            for name in names
+        ]
+
+    def before_command(self) -> None:
+        task = self._task
+        if task and task.mission is not self._controller.mission:
+            self._end(task.handle.abort, text="pre-empted")
+        elif task and task.handle.is_cancel_requested:
+            self._controller.cancel()
+            self._end(task.handle.canceled)
+
+    def after_command(self, now: float, command: Command, description: str) -> None:
+        task = self._task
+        self._troubled = min(self._troubled, now) if task and command.status in ERRORS else math.inf
+        if not task:
+            return
+        if command.status is Status.ARRIVED:
+            self._end(task.handle.succeed)
+        elif now - self._troubled >= self._patience:
+            self._fail(ERRORS[command.status], description)
+        elif task.mission and self._controller.odometer.stamp > -math.inf:
+            task.handle.publish_feedback(self._feedback(task, task.mission, now))
+
+    def stop(self) -> None:
+        if self._task:
+            self._fail("UNKNOWN", "the node is shutting down")
+
+    async def _execute(self, action: Any, handle: Any) -> Any:
+        if self._task:
+            self._end(self._task.handle.abort, text="pre-empted")
+        task = self._task = _Task(action, handle, Future(), self._node.now())
+        request = handle.request
+        given = request.path if action is FollowPath else request.pose
+        try:
+            self._go(given.poses if action is FollowPath else [given], given.header)
+            task.mission = self._controller.mission
+            if not task.mission:
+                raise InputError("the path is empty")
+        except InputError as error:
+            self._fail("INVALID_PATH", str(error))
+        return await task.result
+
+    def _fail(self, error: str, text: str) -> None:
+        assert self._task
+        self._controller.cancel()
+        self._troubled = math.inf
+        self._node.get_logger().warning(f"the goal has failed: {text}")
+        self._end(self._task.handle.abort, error, text)
+
+    def _end(self, state: Callable[[], None], error: str = "", text: str = "") -> None:
+        """A result has these fields only from Jazzy on."""
+        assert self._task
+        task, self._task = self._task, None
+        result = task.action.Result()
+        if hasattr(result, "error_msg"):
+            result.error_msg = text
+        if error and hasattr(result, "error_code"):
+            result.error_code = getattr(result, error, getattr(result, "UNKNOWN", UNKNOWN))
+        state()
+        task.result.set_result(result)
+
+    def _feedback(self, task: _Task, mission: Mission, now: float) -> Any:
+        controller = self._controller
+        state, speed = controller.odometer.state, self._node.settings.robot.max_speed
+        remaining = mission.remaining(state.position)
+        if task.action is FollowPath:
+            return FollowPath.Feedback(distance_to_goal=remaining, speed=abs(state.v))
+        back, frame_id = mission.placed.inverse, mission.frame_id
+        if not frame_id and controller.forecast:
+            frame_id = controller.forecast.frame_id
+        place = back.point(state.position)
+        pose = compose.pose(place.real, place.imag, state.theta + back.yaw)
+        return NavigateToPose.Feedback(
+            current_pose=PoseStamped(header=compose.header(now, frame_id), pose=pose),
+            navigation_time=Duration(seconds=max(now - task.begun, 0)).to_msg(),
+            estimated_time_remaining=Duration(seconds=remaining / speed).to_msg(),
+            distance_remaining=remaining,
+        )

@@ -1,0 +1,51 @@
+"""What a grid's values mean."""
+
+from collections import Counter
+from dataclasses import replace
+
+import numpy as np
+from scipy import ndimage
+
+from dkoop_ros.arrays import Array
+from dkoop_ros.errors import InputError
+from dkoop_ros.perception.grid import UNKNOWN, Grid
+
+OCCUPIED = 50  # a frame with no higher value may show no more than the rim of an inflation
+
+
+class Decoder:
+    """Brings 0/1 grids and inflated costmaps to 0..100 occupancy.
+
+    Under "auto", a frame that does not speak for itself is taken for what most others were.
+    """
+
+    def __init__(self, values: str) -> None:
+        self._values, self._votes = values, Counter[str]()
+
+    def __call__(self, grid: Grid) -> Grid:
+        cells = grid.cells
+        if cells.min() < UNKNOWN or cells.max() > 100:
+            raise InputError(f"grid values must be -1 to 100, not {cells.min()} to {cells.max()}")
+        values = self._guess(cells) if self._values == "auto" else self._values
+        if values == "probability":
+            return grid
+        occupied = cells >= (1 if values == "binary" else 100)
+        return replace(grid, cells=np.where(occupied, 100, np.minimum(cells, 0)).astype(np.int8))
+
+    def _guess(self, cells: Array) -> str:
+        votes, highest = self._votes, int(cells.max())
+        if highest <= 1:  # at the rim, a 1 may be the tail of a bump just out of view
+            votes["binary"] += bool((cells[2:-2, 2:-2] == 1).any())
+            graded = votes["probability"] + votes["costmap"]
+            return "binary" if votes["binary"] > graded else "probability"
+        # Nav2 rings every lethal cell (100) with a band of inscribed ones (99).
+        if np.count_nonzero(cells == 99) > 3 * np.count_nonzero(cells == 98) + 3:
+            ring = cells[ndimage.binary_dilation(cells == 100) & (cells != 100)]
+            if np.count_nonzero(ring == 99) > 0.9 * np.count_nonzero(ring != UNKNOWN):
+                votes["costmap"] += 1
+                return "costmap"
+        else:
+            votes["probability"] += highest > OCCUPIED
+            if highest == 100:
+                return "probability"
+        return "costmap" if votes["costmap"] > votes["probability"] else "probability"

@@ -1,0 +1,22 @@
+"""The stack in the place of Nav2's controller server. See docs/nav2.md."""
+
+from typing import Any
+
+from dkoop_ros.nodes import launching, layout
+
+ARGUMENTS = {
+    **launching.SENSORS,
+    "actions": ("follow_path", "What to serve: follow_path, navigate_to_pose, or both"),
+    "cmd_vel": ("cmd_vel_nav", "Where commands go; this is what Nav2's velocity smoother reads"),
+    "odom": ("odom", "The odometry's topic"),
+}
+
+
+def build(values: dict[str, str]) -> list[Any]:
+    settings, specs = launching.stack(values)
+    topics = {name: layout.check_name(name, values[name]) for name in ("cmd_vel", "odom")}
+    return launching.actions(layout.beside_nav2(specs, values["actions"], topics), settings, values)
+
+
+def generate_launch_description() -> Any:
+    return launching.describe(ARGUMENTS, build)

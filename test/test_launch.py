@@ -1,0 +1,101 @@
+"""The launch files under the real `ros2 launch`, where it and this package are installed."""
+
+import os
+import re
+import shutil
+import signal
+import subprocess
+from pathlib import Path
+
+import pytest
+from test_bags import write_bag
+
+from dkoop_ros.nodes import layout
+
+packages = pytest.importorskip("ament_index_python.packages")
+pytest.importorskip("launch_ros", reason="the launch system is not installed: it has no pip wheel")
+if not shutil.which("ros2") or "dkoop_ros" not in packages.get_packages_with_prefixes():
+    pytest.skip("the package is not in a sourced workspace", allow_module_level=True)
+pytestmark = pytest.mark.slow
+
+
+@pytest.fixture
+def launch(nodes, tmp_path):
+    """Starts a launch in the test's own domain. Returns its process, and a reader of its output."""
+    started, log = [], tmp_path / "log"
+
+    def start(file, *arguments):
+        words = ["ros2", "launch", "dkoop_ros", f"{file}.launch.py", *arguments]
+        environment = {**os.environ, "ROS_LOG_DIR": str(tmp_path), "PYTHONUNBUFFERED": "1"}
+        with log.open("w") as out:
+            options = {"stdout": out, "stderr": out, "start_new_session": True}
+            started.append(subprocess.Popen(words, env=environment, **options))
+        return started[-1], log.read_text
+
+    yield start
+    for process in started:
+        if process.poll() is None:
+            os.killpg(process.pid, signal.SIGINT)
+            process.wait(30)
+
+
+def pids(output):
+    found = re.findall(r"\[(\w+)-\d+\]: process started with pid \[(\d+)\]", output)
+    return [(name, int(pid)) for name, pid in found]
+
+
+@pytest.mark.parametrize(
+    ("arguments", "cause"),
+    [
+        ("stack topics:=/north-grid", "no ROS name"),
+        ("stack cameras:=/a poses:=/1", "no ROS name"),
+        ("sim namespace:=my-robot", "no ROS name"),
+        ("nav2 actions:=follow", "did you mean 'follow_path'"),
+        ("replay bag:=x rate:=0", "rate must be"),
+        ("sim rviz:=true", "needs the package rviz2"),
+    ],
+)
+def test_a_bad_argument_is_refused_before_anything_starts(launch, arguments, cause):
+    if "rviz" in cause and "rviz2" in packages.get_packages_with_prefixes():
+        pytest.skip("rviz2 is installed")
+    process, output = launch(*arguments.split())
+    assert process.wait(60) == 1 and cause in output() and not pids(output())
+
+
+def test_the_fleet_outlives_a_uav_but_the_launch_fails_with_its_predictor(launch, stage):
+    statuses = stage.record(layout.STATUS)
+    process, output = launch("stack", "uavs:=2")
+    stage.until(lambda: statuses and len(pids(output())) == 4, "the nodes")
+    os.kill(dict(pids(output()))["uav"], signal.SIGKILL)
+    stage.until(lambda: "uav_1 has died" in output(), "the news")
+    assert process.poll() is None
+    os.kill(dict(pids(output()))["predictor"], signal.SIGKILL)
+    assert process.wait(60) == 1 and "predictor has ended with exit code -9" in output()
+    assert not [pid for _, pid in pids(output()) if Path(f"/proc/{pid}").exists()]
+
+
+def test_a_player_that_fails_fails_the_launch(launch, tmp_path):
+    file = write_bag(tmp_path / "bag", "mcap", topics=["/grid"])
+    file.write_bytes(file.read_bytes()[:-2000])  # we can salvage it, and rosbag2 cannot find it
+    file.rename(file.with_name("other.mcap"))
+    process, output = launch("replay", f"bag:={file.parent}")
+    assert process.wait(60) == 1 and "ros2 bag play has ended" in output()
+
+
+def test_beside_nav2_with_nav2s_own_parameter_file(launch, stage, tmp_path):
+    pytest.importorskip("nav2_msgs", reason="nav2_msgs is not installed")
+    sections = "amcl: {ros__parameters: {alpha1: 0.2}}\nmpc: {ros__parameters: {goal: [3, 4.5]}}"
+    (tmp_path / "p.yaml").write_text(sections)
+    statuses, node = stage.record(layout.STATUS), stage.rig.node
+    process, output = launch("nav2", "uavs:=1", f"params_file:={tmp_path / 'p.yaml'}")
+    stage.until(lambda: statuses and statuses[-1].data == "stale_odometry", "the goal")
+    ours = ("local_plan", "cmd_vel_nav", "follow_path/_action/status")
+    stage.until(lambda: all(map(node.count_publishers, ours)), "the topics")
+    assert not any(map(node.count_publishers, ("plan", "cmd_vel")))
+    assert not node.count_subscribers("goal_pose")
+    reports = stage.record(layout.DIAGNOSTICS)
+    stage.until(lambda: len({report.status[0].name for report in reports}) == 3, "all nodes")
+    for _ in range(2):
+        os.killpg(process.pid, signal.SIGINT)
+        stage.rig.spin_for(0.3)
+    assert process.wait(60) == 0 and "has died" not in output()
