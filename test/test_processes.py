@@ -54,7 +54,7 @@ def test_replaying_a_recording_gives_its_forecasts_again(tmp_path):
 
     bag = Bag(tmp_path / "bag_2")
     assert {"/cmd_vel", "/odom", "/plan", "/forecast/markers", "/diagnostics"} <= set(bag.topics)
-    with rosbag2.Reader(tmp_path / "bag") as reader:
+    with rosbag2.Reader(bag.path) as reader:
         offers = {
             c.topic: c.ext.offered_qos_profiles[0].durability.name for c in reader.connections
         }
