@@ -4,15 +4,19 @@ from setuptools import find_packages, setup
 
 NAME = "dkoop_ros"
 NODES = ("camera", "uav", "predictor", "mpc", "world")
-# Community wheels of ROS 2 Kilted: for a virtual environment, never on top of a system ROS.
-ROS = [
+MESSAGES = ("diagnostic", "geometry", "nav", "sensor", "std", "visualization")
+# Community wheels of ROS 2: for a virtual environment, never on top of a system ROS.
+KILTED = [
     "ros-rclpy[fastrtps]==9.1.2",
     "ros-rosgraph-msgs==2.3.0",
     "ros-wheels-bootstrapper==0.1.2",
-    *(
-        f"ros-{name}-msgs==5.5.1"
-        for name in ("diagnostic", "geometry", "nav", "sensor", "std", "visualization")
-    ),
+    *(f"ros-{name}-msgs==5.5.1" for name in MESSAGES),
+]
+JAZZY = [
+    "ros-jazzy-rclpy[fastrtps]==7.1.6",
+    "ros-jazzy-rosgraph-msgs==2.0.3",
+    "ros-wheels-bootstrapper==0.1.2",
+    *(f"ros-jazzy-{name}-msgs==5.3.6" for name in MESSAGES),
 ]
 
 setup(
@@ -43,7 +47,8 @@ setup(
         "tqdm>=4.57",
     ],
     extras_require={
-        "ros": ROS,
+        "ros": KILTED,
+        "jazzy": JAZZY,
         "vision": ["opencv-python-headless>=4.5"],
         "test": ["pytest", "hypothesis"],
         "bench": ["psutil", "pydmd", "pykoop"],

@@ -3,7 +3,8 @@
 import argparse
 import signal
 import sys
-from collections.abc import Sequence
+import time
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -13,6 +14,7 @@ from dkoop_ros.process import use_one_thread
 
 FORECASTS = ("koopman", "kalman", "constant_velocity", "still", "none", "paper")
 ENDINGS = (signal.SIGINT, signal.SIGTERM)  # a background job starts with SIGINT ignored
+CLEANING_UP = 10.0  # seconds
 
 
 def parser() -> argparse.ArgumentParser:
@@ -114,7 +116,8 @@ def parser() -> argparse.ArgumentParser:
 def main(argv: Sequence[str] | None = None) -> int:
     arguments = parser().parse_args(argv)
     use_one_thread()
-    before = {number: signal.signal(number, _interrupt) for number in ENDINGS}
+    interrupt = _interrupter()
+    before = {number: signal.signal(number, interrupt) for number in ENDINGS}
     try:
         from dkoop_ros import commands
 
@@ -128,7 +131,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     except (RunError, OSError) as error:
         return _fail(error, 1)
     except KeyboardInterrupt:
-        before.clear()  # further signals stay ignored, to the very end
+        before = dict.fromkeys(ENDINGS, signal.SIG_IGN)  # to the very end
         return _fail("interrupted", 130)
     finally:
         for number, handler in before.items():
@@ -136,11 +139,17 @@ def main(argv: Sequence[str] | None = None) -> int:
     return 0
 
 
-def _interrupt(*_: object) -> None:
-    """Only once, so that a second Ctrl-C cannot break off the stopping of nodes or a recording."""
-    for number in ENDINGS:
-        signal.signal(number, signal.SIG_IGN)
-    raise KeyboardInterrupt
+def _interrupter() -> Callable[..., None]:
+    """A handler under which a second Ctrl-C cannot break off the stopping of nodes."""
+    last = -CLEANING_UP
+
+    def interrupt(*_: object) -> None:
+        nonlocal last
+        if time.monotonic() - last > CLEANING_UP:
+            last = time.monotonic()
+            raise KeyboardInterrupt
+
+    return interrupt
 
 
 def _fail(cause: object, code: int) -> int:

@@ -43,7 +43,7 @@ class Rule:
             raise InputError(f"{name} must be {self.allowed}, not {shown}") from None
 
     def _convert(self, value: Any) -> Any:
-        if self.kind is tuple and value is None:  # as ROS shows an empty list
+        if self.kind is tuple and value in (None, "null"):  # as ROS shows an empty list
             return ()
         if self.kind is tuple and isinstance(value, str) and value.strip()[:1] == "[":
             value = value.strip()[1:].removesuffix("]").replace(",", " ").split()  # and a mixed one

@@ -12,7 +12,8 @@ from scenes import picture
 from dkoop_ros.cli import main
 from dkoop_ros.io.bags import GRID, TRANSFORMS, UPDATE, Bag
 from dkoop_ros.io.messages import read_grid
-from dkoop_ros.nodes import compose
+from dkoop_ros.nodes import compose, layout
+from dkoop_ros.nodes.recorder import Recorder
 
 FRAMES, TOPIC = 24, "/view/<i>"
 
@@ -156,6 +157,17 @@ def test_replay_splits_one_grid_and_scores_it_against_later_frames(tmp_path, on_
     two_seconds = summary["scores"][4]
     assert two_seconds["in_forecast_body"] > 0.8 and two_seconds["if_still"] == 0
     assert "<i>" not in (tmp_path / "report.html").read_text()
+
+
+@pytest.mark.parametrize("profile", ["default", "paper"])
+def test_replay_goes_on_past_a_topic_whose_frame_nothing_places(tmp_path, profile, capsys):
+    with Recorder(tmp_path / "bag") as bag:
+        for k in range(14):
+            for i, name in enumerate(("map", "attic")):
+                message = compose.grid(replace(frame(k), frame_id=name))
+                bag.write(layout.GRID.of(i), frame(k).stamp, serialize_message(message))
+    words = ["replay", str(tmp_path / "bag"), "--profile", profile, "--out", str(tmp_path)]
+    assert main(words) == 0 and "from 'attic' to 'map'" in capsys.readouterr().err
 
 
 def test_topics_are_found_in_order_or_chosen(tmp_path, capsys):

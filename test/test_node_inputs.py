@@ -3,6 +3,7 @@
 import array
 import signal
 import time
+from copy import deepcopy
 from dataclasses import replace
 from pathlib import Path
 
@@ -108,6 +109,8 @@ def test_a_costmap_that_is_sent_once_and_then_as_updates(stage):
     stage.send(replace(layout.GRID, name="costmap"), compose.grid(picture(10, [(2, 3), (10, 1)])))
     stage.until(lambda: stage.clouds)
     assert "does not lie in the grid" in stage.refused("uav_0", topic, patch(10.2, x=30))
+    stray = compose.grid(replace(picture(10.2, [], size=(1, 1)), frame_id="attic"))
+    assert "attic" in stage.refused("uav_0", replace(layout.GRID, name="costmap"), stray)
     for now in 10 + 0.4 * np.arange(1, 7):
         stage.set_time(now)
         stage.send(topic, patch(now))
@@ -144,7 +147,9 @@ def test_a_dump_of_each_nodes_parameters_starts_it_as_it_was(stage, tmp_path):
 
     before = {name: dump(name) for name in stage.nodes}
     qos = {"qos_overrides": {"/clock": {"subscription": {"depth": 1}}}}
-    sections = {f"/{name}": {"ros__parameters": {**own, **qos}} for name, own in before.items()}
+    sections = {
+        f"/{name}": {"ros__parameters": {**own, **deepcopy(qos)}} for name, own in before.items()
+    }
     (tmp_path / "p.yaml").write_text(yaml.safe_dump(sections))
     stage.close()
     given = {"params_file": str(tmp_path / "p.yaml"), "use_sim_time": True}
@@ -152,6 +157,11 @@ def test_a_dump_of_each_nodes_parameters_starts_it_as_it_was(stage, tmp_path):
         stage.start(NodeSpec(name.split("_")[0], name, given))
         assert dump(name) == {**before[name], **given}
     assert stage["mpc"].controller.mission.goal == 3 + 4.5j and stage["uav_2"].uav.index == 2
+
+    stage.close()  # and as ROS itself reads the file, with its empty lists
+    words = ["--ros-args", "--params-file", str(tmp_path / "p.yaml")]
+    stage.nodes["world"] = world.WorldNode(context=stage.rig.node.context, cli_args=words)
+    assert dump("world") == before["world"]
 
 
 def test_files_may_hold_every_nodes_own_parameters():

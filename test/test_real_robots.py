@@ -1,6 +1,5 @@
 """Routes, bases and odometry as users have them, and recovery from one wrong message."""
 
-import contextlib
 import math
 from dataclasses import replace
 
@@ -11,7 +10,6 @@ from scenes import configured, costmap, disc, open_ground, people, picture, view
 
 from dkoop_ros.control.controller import Controller, Status
 from dkoop_ros.control.unicycle import State, drive
-from dkoop_ros.errors import InputError
 from dkoop_ros.perception.decoder import Decoder
 from dkoop_ros.sim.fleet import Fleet
 from dkoop_ros.vision.camera import Camera
@@ -134,8 +132,7 @@ def test_one_share_from_the_future_does_not_shut_the_others_out():
     fleet.step([None, None, picture(1e6, [])])
     for time in 0.4 * np.arange(12):
         for i in range(2):
-            with contextlib.suppress(InputError):
-                fleet.uavs[i].observe(picture(time, [(12 * i + 5, 3)], origin=(12 * i, 0, 0)))
+            fleet.uavs[i].observe(picture(time, [(12 * i + 5, 3)], origin=(12 * i, 0, 0)))
         forecast = fleet.settle()
     assert (views(forecast), len(people(forecast).kind), forecast.stamp) == (2, 2, time)
 

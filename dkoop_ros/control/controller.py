@@ -185,7 +185,8 @@ class Controller:
 
     def _spin(self, state: State, turn: float) -> Solution:
         """Stop, and turn on the spot."""
-        rate = min(max(abs(turn) / SPIN_TIME, SLOWEST_SPIN), self._settings.robot.max_turn_rate)
+        slowest = min(SLOWEST_SPIN, abs(turn) / self._settings.control.period)
+        rate = min(max(abs(turn) / SPIN_TIME, slowest), self._settings.robot.max_turn_rate)
         times = self._plan_times
         plan = Plan(state.theta + np.copysign(rate, turn) * times, np.zeros(len(times)))
         return Solution(plan, np.full(len(times), state.position), slack=0.0)

@@ -63,18 +63,6 @@ def read_grid(message: Any, arrival: float) -> Grid:
     )
 
 
-def read_update(message: Any, grid: Grid | None, arrival: float) -> Grid:
-    """The grid after an OccupancyGridUpdate."""
-    if not grid:
-        raise InputError("an update came before any whole grid")
-    if len(message.data) != message.width * message.height:
-        raise InputError(f"the update's data has length {len(message.data)}, which does not fit")
-    if (frame_id := read_frame_id(message.header)) not in ("", grid.frame_id):
-        raise InputError(f"the update's frame id is {frame_id!r}, not {grid.frame_id!r}")
-    cells = np.frombuffer(message.data, np.int8).reshape(message.height, message.width)
-    return grid.patched(read_stamp(message.header.stamp, arrival), message.x, message.y, cells)
-
-
 def read_transform(message: Any, static: bool) -> tuple[str, str, float | None, Array]:
     """A TransformStamped, as `Frames.add` takes it."""
     p, q, header = message.transform.translation, message.transform.rotation, message.header

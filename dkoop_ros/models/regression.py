@@ -23,8 +23,8 @@ TIMES = LEG * np.array([1 / 3, 1, 2, 3, 4])
 SHAPE = (len(TIMES), WIDTH)  # of Z
 SAMPLING = 0.36  # s that pass between the starts of a track's legs, at least
 USUAL_ERROR = 0.15  # m/s. A leg that is further out weighs less, as in least absolute deviations.
-# Γ_i is scaled to about this diagonal, against 1 for each neighbour. A lower one pools the data more
-# closely, but takes more rounds than a poor network gives.
+# Γ_i is scaled to about this diagonal, against 1 for each neighbour. A lower one pools the data
+# more closely, but takes more rounds than a poor network gives.
 DIAGONAL = 20.0
 PRIOR = 0.15  # added to that diagonal, beside learner.ridge, so that a few legs make no wild model
 LITTLE = 20.0  # a Gram matrix with no larger a diagonal than this counts for little

@@ -20,6 +20,7 @@ from dkoop_ros.nodes import compose
 from dkoop_ros.nodes.base import StackNode
 
 TYPES = {"navigate_to_pose": NavigateToPose, "follow_path": FollowPath}
+CONFIRMATIONS = 3  # commands that must say so before a goal is reached, lest one wrong pose do
 UNKNOWN = 9000  # the error of NavigateToPose that Kilted names, and Jazzy does not
 # The error for each status. An action that lacks it gives its UNKNOWN.
 ERRORS = {
@@ -41,6 +42,7 @@ class _Task:
     result: Future
     begun: float
     mission: Mission | None = None
+    standing: int = 0  # commands for which the robot has stood at the goal
 
 
 class Actions:
@@ -83,7 +85,10 @@ class Actions:
         self._troubled = min(self._troubled, now) if task and command.status in ERRORS else math.inf
         if not task:
             return
-        if command.status is Status.ARRIVED:
+        task.standing = (
+            task.standing + 1 if command.status is Status.ARRIVED and not command.v else 0
+        )
+        if task.standing >= CONFIRMATIONS:
             self._end(task.handle.succeed)
         elif now - self._troubled >= self._patience:
             self._fail(ERRORS[command.status], description)

@@ -27,7 +27,7 @@ class StackNode(Node):
         changeable: Sequence[str] = (),
         **options: Any,
     ) -> None:
-        super().__init__(name, automatically_declare_parameters_from_overrides=True, **options)
+        super().__init__(name, **options)
         self.settings, self.values = parameters.declare(self, name, groups, own, changeable)
         self.dropped, self._complaint, self._complained = 0, "", -COMPLAINT_LIFE
         self._logged: dict[str, float] = {}

@@ -24,16 +24,15 @@ def declare(
 ) -> tuple[Settings, dict[str, Any]]:
     """The settings, and the values of the node's own parameters. Raises InputError.
 
-    The node must declare its overrides automatically: that is how a misspelt name comes to light.
     It declares the settings of its groups, and lets those of other nodes pass.
     """
     own, given = {**COMMON, **own}, {}
-    for name, parameter in node.get_parameters_by_prefix("").items():
+    # Only the overrides show a misspelt name. rclpy cannot declare them all: not an empty list.
+    for name, parameter in node._parameter_overrides.items():
         if not name.startswith(OF_ROS):
             if name not in RULES and name not in own:
                 raise unknown_name("parameter", name, [*RULES, *own])
             given[name] = plain(parameter.value)
-            node.undeclare_parameter(name)
     file = own["params_file"][1].check("params_file", given.get("params_file", ""))
     given = {**node_parameters(file, kind, node.get_name()), **given}
     values = {name: rule.check(name, given.pop(name, start)) for name, (start, rule) in own.items()}

@@ -9,6 +9,7 @@ from typing import Any
 from dkoop_ros.fleet.uav import Gossip, Uav
 from dkoop_ros.io import messages
 from dkoop_ros.io.models import load_model
+from dkoop_ros.io.updates import PatchedGrid
 from dkoop_ros.koopman.agent import SILENCE
 from dkoop_ros.learned import part_name
 from dkoop_ros.nodes import compose, layout, tf, wiring
@@ -43,15 +44,15 @@ class UavNode(StackNode):
         self._unsaid: list[Gossip] = []
         self._hush = self.every(HUSH, self._speak)
         self._patience = self.every(self.settings.learner.patience, self._lose_patience)
-        self._whole: Grid | None = None  # the newest, to which updates apply
+        grids = PatchedGrid()
         self._waiting: deque[Grid] = deque()
         self._wait = self.every(tf.WAIT, lambda: self._work(wait=False))
         self._tf = tf.Listener(self, self._work)
         topic = layout.GRID if self.settings.fleet.split else layout.GRID.of(index)
-        self._source = self.follow(topic, lambda m: self._see(messages.read_grid(m, self.now())))
+        self._source = self.follow(topic, lambda m: self._see(grids.read_whole(m, self.now())))
         if find_spec("map_msgs"):
             updates = replace(layout.UPDATES, name=self._source + layout.UPDATES.name)
-            self.follow(updates, self._update)
+            self.follow(updates, lambda m: self._see(grids.read_update(m, self.now())))
         for neighbour in self.uav.neighbours:
             self.listen(layout.CONSENSUS.of(neighbour), self._hear)
 
@@ -81,11 +82,7 @@ class UavNode(StackNode):
             return "a neighbour is silent", figures
         return self._saver.trouble, figures
 
-    def _update(self, message: Any) -> None:
-        self._see(messages.read_update(message, self._whole, self.now()))
-
     def _see(self, grid: Grid) -> None:
-        self._whole = grid
         self.check_stamp(grid.stamp, self._source)
         self._waiting.append(grid)
         self._work()

@@ -3,10 +3,12 @@
 from collections import deque
 from collections.abc import Mapping, Sequence
 
+from dkoop_ros.errors import InputError
 from dkoop_ros.fleet.predictor import Predictor
 from dkoop_ros.fleet.uav import Gossip, Uav
 from dkoop_ros.forecast.polytopes import Forecast
 from dkoop_ros.learned import Learned, part_name
+from dkoop_ros.models.lifting import Share
 from dkoop_ros.perception.frames import Frames
 from dkoop_ros.perception.grid import Grid
 from dkoop_ros.settings import Settings
@@ -23,9 +25,9 @@ class Fleet:
         parts = start or {}
         self.predictor = Predictor(settings, parts.get(part_name(None)), frames)
         self._queue: deque[Gossip] = deque()
-        tell, report = self._queue.append, self.predictor.receive
+        self.refusals: deque[tuple[int, InputError]] = deque(maxlen=100)  # of shares, by sender
         self.uavs = [
-            Uav(i, settings, tell, report, parts.get(part_name(i)), frames)
+            Uav(i, settings, self._queue.append, self._report, parts.get(part_name(i)), frames)
             for i in range(settings.uavs)
         ]
 
@@ -47,6 +49,12 @@ class Fleet:
             uav.advance(wait=False)
         self._deliver()
         return self.predictor.forecast()
+
+    def _report(self, share: Share) -> None:
+        try:
+            self.predictor.receive(share)
+        except InputError as error:
+            self.refusals.append((share.sender, error))
 
     def _deliver(self) -> None:
         while self._queue:

@@ -120,9 +120,17 @@ class Judge:
 def _in_process(source: Source, settings: Settings) -> Iterator[Frame | Forecast]:
     """A batch ends as it would in the predictor's node: all have reported, or time is up."""
     fleet, batch, opened = Fleet(settings, load_model(settings), source.tree), set[int](), 0.0
+
+    def settle() -> Iterator[Forecast]:
+        if forecast := fleet.settle():
+            yield forecast
+        while fleet.refusals:
+            sender, error = fleet.refusals.popleft()
+            source.refuse(0 if settings.fleet.split else sender, error)
+
     for index, grid in source.frames:
         if index in batch or (batch and abs(grid.stamp - opened) > GATHER):
-            yield from filter(None, [fleet.settle()])
+            yield from settle()
             batch = set()
         opened = opened if batch else grid.stamp
         batch.add(index)
@@ -132,7 +140,7 @@ def _in_process(source: Source, settings: Settings) -> Iterator[Frame | Forecast
             except InputError as error:
                 source.refuse(index, error)
         yield index, grid
-    yield from filter(None, [fleet.settle()])
+    yield from settle()
     save_model(settings, learned_by(fleet.members))
 
 

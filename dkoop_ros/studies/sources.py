@@ -12,8 +12,9 @@ from PIL.Image import Image
 
 from dkoop_ros.errors import InputError
 from dkoop_ros.io.homographies import read_homography
-from dkoop_ros.io.messages import read_grid, read_transform, read_update
+from dkoop_ros.io.messages import read_transform
 from dkoop_ros.io.pictures import Moment
+from dkoop_ros.io.updates import PatchedGrid
 from dkoop_ros.models import LIFTINGS
 from dkoop_ros.perception.frames import Frames
 from dkoop_ros.perception.grid import Grid
@@ -76,15 +77,12 @@ def from_bag(bag: "Bag", topics: Sequence[str], settings: Settings) -> Source:
     source = Source(bag.path, topics, counts.total(), bag.warnings, read_frames(bag, settings))
 
     def frames() -> Iterator[Frame]:
-        grids: dict[int, Grid] = {}
+        streams = [PatchedGrid() for _ in topics]
         for topic, time, message in bag.messages([*topics, *updates]):
             index = topics.index(updates.get(topic, topic))
+            read = streams[index].read_update if topic in updates else streams[index].read_whole
             try:
-                if topic in updates:
-                    grids[index] = read_update(message, grids.get(index), time)
-                else:
-                    grids[index] = read_grid(message, time)
-                yield index, source.tree.place(grids[index])
+                yield index, source.tree.place(read(message, time))
             except InputError as error:
                 source.refuse(index, error)
 
