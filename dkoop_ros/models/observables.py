@@ -20,7 +20,11 @@ SETTLED = 0.5  # s before which a neighbour's velocity is not worth following
 SOLITUDE = 0.5  # neighbours of no effect, blended into every mean over them
 # Deviations of the kernels that weigh a neighbour: by distance in m, and by velocity in m/s.
 COMPANIONS, STREAM, IN_THE_WAY = (1.0, 0.35), (2.5, 0.5), (0.6, 5.0)
-WIDTH = 2 * (1 + (LAGS + 1) + (LAGS - 1) + 4 + 4)  # of ψ: the velocity, then the four families
+# The family of each column. Past motion across the course is the turn rate times the speed.
+_AROUND = 4 * ["neighbours"] + 4 * ["place"]
+_ALONG, _ACROSS = (LAGS + 1) * ["history"] + _AROUND, 2 * LAGS * ["turning"] + _AROUND
+_FAMILY = ["velocity", "velocity", *_ALONG, *_ACROSS]
+WIDTH = len(_FAMILY)  # of ψ
 
 
 @dataclass(frozen=True)
@@ -41,8 +45,8 @@ def is_moving(velocity: Array) -> Array:
 def observe(tracker: Tracker, rows: Array, flow: Flow, settings: Settings) -> Observed:
     """Lift these tracks.
 
-    A standing track has only its velocity. For a moving one, each vector counts as two: its parts
-    along and across the direction of travel. So the model is the same in any frame.
+    A standing track has only its velocity. For a moving one, a vector's parts along and across
+    the direction of travel are separate observables. So the model is the same in any frame.
     """
     tracks, step = tracker.tracks, settings.forecast.step
     state, born = tracks.history[rows, -1], tracks.born[rows]
@@ -53,22 +57,22 @@ def observe(tracker: Tracker, rows: Array, flow: Flow, settings: Settings) -> Ob
     earlier = past[..., VELOCITY] - velocity[:, None]
     travelled = place[:, None] - past[..., POSITION] - lags * velocity[:, None]
     trust = tracks.existence[rows] * (tracker.time - born > SETTLED)
-    families = {
-        "history": np.hstack([travelled / np.maximum(lags, step), earlier[:, :1]]),
-        "turning": earlier[:, 1:],
-        "neighbours": _neighbours(place, velocity, trust),
-        "place": _place(flow, place, velocity),
-    }
-    for name in families.keys() - settings.learner.families:
-        families[name][:] = 0
-    vectors = np.hstack(list(families.values()))
+    around = _neighbours(place, velocity, trust), _place(flow, place, velocity)
+    means = travelled / np.maximum(lags, step)
 
-    moving = is_moving(velocity)[:, None, None]
-    own = velocity[:, None]
+    moving, own = is_moving(velocity)[:, None, None], velocity[:, None]
     heading = velocity / np.maximum(np.linalg.norm(velocity, axis=1, keepdims=True), MOVING)
-    along = (vectors @ heading[..., None]) * heading[:, None]
-    psi = np.hstack([~moving * own, moving * np.hstack([SMALL * own, along, vectors - along])])
+    along = _part(np.hstack([means, earlier[:, :1], *around]), heading)
+    across = _part(np.hstack([means, earlier, *around]), heading[:, ::-1] * [-1, 1])
+    psi = np.hstack([~moving * own, moving * np.hstack([SMALL * own, along, across])])
+    used = {"velocity", *settings.learner.families}
+    psi[:, [family not in used for family in _FAMILY]] = 0
     return Observed(tracker.time, tracks.number[rows], place, velocity, psi)
+
+
+def _part(vectors: Array, direction: Array) -> Array:
+    """Of (n, k, 2) vectors, in each track's (n, 2) direction."""
+    return (vectors @ direction[..., None]) * direction[:, None]
 
 
 def _neighbours(place: Array, velocity: Array, trust: Array) -> Array:

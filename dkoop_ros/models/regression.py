@@ -27,7 +27,7 @@ USUAL_ERROR = 0.15  # m/s. A leg that is further out weighs less, as in least ab
 # more closely, but takes more rounds than a poor network gives.
 DIAGONAL = 20.0
 PRIOR = 0.15  # added to that diagonal, beside learner.ridge, so that a few legs make no wild model
-LITTLE = 20.0  # a Gram matrix with no larger a diagonal than this counts for little
+LITTLE = 40.0  # a Gram matrix with no larger a diagonal than this counts for little
 
 
 @dataclass(frozen=True)
