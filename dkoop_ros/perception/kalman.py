@@ -119,6 +119,7 @@ class Beliefs:
         gain, joint = cross @ invert(spread), self.modes * density(innovation, spread) + 1e-300
         mean = self.mean + (gain @ innovation[..., None])[..., 0]
         covariance = self.covariance - gain @ cross.swapaxes(-1, -2)
+        covariance = (covariance + covariance.swapaxes(-1, -2)) / 2  # or rounding errors would grow
         return Beliefs(joint / joint.sum(axis=1, keepdims=True), mean, covariance)
 
     def merged(self, weights: Array, firsts: Array) -> "Beliefs":
