@@ -144,11 +144,10 @@ def test_the_regions_cover_the_true_positions(speed, errors):
     assert 0.9 < score(place.recorded(100), found[50:])["coverage"] < 0.98
 
 
-def test_the_covariance_of_a_long_track_stays_symmetric_and_positive():
-    tracker, seen = Tracker(1.0), octagons.box(0, 0, 0, 20, 20)[None]
-    for time in 0.4 * np.arange(600):
-        blob = [2 * np.cos(0.6 * time), 3 * np.sin(0.6 * time), 0.3, 0.1, 1, 0]
-        tracker.update(time, np.array([blob]), seen)
-    (covariance,) = tracker.tracks.beliefs.covariance[tracker.tracks.born < 1]
-    np.testing.assert_allclose(covariance, covariance.swapaxes(1, 2), atol=1e-12)
+def test_the_covariances_of_long_tracks_stay_symmetric_and_positive():
+    area, fleet = np.array([0, 0, 14.0, 14.0]), Fleet(configured())
+    circling = replace(scene(area=area), crowd=Scripted(orbits=wanderers(area, 5, 1.4, seed=12)))
+    list(watch(circling, configured(), fleet, 45))
+    covariance = fleet.predictor.lifting.tracker.tracks.beliefs.covariance
+    np.testing.assert_allclose(covariance, covariance.swapaxes(-1, -2), atol=1e-12)
     assert np.linalg.eigvalsh(covariance).min() > 0

@@ -10,7 +10,7 @@ from dkoop_ros.settings import Settings
 STANDING, MOVING, YOUNG, NEW = range(4)  # the groups of tracks that are calibrated apart
 FIRST_SCALES = np.array([1.2, 1.1, 1.0, 0.6])
 YOUTH = 2.0  # s
-SCALES = (0.25, 4.0)
+SCALES = (0.15, 4.0)
 RATE = 0.1  # by which one miss stretches a scale
 _PENDING = np.dtype(
     [

@@ -103,11 +103,11 @@ def _plot_flow(flow: Flow, truth: Recording, scene: Scene) -> Figure:
         shown = shown[samples[shown].argsort()]
         typical = float(np.median(np.linalg.norm(velocities[shown], axis=1)))
         style = {"scale_units": "xy", "angles": "xy", "width": 0.004, "cmap": "viridis_r"}
-        scale = typical / (0.45 * SPACING)
+        scale = typical / (0.35 * SPACING)
         arrows = axes.quiver(
             *places[shown].T, *velocities[shown].T, samples[shown], scale=scale, **style
         )
-        axes.quiverkey(arrows, 0.9, 1.02, typical, f"{typical:.1f} m/s", labelpos="E")
+        axes.quiverkey(arrows, 0.08, 0.96, typical, f"{typical:.1f} m/s", labelpos="E")
         page.colorbar(arrows, label="samples")
     (x0, y0), (x1, y1) = scene.area[:2], scene.area[2:]
     axes.set(aspect="equal", xlabel="x (m)", ylabel="y (m)", xlim=(x0, x1), ylim=(y0, y1))
