@@ -104,8 +104,20 @@ def test_wilsons_interval():
 
 @pytest.mark.slow
 def test_evaluate_forecast(tracks, tmp_path):
-    run("evaluate", "forecast", "--tracks", tracks, "--out", tmp_path)
+    model = tmp_path / "model.npz"
+    (tmp_path / "p.yaml").write_text(f"learner: {{load_from: {model}, save_to: {model}}}")
+    run(
+        "evaluate",
+        "forecast",
+        "--tracks",
+        tracks,
+        "--params",
+        tmp_path / "p.yaml",
+        "--out",
+        tmp_path,
+    )
     scores = summary(tmp_path)
+    assert model.exists()
     assert scores["still"]["cases"] == 2 * 9
     assert scores["still"]["ade"] == pytest.approx(0.3 * 6.5, abs=0.02)
     assert scores["still"]["fde"] == pytest.approx(0.3 * 12, abs=0.02)
@@ -163,13 +175,11 @@ def test_what_is_not_needed_is_not_loaded(code, absent):
 
 
 @pytest.mark.slow
-def test_evaluate_forecast_labels_its_rows_rightly_whatever_the_settings(tmp_path):
-    rows = [f"{10 * k} {i} {0.3 * k + i} {2 * i}" for k in range(32) for i in range(2)]
-    (tmp_path / "t.txt").write_text("\n".join(rows))
+def test_evaluate_forecast_labels_its_rows_rightly_whatever_the_settings(tracks, tmp_path):
     (tmp_path / "p.yaml").write_text("forecast.model: still")
-    given = ["--tracks", str(tmp_path / "t.txt"), "--params", str(tmp_path / "p.yaml")]
-    assert main(["evaluate", "forecast", *given, "--ablate", "--out", str(tmp_path)]) == 0
-    summary = json.loads((tmp_path / "summary.json").read_text())
-    moving = [summary[name]["ade"] for name in ("koopman", "kalman", "constant_velocity")]
-    assert max(moving + list(summary["ablation"].values())) < 0.3 < 1.8 < summary["still"]["ade"]
-    assert len(summary["ablation"]) == 8 and (tmp_path / "flow.png").exists()
+    given = ["--tracks", tracks, "--params", tmp_path / "p.yaml", "--out", tmp_path]
+    run("evaluate", "forecast", *given, "--ablate")
+    scores = summary(tmp_path)
+    moving = [scores[name]["ade"] for name in ("koopman", "kalman", "constant_velocity")]
+    assert max(moving + list(scores["ablation"].values())) < 0.3 < 1.8 < scores["still"]["ade"]
+    assert len(scores["ablation"]) == 8 and (tmp_path / "flow.png").exists()

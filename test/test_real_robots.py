@@ -9,7 +9,10 @@ from films import FPS, Studio, assert_found, walkers
 from scenes import configured, costmap, disc, open_ground, people, picture, views
 
 from dkoop_ros.control.controller import Controller, Status
+from dkoop_ros.control.odometer import Odometer
 from dkoop_ros.control.unicycle import State, drive
+from dkoop_ros.io import messages
+from dkoop_ros.io.bags import Bag
 from dkoop_ros.perception.decoder import Decoder
 from dkoop_ros.sim.fleet import Fleet
 from dkoop_ros.vision.camera import Camera
@@ -90,6 +93,18 @@ def test_noisy_poses_and_a_localizers_jumps_do_not_discredit_a_right_twist():
     for seconds in range(2, 9):
         doubts.append(run([(12, 2)], seconds, State(0, 0, 0), report)[2].odometer.twist_is_wrong)
     assert not any(doubts)
+
+
+def test_a_real_robots_twist_is_believed_and_is_missed_when_it_is_emptied(data):
+    reported = Bag(data / "bags" / "nav2_turtlebot.mcap").messages(["/odom"])
+    real, emptied, doubts = Odometer(configured()), Odometer(configured()), []
+    for _, _, message in reported:
+        stamp, state = messages.read_stamp(message.header.stamp), messages.read_state(message)
+        real.add(stamp, state, stamp, "odom")
+        emptied.add(stamp, replace(state, v=0, omega=0), stamp, "odom")
+        doubts.append((real.twist_is_wrong, emptied.twist_is_wrong))
+    wrongly, rightly = np.mean(doubts, axis=0)
+    assert wrongly == 0 and rightly > 0.9
 
 
 @pytest.mark.parametrize("when", [0, 15])

@@ -50,6 +50,8 @@ class Odometer:
 
     def _compare(self, stamp: float, state: State) -> None:
         span = self._span
+        if span and span[-1][0] == stamp:  # the clock stands still
+            return
         span.append((stamp, state))
         first, seconds = span[0][1], stamp - span[0][0]
         if not 0 <= seconds < SPAN:

@@ -36,8 +36,8 @@ class Decoder:
         votes, highest = self._votes, int(cells.max())
         if highest <= 1:  # at the rim, a 1 may be the tail of a bump just out of view
             votes["binary"] += bool((cells[2:-2, 2:-2] == 1).any())
-            graded = votes["probability"] + votes["costmap"]
-            return "binary" if votes["binary"] > graded else "probability"
+            return "binary" if votes["binary"] > votes["graded"] else "probability"
+        votes["graded"] += 1
         # Nav2 rings every lethal cell (100) with a band of inscribed ones (99).
         if np.count_nonzero(cells == 99) > 3 * np.count_nonzero(cells == 98) + 3:
             ring = cells[ndimage.binary_dilation(cells == 100) & (cells != 100)]

@@ -11,6 +11,7 @@ from matplotlib.figure import Figure
 from dkoop_ros.errors import InputError
 from dkoop_ros.io.models import learned_by, load_model, save_model
 from dkoop_ros.io.report import Report, figure, text_table, write_json
+from dkoop_ros.learned import Learned
 from dkoop_ros.models.baselines import BASELINES
 from dkoop_ros.models.flow import SPACING, Flow
 from dkoop_ros.settings import Settings
@@ -37,7 +38,8 @@ def evaluate_forecast(scene: Scene, settings: Settings, folder: Path, ablated: b
         check_ablation(settings)
     detection = score_sensor(scene) if scene.sensor else None
     scene = replace(scene, crowd=truth)
-    jobs = [(scene, variant) for variant in variants.values()]
+    start = load_model(settings)  # before one job can save what another must not know
+    jobs = [(scene, variant, start) for variant in variants.values()]
     results, flows = zip(*run_all(_measure, jobs, "models"), strict=True)
     scores = dict(zip(variants, results, strict=True))
     ablation = ablate(scene, variants["koopman"]) if ablated else None
@@ -69,10 +71,10 @@ def evaluate_forecast(scene: Scene, settings: Settings, folder: Path, ablated: b
     return report.save()
 
 
-def _measure(job: tuple[Scene, Settings]) -> tuple[dict[str, Any], Flow | None]:
-    scene, settings = job
+def _measure(job: tuple[Scene, Settings, dict[str, Learned]]) -> tuple[dict[str, Any], Flow | None]:
+    scene, settings, start = job
     assert isinstance(scene.crowd, Recording)
-    fleet = Fleet(settings, load_model(settings))
+    fleet = Fleet(settings, start)
     forecasts = watch(scene, settings, fleet, scene.crowd.times.max())
     scores = score(scene.crowd, forecasts)
     deque(forecasts, maxlen=0)  # the frames after the last case teach something too
