@@ -153,7 +153,7 @@ class Controller:
         mission.begin(now)
         mission.reached |= mission.at_end(state.position)
         if mission.reached and not mission.arrived:
-            if turn := mission.turn_left(state):
+            if turn := mission.turn_to_go(state):
                 return Status.DRIVING, self._spin(state, turn)
             mission.arrived = True
         if mission.arrived and not control.step_aside:

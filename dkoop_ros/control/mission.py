@@ -65,7 +65,7 @@ class Mission:
         on_last_metres = given is None or (given.remaining < 2.0 and given.on_last_leg)
         return on_last_metres and abs(position - self.goal) < self._settings.control.goal_tolerance
 
-    def turn_left(self, state: State) -> float:
+    def turn_to_go(self, state: State) -> float:
         """Radians to the goal's heading, or 0 if that is near enough or of no account."""
         turn = 0.0 if self.heading is None else math.remainder(self.heading - state.theta, math.tau)
         return turn if abs(turn) > self._settings.control.yaw_tolerance else 0.0
