@@ -26,7 +26,7 @@ setup(
     license="Apache-2.0",
     python_requires=">=3.10",
     packages=find_packages(include=[NAME, f"{NAME}.*"]),
-    package_data={NAME: ["config/*.yaml", "config/scenarios/*.yaml"]},
+    package_data={NAME: ["config/*.yaml", "config/scenarios/*.yaml", "io/player.js"]},
     data_files=[
         ("share/ament_index/resource_index/packages", [f"resource/{NAME}"]),
         (f"share/{NAME}", ["package.xml"]),
@@ -52,6 +52,7 @@ setup(
         "vision": ["opencv-python-headless>=4.5"],
         "test": ["pytest", "hypothesis"],
         "bench": ["psutil", "pydmd", "pykoop"],
+        "peers": ["pyrvo>=0.4.3", "pytorch-mppi>=0.9.1"],
         "dev": [
             "colcon-bash",
             "colcon-core",

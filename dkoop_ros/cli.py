@@ -13,6 +13,7 @@ from dkoop_ros.errors import INSTALL, InputError, RunError
 from dkoop_ros.process import use_one_thread
 
 FORECASTS = ("koopman", "kalman", "constant_velocity", "still", "none", "paper")
+PLANNERS = ("mpc", "orca", "mppi")
 ENDINGS = (signal.SIGINT, signal.SIGTERM)  # a background job starts with SIGINT ignored
 CLEANING_UP = 10.0  # seconds
 
@@ -57,16 +58,18 @@ def parser() -> argparse.ArgumentParser:
         return sub
 
     def sensed(sub: Any) -> Any:
+        sub.add_argument("--scale", metavar="M", help="metres in one unit of the track file")
+        sub.add_argument("--columns", metavar="NAMES", help="its columns, as id,frame,_,x,y")
         sub.add_argument("--detections", metavar="FILE", help="see these, as frame x y")
         sub.add_argument("--video", metavar="FILE", help="see this film of the tracks' people")
-        return filmed(sub, "25")
+        return filmed(sub, "the file's own, or 25")
 
-    demo = command(commands, "demo", "one trip on real ROS 2 nodes, in a private DDS domain")
+    demo = command(commands, "demo", "one episode on real ROS 2 nodes, in a private DDS domain")
     demo.add_argument("--record", action="store_true", help="also write an MCAP bag, DIR/bag")
-    for sub in (demo, command(commands, "simulate", "one trip in one process, with no ROS")):
+    for sub in (demo, command(commands, "simulate", "one episode in one process, with no ROS")):
         scene = noisy(sub).add_mutually_exclusive_group()
         scene.add_argument("--scenario", metavar="NAME_OR_FILE", help="default: plaza")
-        scene.add_argument("--tracks", metavar="FILE", help="recorded people, as frame id x y")
+        scene.add_argument("--tracks", metavar="FILE", help="recorded people, in any known format")
         sub.add_argument("--at", type=float, metavar="SECONDS", help="with --tracks: when to start")
         for end in ("--start", "--goal"):
             sub.add_argument(end, type=float, nargs=2, metavar=("X", "Y"), help="with --tracks")
@@ -85,13 +88,19 @@ def parser() -> argparse.ArgumentParser:
         "--rate", metavar="R", help="play to real nodes over DDS, at R times real time"
     )
 
+    sub = sensed(command(commands, "episodes", "draw fair episodes through a recording"))
+    sub.add_argument("--tracks", required=True, metavar="FILE")
+    sub.add_argument("--count", default=40, metavar="N", help="default: %(default)s")
+    sub.add_argument("--seed", metavar="N", help="default: 0")
+
     measures = commands.add_parser(
         "evaluate", help="measure navigation or forecasts on real crowds"
     )
     kinds = measures.add_subparsers(required=True, metavar="WHAT")
-    sub = noisy(command(kinds, "navigation", "drive a list of trips, and count the successes"))
+    sub = noisy(command(kinds, "navigation", "drive a list of episodes, and count the successes"))
     sub.add_argument("--episodes", type=Path, required=True, metavar="FILE.csv")
     sub.add_argument("--forecast", choices=FORECASTS, help="what the same controller drives on")
+    sub.add_argument("--planner", choices=PLANNERS, default="mpc", help="ours, or a peer")
     sub = noisy(command(kinds, "sensitivity", "successes against a simulated detector's errors"))
     sub.add_argument("--episodes", type=Path, required=True, metavar="FILE")
     for flag, unit in (("--miss-rates", "SHARE"), ("--position-errors", "METRES")):
@@ -105,7 +114,9 @@ def parser() -> argparse.ArgumentParser:
     sensed(sub)
 
     sub = command(commands, "paper", "reproduce the paper's experiments", tunable=False)
-    sub.add_argument("--seeds", default=20, metavar="N", help="closed-loop trips for each profile")
+    sub.add_argument(
+        "--seeds", default=20, metavar="N", help="closed-loop episodes for each profile"
+    )
     sub = command(commands, "bench", "measure speed, memory and growth", tunable=False)
     length = sub.add_mutually_exclusive_group()
     length.add_argument("--quick", action="store_true", help="fewer sizes and repeats")

@@ -1,53 +1,74 @@
 """What each `dkoop` command does. Each checks all its input first, and returns its report."""
 
-import itertools
 import os
+import sys
+import time
 from argparse import Namespace
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
 
-from dkoop_ros.errors import InputError
-from dkoop_ros.io.episodes import SENSING, read_episodes
+from dkoop_ros.errors import InputError, warn
+from dkoop_ros.io.episodes import FILES, NUMBERS, OPTIONS, CrowdFiles, RecordedCrowd, read_episodes
+from dkoop_ros.io.folders import run_folder, unused
 from dkoop_ros.io.models import learned_by, load_model, save_model
 from dkoop_ros.io.profiles import load_settings
 from dkoop_ros.io.scenarios import load_scene
+from dkoop_ros.io.tracks import TrackFile
 from dkoop_ros.nodes.layout import GRID, camera_for, fleet_for
 from dkoop_ros.settings import FRAME_RATE, RULES, Rule, Settings
-from dkoop_ros.sim import episode
+from dkoop_ros.sim import simulator
+from dkoop_ros.sim.episode import Episode
 from dkoop_ros.sim.fleet import Fleet
-from dkoop_ros.sim.trip import Trip
+from dkoop_ros.sim.scene import Scene
 
 FILMS = (".avi", ".m4v", ".mkv", ".mov", ".mp4", ".mpg", ".webm")
+QUIET = 2.0  # s between the lines in which a slow simulation shows its progress
 
 
 def simulate(arguments: Namespace) -> Path:
     settings = _settings(arguments)
-    scene = load_scene(**_source(arguments), seed=settings.world.seed, camera=settings.camera)
-    folder, fleet = _folder(arguments), Fleet(settings, load_model(settings))
-    report = _finish(folder, episode.simulate(scene, settings, fleet=fleet), settings)
+    scene, fleet = _scene(_source(arguments), settings), Fleet(settings, load_model(settings))
+    with run_folder(arguments.out) as folder:
+        episode = simulator.simulate(scene, settings, fleet=fleet, on_tick=_progress())
+        report = _finish(folder, episode, settings)
     save_model(settings, learned_by(fleet.members))
     return report
 
 
 def demo(arguments: Namespace) -> Path:
-    from dkoop_ros.nodes import demo as nodes
+    from dkoop_ros.runner import demo as nodes
 
     settings, source = _settings(arguments), _source(arguments)
-    scene = load_scene(**source, seed=settings.world.seed, camera=settings.camera)
+    scene = _scene(source, settings)
     if arguments.video:
         settings = settings.updated(camera_for(scene.area, scene.resolution))
-    folder = _folder(arguments)
-    names = itertools.chain(["bag"], (f"bag_{n}" for n in itertools.count(2)))
-    bag = next(folder / name for name in names if not os.path.lexists(folder / name))
-    trip = nodes.demo(scene, source, settings, bag if arguments.record else None)
-    if arguments.record:
-        print(f"Bag: {bag}")
-    return _finish(folder, trip, settings)
+    with run_folder(arguments.out) as folder:
+        bag = unused(folder, "bag") if arguments.record else None
+        episode = nodes.demo(scene, source, settings, bag)
+        if bag:
+            print(f"Bag: {bag}")
+        return _finish(folder, episode, settings)
+
+
+def episodes(arguments: Namespace) -> Path:
+    from dkoop_ros.studies.drawing import draw_episodes, write_episodes
+
+    settings, count = (
+        _settings(arguments),
+        Rule(int, low=1, high=10_000).check("--count", arguments.count),
+    )
+    files = CrowdFiles.named(arguments.tracks, **_options(arguments))
+    tracks = RecordedCrowd(files, settings.camera).recording
+    print(tracks, flush=True)
+    draws = draw_episodes(tracks, count, settings.world.seed, settings)
+    with run_folder(arguments.out) as folder:
+        return write_episodes(folder, files, tracks, draws)
 
 
 def replay(arguments: Namespace) -> Path:
-    from dkoop_ros.studies import replay as study
-    from dkoop_ros.studies import sources
+    from dkoop_ros.runner import sources
+    from dkoop_ros.runner.replay import replay as play
 
     wanted = " ".join(arguments.topics).replace(",", " ").split()
     rate = arguments.rate and Rule(float, low=0.05, high=50).check("--rate", arguments.rate)
@@ -72,20 +93,22 @@ def replay(arguments: Namespace) -> Path:
         topics = bag.grid_topics(wanted)
         settings = configured(topics)
         source = sources.from_bag(bag, topics, settings)
-    return study.replay(source, settings, _folder(arguments), rate)
+    with run_folder(arguments.out) as folder:
+        return play(source, settings, folder, rate)
 
 
 def navigation(arguments: Namespace) -> Path:
     from dkoop_ros.studies.navigation import evaluate_navigation
+    from dkoop_ros.studies.planners import planner_named
 
-    model = {}
-    if arguments.forecast == "paper":
-        arguments.profile = "paper"
-    elif arguments.forecast:
-        model = {"forecast.model": arguments.forecast}
-    settings = _settings(arguments, model)
-    scenes = read_episodes(arguments.episodes, settings.camera)
-    return evaluate_navigation(scenes, settings, _folder(arguments))
+    planner_named(arguments.planner)  # a peer that is not installed is refused before any work
+    model = arguments.forecast or (None if arguments.planner == "mpc" else "kalman")
+    if model == "paper":
+        arguments.profile, model = "paper", None
+    settings = _settings(arguments, {"forecast.model": model} if model else {})
+    scenes = _described(read_episodes(arguments.episodes, settings.camera))
+    with run_folder(arguments.out) as folder:
+        return evaluate_navigation(scenes, settings, arguments.planner, folder)
 
 
 def sensitivity(arguments: Namespace) -> Path:
@@ -96,8 +119,9 @@ def sensitivity(arguments: Namespace) -> Path:
     levels = {
         name: [RULES[f"world.{name}"].check(name, level) for level in given[name]] for name in given
     }
-    scenes = read_episodes(arguments.episodes, settings.camera)[::every]
-    return evaluate_sensitivity(scenes, levels, settings, _folder(arguments))
+    scenes = _described(read_episodes(arguments.episodes, settings.camera)[::every])
+    with run_folder(arguments.out) as folder:
+        return evaluate_sensitivity(scenes, levels, settings, folder)
 
 
 def forecast(arguments: Namespace) -> Path:
@@ -106,31 +130,32 @@ def forecast(arguments: Namespace) -> Path:
     settings, source = _settings(arguments), {"scenario": arguments.scenario}
     if arguments.tracks:
         source = {"tracks": str(arguments.tracks), "start": (0, 0), "goal": (0, 0)}
-    source |= _sensing(arguments)
-    scene = load_scene(**source, seed=settings.world.seed, camera=settings.camera)
-    return evaluate_forecast(scene, settings, _folder(arguments), arguments.ablate)
+    source |= _options(arguments)
+    (scene,) = _described([load_scene(**source, seed=settings.world.seed, camera=settings.camera)])
+    with run_folder(arguments.out) as folder:
+        return evaluate_forecast(scene, settings, folder, arguments.ablate)
 
 
 def paper(arguments: Namespace) -> Path:
     from dkoop_ros.studies.paper import reproduce
 
     seeds = Rule(int, low=1, high=1000).check("--seeds", arguments.seeds)
-    return reproduce(_folder(arguments), seeds)
+    with run_folder(arguments.out) as folder:
+        return reproduce(folder, seeds)
 
 
 def bench(arguments: Namespace) -> Path:
     from dkoop_ros.studies import bench as study
 
-    if arguments.soak:
-        minutes = Rule(float, low=0.1, high=1440).check("--soak", arguments.soak)
-        return study.soak(_folder(arguments), minutes)
-    return study.bench(_folder(arguments), arguments.quick)
+    minutes = arguments.soak and Rule(float, low=0.1, high=1440).check("--soak", arguments.soak)
+    with run_folder(arguments.out) as folder:
+        return study.soak(folder, minutes) if minutes else study.bench(folder, arguments.quick)
 
 
 def _settings(arguments: Namespace, more: dict[str, Any] | None = None) -> Settings:
-    flags = {"uavs": arguments.uavs, "world.noise": arguments.noise, "world.seed": arguments.seed}
-    given = {name: value for name, value in flags.items() if value is not None}
-    return _load(arguments, {**given, **(more or {})})
+    flags = {"uavs": "uavs", "world.noise": "noise", "world.seed": "seed"}
+    given = {name: vars(arguments).get(flag) for name, flag in flags.items()}
+    return _load(arguments, {k: v for k, v in given.items() if v is not None} | (more or {}))
 
 
 def _load(arguments: Namespace, overrides: dict[str, Any]) -> Settings:
@@ -143,38 +168,54 @@ def _load(arguments: Namespace, overrides: dict[str, Any]) -> Settings:
 
 def _source(arguments: Namespace) -> dict[str, Any]:
     """Where the scene is, in terms that hold in any working folder."""
-    trip = {name: getattr(arguments, name) for name in ("at", "start", "goal")}
-    if [value is not None for value in trip.values()] != 3 * [arguments.tracks is not None]:
+    ends = {name: getattr(arguments, name) for name in ("at", "start", "goal")}
+    if [value is not None for value in ends.values()] != 3 * [arguments.tracks is not None]:
         raise InputError("--tracks, --at, --start and --goal go together")
     if arguments.tracks:
-        return {"tracks": os.path.abspath(arguments.tracks), **trip, **_sensing(arguments)}
+        return {"tracks": os.path.abspath(arguments.tracks), **ends, **_options(arguments)}
     scenario = arguments.scenario or ""
     scenario = os.path.abspath(scenario) if os.path.isfile(scenario) else scenario
-    return {"scenario": scenario, **_sensing(arguments)}
+    return {"scenario": scenario, **_options(arguments)}
 
 
-def _sensing(arguments: Namespace) -> dict[str, Any]:
-    given = {name: value for name in SENSING if (value := getattr(arguments, name))}
-    return {
-        name: FRAME_RATE.check("--fps", value) if name == "fps" else os.path.abspath(value)
-        for name, value in given.items()
+def _options(arguments: Namespace) -> dict[str, Any]:
+    """The flags that go with a track file."""
+    given = {name: value for name in OPTIONS if (value := getattr(arguments, name))}
+    given |= {
+        name: NUMBERS[name].check(f"--{name}", given[name]) for name in given.keys() & NUMBERS
     }
+    return given | {name: os.path.abspath(given[name]) for name in given.keys() & FILES}
 
 
-def _folder(arguments: Namespace) -> Path:
-    """The output folder, made if need be. Nothing in it is ever removed."""
-    folder: Path = arguments.out
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-    except OSError as error:
-        raise InputError(f"cannot make the folder {folder}: {error.strerror}") from None
-    if not os.access(folder, os.W_OK):
-        raise InputError(f"cannot write to the folder {folder}")
-    return folder
+def _scene(source: dict[str, Any], settings: Settings) -> Scene:
+    (scene,) = _described([load_scene(**source, seed=settings.world.seed, camera=settings.camera)])
+    for fault in scene.misplaced():
+        warn(fault)
+    return scene
 
 
-def _finish(folder: Path, trip: Trip, settings: Settings) -> Path:
+def _described(scenes: Sequence[Scene]) -> Sequence[Scene]:
+    """Say what was read of each track file."""
+    crowds = dict.fromkeys(scene.crowd for scene in scenes if isinstance(scene.crowd, TrackFile))
+    for text in dict.fromkeys(map(str, crowds)):
+        print(text, flush=True)
+    return scenes
+
+
+def _progress() -> Callable[[Episode], None]:
+    due = time.monotonic() + QUIET
+
+    def show(episode: Episode) -> None:
+        nonlocal due
+        if time.monotonic() > due:
+            print(episode.progress(), file=sys.stderr)
+            due = time.monotonic() + QUIET
+
+    return show
+
+
+def _finish(folder: Path, episode: Episode, settings: Settings) -> Path:
     from dkoop_ros.io.runs import write_run
 
-    print(trip.outcome(), flush=True)
-    return write_run(folder, trip, settings)
+    print(episode.outcome(), flush=True)
+    return write_run(folder, episode, settings)

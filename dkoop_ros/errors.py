@@ -4,7 +4,7 @@ import difflib
 import sys
 from collections.abc import Iterable
 
-_PEERS = 'its peers: install the `bench` extra, as in: pip install ".[bench]"'
+_EXTRA = 'its peers: install the `{0}` extra, as in: pip install ".[{0}]"'
 INSTALL = {  # what to do about each optional module, when it is missing
     "rclpy": "ROS 2: source your installation, or in a virtual environment install the `ros` "
     'extra, as in: pip install ".[ros]". `dkoop simulate` needs neither',
@@ -12,7 +12,8 @@ INSTALL = {  # what to do about each optional module, when it is missing
     "cv2": 'OpenCV: install the `vision` extra, as in: pip install ".[vision]", or python3-opencv',
     "vision_msgs": "the ROS package vision_msgs for boxes: install it, or send places instead",
     "nav2_msgs": "the ROS package nav2_msgs to serve actions: install it, or leave `actions` empty",
-    **dict.fromkeys(("pykoop", "pydmd", "psutil"), _PEERS),
+    **dict.fromkeys(("pykoop", "pydmd", "psutil"), _EXTRA.format("bench")),
+    **dict.fromkeys(("pyrvo", "torch", "pytorch_mppi"), _EXTRA.format("peers")),
 }
 
 

@@ -4,6 +4,7 @@ A class lists the attributes that it learns in LEARNED. Each is a number, an arr
 with a list of its own. Their names are those of the saved model's format.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -27,9 +28,14 @@ class Learned:
             )
 
 
-def part_name(uav: int | None) -> str:
-    """Of a UAV's part in a saved model, or for None, of the predictor's."""
-    return "predictor" if uav is None else f"uav_{uav}"
+def uav_name(index: int) -> str:
+    """Of a UAV's part in a saved model."""
+    return f"uav_{index}"
+
+
+def predictor_name(region: Sequence[int] = ()) -> str:
+    """Of a predictor's part. One that listens to some of the UAVs is named for them."""
+    return "_".join(["predictor", *map(str, sorted(set(region)))])
 
 
 def collect(owner: Any, prefix: str = "") -> dict[str, Array]:

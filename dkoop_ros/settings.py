@@ -5,6 +5,9 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, fields, is_dataclass, replace
 from typing import Any
 
+import numpy as np
+
+from dkoop_ros.arrays import Array
 from dkoop_ros.errors import InputError, unknown_name
 
 MAX_UAVS = 256
@@ -63,6 +66,7 @@ class Rule:
 
 
 FRAME_RATE = Rule(float, "Frame numbers a second", 0.01, 1e6)
+SCALE = Rule(float, "Metres a unit", 1e-6, 1e4)
 
 
 def _setting(default: Any, text: str, low: float = 0, high: float = 0, of: str = "") -> Any:
@@ -150,6 +154,11 @@ class RobotSettings:
     max_turn_rate: float = _setting(2.0, "Limit on |omega|, rad/s", 0.05, 10)
     visible: bool = _setting(False, "The robot shows in the grids: ignore the blob under it")
 
+    @property
+    def top_speed(self) -> float:
+        """In either direction."""
+        return max(self.max_speed, self.max_reverse)
+
 
 @dataclass(frozen=True)
 class ControlSettings:
@@ -157,7 +166,7 @@ class ControlSettings:
     step: float = _setting(0.25, "Seconds in one step of the plan", 0.05, 1)
     horizon: int = _setting(14, "H: steps in the plan", 2, 50)
     margin: float = _setting(0.1, "Room to keep between the robot and any obstacle, m", 0.02, 2)
-    heed: float = _setting(0.3, "Share of each forecast's doubt to keep clear of", 0, 2)
+    heed: float = _setting(0.3, "Share of each forecast's uncertainty to keep clear of", 0, 2)
     caution: float = _setting(500.0, "Price of slack, against progress", 0.1, 1e4)
     effort: float = _setting(0.05, "R: price of acceleration, against progress", 1e-3, 100)
     goal_tolerance: float = _setting(
@@ -169,6 +178,11 @@ class ControlSettings:
     step_aside: bool = _setting(False, "At the goal, make way for people and then return")
     grace: float = _setting(0.3, "Seconds that a forecast or odometry may be overdue", 0.05, 5)
     max_forecast_age: float = _setting(2.0, "Oldest forecast stamp to drive on, s", 0.2, 10)
+
+    @property
+    def times(self) -> Array:
+        """Seconds from now to the plan's steps 0 .. H."""
+        return self.step * np.arange(self.horizon + 1)
 
 
 @dataclass(frozen=True)
@@ -184,7 +198,7 @@ class WorldSettings:
     base_lag: float = _setting(0.0, "Time constant with which the base follows commands, s", 0, 5)
     overlap: float = _setting(0.0, "Metres by which each view reaches into the next", 0, 100)
     widths: tuple[float, ...] = _setting((), "Relative width of each UAV's strip", 0.01, 100)
-    warm_up: float = _setting(8.0, "Seconds that the UAVs watch before the trip", 0.4, 3600)
+    warm_up: float = _setting(8.0, "Seconds that the UAVs watch before the episode", 0.4, 3600)
     rate: float = _setting(1.0, "Speed of the world node's clock, against real time", 0.05, 50)
 
 
@@ -205,9 +219,8 @@ class Settings:
     world: WorldSettings = WorldSettings()
 
     def __post_init__(self) -> None:
-        object.__setattr__(
-            self, "frame_id", self.frame_id.strip().lstrip("/")
-        )  # as messages are read
+        frame_id = self.frame_id.strip().lstrip("/")  # as messages are read
+        object.__setattr__(self, "frame_id", frame_id)
 
     def flat(self) -> dict[str, Any]:
         """Every value by its dotted name."""

@@ -2,7 +2,8 @@
 
 from typing import Any
 
-from dkoop_ros.nodes import launching, layout
+from dkoop_ros.nodes import layout
+from dkoop_ros.runner import launching
 
 ARGUMENTS = {
     **launching.SENSORS,

@@ -7,7 +7,8 @@ from launch.actions import ExecuteProcess
 
 from dkoop_ros.errors import InputError
 from dkoop_ros.io.bags import Bag
-from dkoop_ros.nodes import launching, layout
+from dkoop_ros.nodes import layout
+from dkoop_ros.runner import launching
 from dkoop_ros.settings import Rule
 
 RATE = Rule(float, low=0.001, high=1000)

@@ -3,7 +3,8 @@
 from typing import Any
 
 from dkoop_ros.io.scenarios import BUILT_IN, load_scene
-from dkoop_ros.nodes import launching, layout
+from dkoop_ros.nodes import layout
+from dkoop_ros.runner import launching
 
 ARGUMENTS = {"scenario": (BUILT_IN, "A scenario's name or file")}
 

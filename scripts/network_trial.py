@@ -1,5 +1,5 @@
 #!/usr/bin/env python3
-"""One trip with each UAV in a network namespace of its own, under loss and a partition.
+"""One episode with each UAV in a network namespace of its own, under loss and a partition.
 
 Needs root, iproute2 and nftables:  sudo .venv/bin/python scripts/network_trial.py
 All traffic stays on a bridge inside the namespaces that it makes, and removes.
@@ -17,12 +17,12 @@ from rclpy.signals import SignalHandlerOptions
 from dkoop_ros.forecast.polytopes import Kind
 from dkoop_ros.io.scenarios import load_scene
 from dkoop_ros.nodes import layout, wiring
-from dkoop_ros.nodes.demo import Watcher
-from dkoop_ros.nodes.processes import Rig
+from dkoop_ros.runner.demo import Watcher
+from dkoop_ros.runner.processes import Rig
 from dkoop_ros.settings import Settings
 
 UAVS, LOSS_PERCENT = 3, 30
-CUT_AT, HEAL_AT = 5.0, 13.0  # seconds into the trip; the last UAV sees the goal
+CUT_AT, HEAL_AT = 5.0, 13.0  # seconds into the episode; the last UAV sees the goal
 
 
 def run(line: str) -> None:
@@ -71,38 +71,45 @@ def trial(spaces: list[str]) -> int:
     settings, context = Settings(uavs=UAVS), Context()
     rclpy.init(args=[], context=context, signal_handler_options=SignalHandlerOptions.NO)
     nodes, watcher = Rig(context), Watcher(load_scene(), settings)
-    trip, specs = watcher.trip, layout.simulation(settings, {})
+    episode, specs = watcher.episode, layout.simulation(settings, {})
     for topic, handler in watcher.handlers.items():
         wiring.subscription(nodes.node, topic, handler)
 
     def views_are(count: int) -> bool:
-        return bool(trip.forecast and len(trip.forecast.polytopes.only(Kind.SEEN).kind) == count)
+        return bool(
+            episode.forecast and len(episode.forecast.polytopes.only(Kind.SEEN).kind) == count
+        )
 
     def wait_for_views(count: int) -> float:
-        before = trip.elapsed
+        before = episode.elapsed
         nodes.spin_until(partial(views_are, count), f"{count} views in the forecast")
-        return trip.elapsed - before
+        return episode.elapsed - before
 
     nft = f"ip netns exec {spaces[-1]} nft"
     try:
         for spec, space in zip(specs, spaces, strict=False):
             nodes.start([spec], prefix=["ip", "netns", "exec", space])
         nodes.start(specs[UAVS:])
-        nodes.spin_until(lambda: trip.elapsed > CUT_AT and views_are(UAVS), "the trip to start")
+        nodes.spin_until(
+            lambda: episode.elapsed > CUT_AT and views_are(UAVS), "the episode to start"
+        )
         for hook in ("input", "output"):
             run(f"{nft} chain ip faults {hook} {{ policy drop ; }}")
-        print(f"Cut off the last UAV; its ground was unseen after {wait_for_views(UAVS - 1):.1f} s")
-        nodes.spin_until(lambda: trip.elapsed > HEAL_AT, "the partition's end")
-        print(f"The robot is at x = {trip.rows[-1][1]:.1f} m, with status {trip.status.value}")
+        print(
+            f"Cut off the last UAV; its ground was unobserved after {wait_for_views(UAVS - 1):.1f} s"
+        )
+        nodes.spin_until(lambda: episode.elapsed > HEAL_AT, "the partition's end")
+        x = episode.samples[-1].state.x
+        print(f"The robot is at x = {x:.1f} m, with status {episode.status.value}")
         for hook in ("input", "output"):
             run(f"{nft} chain ip faults {hook} {{ policy accept ; }}")
         print(f"Healed the network; the UAV was back after {wait_for_views(UAVS):.1f} s")
-        nodes.spin_until(lambda: trip.over, "the trip's end")
+        nodes.spin_until(lambda: episode.over, "the episode's end")
     finally:
         nodes.stop()
         rclpy.shutdown(context=context)
-    print(trip.outcome())
-    return 0 if trip.outcome().success else 1
+    print(episode.outcome())
+    return 0 if episode.outcome().success else 1
 
 
 if __name__ == "__main__":

@@ -5,10 +5,12 @@ from dataclasses import replace
 import numpy as np
 
 from dkoop_ros.forecast.polytopes import Forecast, Kind, Polytopes
-from dkoop_ros.perception import octagons
 from dkoop_ros.perception.grid import Grid
+from dkoop_ros.perception.octagons import Octagons
+from dkoop_ros.perception.transform import Transform
 from dkoop_ros.settings import Settings
-from dkoop_ros.sim.scene import Patrol, Recording, Scene, Scripted
+from dkoop_ros.sim.crowds import Patrol, Recording, Scripted
+from dkoop_ros.sim.scene import Scene
 
 AREA = (0.0, 0.0, 12.0, 6.0)  # three UAVs meet at x = 4 and x = 8
 
@@ -65,13 +67,17 @@ def picture(stamp, points, origin=(0.0, 0.0, 0.0), resolution=0.2, size=(12, 6),
 
 
 def posts(points, kind=Kind.STANDING):
-    shapes = np.reshape([octagons.box(x, y, 0, 0.6, 0.6) for x, y in points], (-1, 11))
+    shapes = Octagons.boxes(points, 0, 0.6, 0.6)
     return Polytopes.fixed(kind, shapes, 14)
 
 
 def open_ground(now, *points):
-    seen = Polytopes.fixed(Kind.SEEN, octagons.box(0, 0, 0, 30, 30)[None], 14)
+    seen = Polytopes.fixed(Kind.SEEN, Octagons.boxes((0, 0), 0, 30, 30), 14)
     return Forecast(now, "map", 0.4, 0.4, Polytopes.joined([seen, posts(points)]))
+
+
+def moved(yaw, x, y=0.0):
+    return Transform(yaw, np.array([x, y], dtype=float))
 
 
 def people(forecast):

@@ -55,7 +55,9 @@ def test_simulate_writes_its_files_and_keeps_all_others(tracks, tmp_path):
     assert result["time_to_goal"] == pytest.approx(t[np.hypot(x - 4, y) <= 0.3][0] - 4)
     page = (tmp_path / "report.html").read_text()
     assert "&lt;b&gt;" in page and "<b>" not in page
-    assert page.count("data:image/png") > 20
+    played = json.loads(page.split('type="application/json">')[1].split("</script>")[0])
+    assert len(played["moments"]) > 20 and len(set(played["pictures"])) > 10
+    assert played["samples"]["time"] == pytest.approx(t)
 
 
 @pytest.mark.slow

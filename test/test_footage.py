@@ -30,7 +30,7 @@ SENSORS = {
 
 
 def crowd(time):
-    """The first crosses the trip's way just as a heedless robot would be there."""
+    """The first crosses the episode's way just as a heedless robot would be there."""
     return [(0.7 * (time - 6.5), 0.0), (4 - 0.5 * time, 3.5), (3.0, 0.45 * time - 3.5)]
 
 
@@ -82,12 +82,12 @@ def test_a_film_steers_the_robot_and_the_report_draws_on_it(command, tmp_path):
 
 @pytest.mark.slow
 def test_an_episode_list_names_what_is_seen_relative_to_itself(studio, tmp_path, monkeypatch):
-    trip = "tracks.txt,4,0,-2.5,0,2,5"
+    episode = "tracks.txt,4,0,-2.5,0,2,5"
     (studio / "blind.txt").write_text("0 3 3")
     (studio / "trips.csv").write_text(
         "tracks,at,start_x,start_y,goal_x,goal_y,fps,detections,video,homography\n"
-        f"{trip},,film.avi,homography.txt\n{trip},detections.txt,,\n{trip},blind.txt\n{trip}\n"
-        f"{trip},,film.avi,homography.txt\n"
+        f"{episode},,film.avi,homography.txt\n{episode},detections.txt,,\n{episode},blind.txt\n{episode}\n"
+        f"{episode},,film.avi,homography.txt\n"
     )
     monkeypatch.chdir(tmp_path)
     first, *_, last = read_episodes(studio / "trips.csv", CameraSettings())

@@ -11,7 +11,7 @@ from dkoop_ros.settings import RULES, Settings
 
 ROOT = Path(__file__).parents[1]
 LAYERS = ["koopman", "perception", "vision", "forecast", "models", "fleet", "control", "sim"]
-LAYERS += ["io", "nodes", "studies"]
+LAYERS += ["io", "nodes", "runner", "studies"]
 OUTSIDE_THE_CORE = {"rclpy", "matplotlib", "PIL", "yaml", "time", "pathlib", "os"}
 
 

@@ -5,7 +5,7 @@ import math
 
 import numpy as np
 
-from dkoop_ros.arrays import Array
+from dkoop_ros.arrays import Array, as_complex
 from dkoop_ros.control.unicycle import Plan, State, unit, wrap
 from dkoop_ros.settings import Settings
 
@@ -13,6 +13,7 @@ SWAY = 0.15  # of a candidate's speed: how far the QP may push its velocity side
 BEARINGS = np.radians([0, 15, -15, 30, -30, 50, -50, 75, -75, 100, -100, 135, -135, 180])
 PACES = (1.0, 0.6, 0.3, 0.0, -1.0)  # of the speed limit
 SPANS = (0.25, 0.55, 1.0)  # of the horizon
+AIM = 3  # bearings are from the reference at the horizon over this
 
 
 def speed_range(settings: Settings) -> tuple[float, float]:
@@ -22,10 +23,9 @@ def speed_range(settings: Settings) -> tuple[float, float]:
 
 
 class Candidates:
-    """Each holds a bearing and a pace for a while, then makes for the reference.
+    """Each holds a bearing and a pace for a while, then makes for the reference."""
 
-    Number 0 is the last plan, 1 follows the reference at once, and 2 brakes.
-    """
+    LAST, DIRECT, BRAKING = range(3)  # the last plan; one that makes for it at once; and a stop
 
     def __init__(self, settings: Settings) -> None:
         self._settings, horizon = settings, settings.control.horizon
@@ -36,23 +36,24 @@ class Candidates:
         self._holding = np.arange(horizon)[:, None] < span * horizon
 
     def roll_out(self, state: State, reference: Array, last: Plan | None) -> Plan:
-        """All the candidates, as plans that the robot can follow. `reference` is relative to it."""
+        """As plans that the robot can follow. The (H, 2) reference is relative to it."""
+        reference = as_complex(reference)
         robot, step = self._settings.robot, self._settings.control.step
         most_turn = 2 * np.arctan(robot.max_turn_rate * step / 2)
         most_change = robot.max_acceleration * step
-        offset = np.angle(reference[len(reference) // 3]) - state.theta
+        offset = np.angle(reference[len(reference) // AIM]) - state.theta
         bearing, pace = state.theta + wrap(self._bearing + offset), self._pace.copy()
-        bearing[[0, 2]] = state.theta
+        bearing[self.LAST] = bearing[self.BRAKING] = state.theta
         heading = np.full((len(reference) + 1, len(pace)), state.theta)
         speed = np.full(heading.shape, state.v)
         facing = np.full(len(pace), np.exp(1j * state.theta))
         position = np.zeros(len(pace), dtype=complex)
-        half_stride = facing * (state.v * step / 2)
+        half_step = facing * (state.v * step / 2)
         if last is not None:
             unwound = last.heading - np.round((last.heading[0] - state.theta) / math.tau) * math.tau
         for h, holding in enumerate(self._holding):
             if last is not None:
-                bearing[0], pace[0] = unwound[h + 1], last.speed[h + 1]
+                bearing[self.LAST], pace[self.LAST] = unwound[h + 1], last.speed[h + 1]
             to_go = (reference[h] - position) * facing.conj()
             turn = np.where(holding, bearing - heading[h], np.arctan2(to_go.imag, to_go.real))
             urge = self._fastest / np.maximum(np.abs(to_go), self._fastest / robot.max_acceleration)
@@ -60,10 +61,10 @@ class Candidates:
             heading[h + 1] = heading[h] + _limit(turn, most_turn)
             speed[h + 1] = speed[h] + _limit(wanted - speed[h], most_change)
             facing = unit(heading[h + 1])
-            position += half_stride
-            half_stride = facing * (speed[h + 1] * (step / 2))
-            position += half_stride
-        return Plan(heading.T, speed.T)
+            position += half_step
+            half_step = facing * (speed[h + 1] * (step / 2))
+            position += half_step
+        return Plan(heading.T.copy(), speed.T.copy())
 
 
 def _limit(values: Array, most: float) -> Array:

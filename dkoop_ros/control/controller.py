@@ -5,13 +5,15 @@ from enum import Enum
 
 import numpy as np
 
-from dkoop_ros.arrays import Array
+from dkoop_ros.arrays import Array, as_xy, length
 from dkoop_ros.control.facets import Facets
 from dkoop_ros.control.lag import Lag
 from dkoop_ros.control.mission import Goal, Mission
-from dkoop_ros.control.mpc import Mpc, Reference, Solution
+from dkoop_ros.control.mpc import Mpc
 from dkoop_ros.control.odometer import CLOCK_SKEW, Odometer
-from dkoop_ros.control.route import Route, Terrain
+from dkoop_ros.control.planner import PlannerType, Reference, Situation, Solution
+from dkoop_ros.control.route import Route
+from dkoop_ros.control.terrain import sees
 from dkoop_ros.control.unicycle import Plan, State, drive
 from dkoop_ros.errors import InputError
 from dkoop_ros.forecast.polytopes import Forecast, Kind, Polytopes
@@ -19,7 +21,8 @@ from dkoop_ros.perception.frames import Frames, MissingTransformError, StaleTran
 from dkoop_ros.settings import MAX_COORDINATE, Settings
 
 BLOCKED_AFTER = 10.0  # seconds without headway
-PATIENCE = 1.0  # seconds of waiting that halve the room left for uncertainty
+BRIEF, PATIENCE = 1.0, 1.0  # s of waiting that count for nothing, and that then halve the heed
+INFLUENCE = 5.5  # m: the most by which the MPC inflates a polytope and sweeps it over a step
 THREAT = 0.03  # slack that a standing robot would take from passers-by, at which it makes way
 TRAILING = 0.4  # m/s by which a slow base may trail the commands
 SPIN_TIME, SLOWEST_SPIN = 0.4, 0.3  # s in which a turn on the spot would end, and its least rad/s
@@ -59,10 +62,12 @@ class Controller:
     the goal, and never the robot.
     """
 
-    def __init__(self, settings: Settings, frames: Frames | None = None) -> None:
-        self._settings, self._mpc = settings, Mpc(settings)
+    def __init__(
+        self, settings: Settings, frames: Frames | None = None, planner: PlannerType = Mpc
+    ) -> None:
+        self._settings, self._planner = settings, planner(settings)
         self._frames = frames or Frames(settings)
-        self._plan_times = np.r_[0, self._mpc.times]
+        self._plan_times = settings.control.times
         self.mission: Mission | None = None
         self.reset()
 
@@ -77,14 +82,14 @@ class Controller:
     def go(
         self, points: Array, frame_id: str = "", stamp: float = 0.0, heading: float | None = None
     ) -> None:
-        """Drive to one point, or along several, given as rows of x and y. No rows cancel."""
+        """Drive to one point, or along several, given as (n, 2). No points cancel."""
         last, self.mission = self.mission, None  # a goal that is refused still ends the one before
         if not (np.abs(points) < MAX_COORDINATE).all():
             raise InputError("the goal or path is NaN or out of range")
         if len(points):
             self.mission = Mission(Goal(points, frame_id, stamp, heading), self._settings)
-            if last and self.mission.renews(last):
-                self.mission.continue_from(last)
+            if last:
+                self.mission.succeed(last)
 
     def cancel(self) -> None:
         self.mission = None
@@ -109,8 +114,6 @@ class Controller:
         """The command for the next period: always finite, and within the robot's limits."""
         control, robot = self._settings.control, self._settings.robot
         odometer, cause = self.odometer, ""
-        age = np.inf if odometer.twist_is_wrong else now - odometer.stamp
-        self._lag.observe(np.array([odometer.state.v, odometer.state.omega]), age)
         try:
             status, solution = self._decide(now)
         except MissingTransformError as error:
@@ -128,9 +131,8 @@ class Controller:
         if not solution and abs(self._last.v) < abs(before):
             before = self._last.v  # braking never raises the command
         legal = drive(State(0, 0, 0, before), v, omega / control.period, control.period, robot)
-        v, omega = self._lag.command(
-            before, np.array([legal.v, legal.omega]), bool(solution)
-        ).tolist()
+        age = np.inf if odometer.twist_is_wrong else now - odometer.stamp
+        v, omega = self._lag.command(odometer.state.twist, age, before, legal.twist, bool(solution))
         self._last, self._last_time = Command(v, omega, status, solution, cause), now
         return replace(self._last, v=self._obeyed(v, solution))
 
@@ -161,13 +163,13 @@ class Controller:
         if not self._obstacles or self._obstacles.frame_id != odometry.frame_id:
             self._obstacles = self._without_robot(self._as_odometry_has_it(forecast), now, state)
         forecast = self._obstacles
-        seen = forecast.polytopes.octagons(0, Kind.SEEN)
-        if not Terrain(seen, seen[:0], 0.0).sees(np.array([state.position]))[0]:
+        if not sees(forecast.seen, state.position[None])[0]:
             return Status.UNSEEN_GROUND, None
 
         route = mission.route(now, state.position, forecast)
-        obstacles = forecast.at(now + self._mpc.times)
-        return self._steer(now, state, mission, route, obstacles[obstacles.kind != Kind.SEEN])
+        reach = robot.top_speed * self._plan_times[-1] + robot.radius + control.margin + INFLUENCE
+        obstacles = forecast.near(state.position, reach).at(now + self._plan_times[1:])
+        return self._steer(now, state, mission, route, obstacles)
 
     def _place(self, mission: Mission, forecast: Forecast) -> None:
         """Bring the goal into the odometry's frame. Raises if it, or the forecast, cannot be."""
@@ -189,7 +191,7 @@ class Controller:
         rate = min(max(abs(turn) / SPIN_TIME, slowest), self._settings.robot.max_turn_rate)
         times = self._plan_times
         plan = Plan(state.theta + np.copysign(rate, turn) * times, np.zeros(len(times)))
-        return Solution(plan, np.full(len(times), state.position), slack=0.0)
+        return Solution(plan, np.tile(state.position, (len(times), 1)), slack=0.0)
 
     def _obeyed(self, v: float, solution: Solution | None) -> float:
         """A speed that the base would ignore becomes its least, if the plan goes far enough."""
@@ -206,10 +208,10 @@ class Controller:
     def _steer(
         self, now: float, state: State, mission: Mission, route: Route | None, obstacles: Polytopes
     ) -> tuple[Status, Solution | None]:
-        """With no way on, or at its goal, the robot moves only to make way."""
+        """With no way on as yet, or at its goal, the robot moves only to make way."""
         if mission.arrived:
             status = Status.ARRIVED
-        elif not route:
+        elif mission.no_way:
             status = Status.UNREACHABLE
         else:
             status = Status.BLOCKED if mission.stalled(now) > BLOCKED_AFTER else Status.DRIVING
@@ -217,30 +219,29 @@ class Controller:
         if standing and not self._threatened(state, obstacles):
             return status, None
         travelling = route is not None and not mission.arrived
-        waited = max(mission.stalled(now) - 1.0, 0.0) if travelling else 0.0
+        waited = max(mission.stalled(now) - BRIEF, 0.0) if travelling else 0.0
         patience = 1 / (1 + waited / PATIENCE)
-        facets = Facets.around(obstacles, state.position, self._settings, patience)
-        reference = self._reference(route, state, travelling)
-        solution = self._mpc.solve(state, reference, facets, self._shifted_plan(now))
+        reference, last = self._reference(route, state, travelling), self._shifted_plan(now)
+        solution = self._planner.plan(Situation(state, reference, obstacles, patience, last))
         return status if solution else Status.SOLVER_FAILED, solution
 
     def _threatened(self, state: State, obstacles: Polytopes) -> bool:
         """Whether someone would come too near if the robot stood where it is."""
         facets = Facets.around(obstacles.only(Kind.MOVING), state.position, self._settings, 1.0)
-        here = np.zeros((1, len(self._mpc.times)), dtype=complex)
+        here = np.zeros((1, self._settings.control.horizon, 2))
         return bool(facets.slack(here).max(initial=0) > THREAT)
 
     def _reference(self, route: Route | None, state: State, travelling: bool) -> Reference:
         """At top speed along the route. Without one, the robot should stay where it is."""
-        distances = self._settings.robot.max_speed * self._mpc.times
+        distances = self._settings.robot.max_speed * self._plan_times[1:]
         if not route:
-            return Reference(np.zeros(len(distances), dtype=complex), final=False)
+            return Reference(np.zeros((len(distances), 2)), final=False)
         final = travelling and route.ends_within(distances[-2])
         return Reference(route.reference(distances) - state.position, final)
 
     def _speed(self, now: float) -> float:
         """What the commands should have led to, kept within TRAILING of what the odometry shows."""
-        robot, odometry, speed = self._settings.robot, self.odometer, float(self._lag.expected[0])
+        robot, odometry, speed = self._settings.robot, self.odometer, self._lag.expected.v
         if now <= odometry.overdue:
             speed = min(max(speed, odometry.state.v - TRAILING), odometry.state.v + TRAILING)
         return min(max(speed, -robot.max_reverse), robot.max_speed)
@@ -250,8 +251,8 @@ class Controller:
         robot, polytopes = self._settings.robot, forecast.polytopes
         if not robot.visible:
             return forecast
-        then = state.position - state.v * np.exp(1j * state.theta) * (now - forecast.stamp)
-        apart = np.linalg.norm(polytopes.centre[0] - (then.real, then.imag), axis=1)
+        then = state.position - state.v * as_xy(np.exp(1j * state.theta)) * (now - forecast.stamp)
+        apart = length(polytopes.centre[0] - then)
         others = (apart > robot.radius) | (polytopes.kind > Kind.STANDING)
         return replace(forecast, polytopes=polytopes[others])
 

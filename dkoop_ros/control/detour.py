@@ -1,12 +1,14 @@
 """The way round a crowd, where that is worth the extra metres."""
 
+from collections.abc import Generator
 from dataclasses import dataclass
 
 import numpy as np
 
-from dkoop_ros.arrays import Array
-from dkoop_ros.control.route import SPACING, Route, Terrain
-from dkoop_ros.forecast.polytopes import Forecast, Kind
+from dkoop_ros.arrays import Array, as_complex, length
+from dkoop_ros.control.route import SPACING, Route
+from dkoop_ros.control.terrain import Terrain
+from dkoop_ros.forecast.polytopes import MOVABLE, Forecast
 
 TOLL = 3.4  # m: a person adds this times their uncertainty, over their spread², to a metre's cost
 SPREAD, SPREADING = 0.7, 0.12  # m over which a person crowds the ground, and its growth in 1/s
@@ -25,51 +27,52 @@ class Crowding:
     It is little for those whom the forecast reads well, as the MPC can dodge them.
     """
 
-    places: Array  # (n,), complex
-    velocities: Array  # (n,), complex
+    places: Array  # (n, 2)
+    velocities: Array  # (n, 2)
     weights: Array  # (n,)
-    robot: complex
-    speed: float
+    robot: Array  # (2,)
+    speed: float  # m/s
 
     @classmethod
-    def of(cls, forecast: Forecast, now: float, robot: complex, speed: float) -> "Crowding":
-        people = forecast.at(now + np.array([0, READ_AT, PACE_OVER]))
-        people = people.only(Kind.MOVING, Kind.STANDING)
-        first, _, last = people.centre[..., 0] + 1j * people.centre[..., 1]
-        uncertainty = np.minimum(people.doubt[1].mean(axis=1), UNREADABLE)
-        near = (np.abs(first - robot) < 2 * REACH) & (uncertainty > 0)
+    def of(cls, forecast: Forecast, now: float, robot: Array, speed: float) -> "Crowding":
+        people = forecast.only(*MOVABLE).at(now + np.array([0, READ_AT, PACE_OVER]))
+        (first, _, last), (_, uncertainty, _) = people.centre, people.uncertainty
+        uncertainty = np.minimum(uncertainty.mean(axis=1), UNREADABLE)
+        near = (length(first - robot) < 2 * REACH) & (uncertainty > 0)
         weights = TOLL * uncertainty[near]
         return cls(first[near], (last - first)[near] / PACE_OVER, weights, robot, speed)
 
     def toll(self, points: Array) -> Array:
-        seconds = (np.abs(points - self.robot) / self.speed)[:, None]
-        apart = (points[:, None] - self.places - seconds * self.velocities).astype(np.complex64)
+        """For a metre at each of (m, 2) points."""
+        seconds = length(points - self.robot) / self.speed
+        places, velocities = as_complex(self.places)[:, None], as_complex(self.velocities)[:, None]
+        apart = (as_complex(points) - places - seconds * velocities).astype(np.complex64)
         variance = (SPREAD * (1 + SPREADING * seconds)).astype(np.float32) ** 2
-        squared = np.minimum((apart.real**2 + apart.imag**2) / variance, 40)
-        return np.exp(-squared / 2) @ self.weights / variance[:, 0]
+        squared = np.minimum((apart.real**2 + apart.imag**2) / variance, 40)  # tiny floats are slow
+        return self.weights @ np.exp(-squared / 2) / variance
 
     def cost(self, path: Array) -> float:
-        """Its length, and its tolls as far as the people are counted, in metres."""
-        lengths, middles = np.abs(np.diff(path)), (path[1:] + path[:-1]) / 2
-        near = np.abs(middles - self.robot) < 2 * REACH
+        """The length of (m, 2) points, and their tolls as far as people are counted, in metres."""
+        lengths, middles = length(path[1:] - path[:-1]), (path[1:] + path[:-1]) / 2
+        near = length(middles - self.robot) < 2 * REACH
         return float(lengths.sum() + lengths[near] @ self.toll(middles[near]))
 
 
 def choose_detour(
     direct: Route, present: Route | None, terrain: Terrain, crowding: Crowding
-) -> Route | None:
+) -> Generator[None, None, Route | None]:
     """The present detour, a better one, or None if the direct route is best."""
     if direct.remaining < SHORTEST:
         return None
     rejoin = min(int(REACH / SPACING), len(direct.ahead) - 1)
     start, rest = crowding.robot, direct.ahead[rejoin:]
-    shared = crowding.cost(rest)  # left out, lest a far goal make every saving look small
-    best, least = None, crowding.cost(np.append(start, direct.ahead)) - shared
+    # What they share is left out, lest a far goal make every saving look small.
+    best, least = None, crowding.cost(np.vstack([start, direct.ahead[: rejoin + 1]]))
     if present and terrain.room(present.ahead).min() > min(terrain.room(direct.ahead).min(), 0):
-        cost = crowding.cost(np.append(start, present.ahead)) - shared
+        cost = crowding.cost(np.vstack([start, present.ahead])) - crowding.cost(rest)
         best, least = (present, cost) if SAVING * cost < least else (None, least)
     if SAVING * least > min(direct.remaining, REACH):
-        path = terrain.search(start, rest[0], CELL, CELL, WIDTH, crowding.toll)
+        path = yield from terrain.search(start, rest[0], CELL, CELL, WIDTH, crowding.toll)
         if path is not None and crowding.cost(path) < SAVING * least:
-            return Route(np.append(path, rest))
+            return Route(np.vstack([path, rest]))
     return best

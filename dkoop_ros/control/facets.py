@@ -6,105 +6,100 @@ import numpy as np
 
 from dkoop_ros.arrays import Array
 from dkoop_ros.forecast.polytopes import FASTEST, Kind, Polytopes
-from dkoop_ros.perception import octagons
+from dkoop_ros.perception.octagons import normals
 from dkoop_ros.settings import Settings
 
-REACTION = 1.2  # s: later uncertainty widens no footprint, as the robot will know better by then
-# Slack for each metre inside a person's footprint, and what their inflation takes at its centre.
+REACTION = 1.2  # s: later uncertainty widens no keep-out, as the robot will know better by then
+# Slack for each metre inside a person's keep-out, and what their inflation takes at its centre.
 # Both fade as a power of 1 + the seconds ahead, and neither falls as the uncertainty grows.
-FOOTPRINT_GAIN, FOOTPRINT_FADING = 1.2, 1.25
+KEEP_OUT_GAIN, KEEP_OUT_FADING = 1.2, 1.25
 INFLATION_SLACK, INFLATION_FADING = 0.55, 1.15
 STANDING_SHARE = 0.65  # of that slack, for someone who stands
-INFLATION = 0.45  # m around a footprint whose place is certain
+INFLATION = 0.45  # m around a keep-out whose place is certain
 INFLATION_SHARE, INFLATION_LIMIT = 0.6, 2.8  # of the uncertainty, which saturates at this many m
-BODY = 0.27  # m from a person's centre to the edge of their blob
+PERSON = 0.27  # m from a person's centre to the edge of their blob
 BRISK = 1.5  # m/s: beyond it, each m/s adds HEADWAY metres of inflation
 HEADWAY = 0.12  # s
 FAST = 2.5  # m/s: no length of waiting takes room from someone who is faster
+FAR = -1e3  # the offset of a region that is not there
 
 
 @dataclass(frozen=True)
 class Facets:
-    """A point z at step h takes the slack rows[h, k, l] · (x, y, 1) from facet k of region l.
+    """At step h, facet k of region l asks a point z for the slack gain (offset − normal · z).
 
-    An obstacle's footprint is its body, the robot's radius, the margin and the heeded uncertainty.
-    Whatever may move also has a wider inflation, whose slack is cheap: where there is room to
-    spare the robot takes it, and where there is none the inflation shuts no gap.
+    A point takes the least that a region's facets ask. An obstacle's keep-out region is its
+    footprint, the robot's radius, the margin and the heeded uncertainty. Whatever may move also has
+    a wider inflation, whose slack is cheap: where there is room to spare the robot takes it, and
+    where there is none the inflation shuts no gap.
     """
 
-    rows: Array  # (H, 8, L, 3), relative to the robot
+    normal: Array  # (8, L, 2)
+    offset: Array  # (H, 8, L), m from the robot
+    gain: Array  # (H, 8, L), per m
 
     @classmethod
     def around(
-        cls, polytopes: Polytopes, origin: complex, settings: Settings, patience: float
+        cls, polytopes: Polytopes, origin: Array, settings: Settings, patience: float
     ) -> "Facets":
         """`patience` falls from 1 as the robot waits, and with it the room left for uncertainty."""
         control, movable = settings.control, polytopes.kind <= Kind.STANDING
-        steps = np.arange(len(polytopes.centre))
-        ahead = 1 + control.step * (steps[:, None, None] + 1)
-        facing = octagons.normals(polytopes.angle).transpose(1, 0, 2)
-        centre = polytopes.centre - (origin.real, origin.imag)
-        body, uncertainty = polytopes.body.transpose(0, 2, 1), polytopes.doubt.transpose(0, 2, 1)
-        middle = facing[..., 0] * centre[:, None, :, 0] + facing[..., 1] * centre[:, None, :, 1]
-        # A body is swept over its step, so that no plan can slip through between two samples.
-        sweep = np.abs(middle[1:] - middle[:-1]).clip(max=FASTEST * control.step) / 2
+        ahead = 1 + control.times[1:, None, None]
+        normal = normals(polytopes.angle)
+        middle = ((polytopes.centre - origin).swapaxes(0, 1) @ normal.swapaxes(1, 2)).swapaxes(0, 1)
+        # A footprint is swept over its step, so that no plan can slip through between two samples.
+        sweep = np.minimum(np.abs(middle[1:] - middle[:-1]), FASTEST * control.step) / 2
         sweep = np.concatenate([sweep[:1], sweep])
-        speed = sweep.max(axis=1, keepdims=True) * 2 / control.step
+        speed = sweep.max(axis=2, keepdims=True) * (2 / control.step)
         calm = np.where(speed > FAST, 1.0, patience)
-        clearance = control.margin + settings.robot.radius
-        edge = middle + body + sweep + clearance
+        clearance, uncertainty = control.margin + settings.robot.radius, polytopes.uncertainty
+        edge = middle + polytopes.footprint + sweep + clearance
 
-        soon = uncertainty[np.minimum(steps, max(round(REACTION / control.step) - 1, 0))]
-        gain = np.where(movable, FOOTPRINT_GAIN / ahead**FOOTPRINT_FADING, 1 / control.margin)
-        footprints = _rows(facing, edge + control.heed * calm * soon, gain)
+        soon = np.minimum(np.arange(len(ahead)), max(round(REACTION / control.step) - 1, 0))
+        keep_out = edge + control.heed * calm * uncertainty.take(soon, 0)
+        gain = np.where(
+            movable[:, None], KEEP_OUT_GAIN / ahead**KEEP_OUT_FADING, 1 / control.margin
+        )
 
-        width = INFLATION + INFLATION_SHARE * uncertainty / (1 + uncertainty / INFLATION_LIMIT)
-        width += HEADWAY * np.maximum(speed - BRISK, 0)
+        width = INFLATION + HEADWAY * np.maximum(speed - BRISK, 0)
+        width = width + INFLATION_SHARE * uncertainty / (1 + uncertainty / INFLATION_LIMIT)
         slack = INFLATION_SLACK * np.where(polytopes.kind == Kind.STANDING, STANDING_SHARE, 1)
-        gain = slack * np.sqrt(calm) / ahead**INFLATION_FADING / (width + clearance + BODY)
-        inflations = _rows(facing, edge + width, gain)[:, :, movable]
-        return cls(np.concatenate([footprints, inflations], axis=2))
+        slack = slack[:, None] * np.sqrt(calm) / ahead**INFLATION_FADING
+        (some,) = movable.nonzero()
+        offsets = [keep_out, (edge + width).take(some, 1)]
+        gains = [gain + 0 * edge, (slack / (width + (clearance + PERSON))).take(some, 1)]
+        return cls(
+            np.concatenate([normal, normal.take(some, 0)]).swapaxes(0, 1),
+            *(np.concatenate(parts, axis=1).swapaxes(1, 2) for parts in (offsets, gains)),
+        )
 
     def within(self, reach: Array) -> "Facets":
-        """Only the regions that the robot can meet, if it gets reach[h] metres by step h.
-
-        Each step keeps its own, so a column need not be one region throughout.
-        """
-        gain = np.sqrt(self.rows[..., 0] ** 2 + self.rows[..., 1] ** 2)
-        near = (self.rows[..., 2] + reach[:, None, None] * gain).min(axis=1) > 0
-        first = np.argsort(~near, axis=1, kind="stable")[:, : near.sum(axis=1).max()]
-        return Facets(np.take_along_axis(self.rows, first[:, None, :, None], axis=2))
+        """Only the regions that the robot can meet, if it gets (H,) metres by each step."""
+        near = np.flatnonzero((self.offset > -reach[:, None, None]).all(axis=1).any(axis=0))
+        return Facets(self.normal.take(near, 1), self.offset.take(near, 2), self.gain.take(near, 2))
 
     def slack(self, points: Array) -> Array:
-        """The slack that plans, (plans, H), take from each region: (plans, H, L)."""
-        horizon, facets, count, _ = self.rows.shape
-        rows = self.rows.reshape(horizon, facets * count, 3).astype(np.float32)
-        needed = (rows @ _homogeneous(points.T)).reshape(horizon, facets, count, len(points))
-        return np.maximum(needed.min(axis=1), 0).transpose(2, 0, 1)
+        """What plans, (plans, H, 2), take from each region: (plans, H, L)."""
+        horizon, facets, regions = self.offset.shape
+        rows = np.empty((horizon, facets, regions, 3), dtype=np.float32)
+        rows[..., :2], rows[..., 2] = -self.gain[..., None] * self.normal, self.gain * self.offset
+        columns = np.ones((horizon, 3, len(points)), dtype=np.float32)
+        columns[:, :2] = points.transpose(1, 2, 0)
+        asked = rows.reshape(horizon, facets * regions, 3) @ columns
+        least = asked.reshape(horizon, facets, regions, len(points)).min(axis=1)
+        return np.maximum(least, 0, out=least).transpose(2, 0, 1)
 
-    def most_active(self, points: Array, count: int) -> Array:
-        """For one plan: the most active facet of the nearest regions, (H, count, 3)."""
-        rows, missing = self.rows, count - self.rows.shape[2]
-        if missing > 0:
-            far = np.zeros((*rows.shape[:2], missing, 3)) + (0, 0, -1e3)
-            rows = np.concatenate([rows, far], axis=2)
-        needed = (rows.reshape(len(rows), -1, 3) @ _homogeneous(points[:, None])).reshape(
-            rows.shape[:3]
-        )
-        steps, facet = np.arange(len(rows))[:, None], needed.argmin(axis=1)
-        nearest = np.sort(np.argsort(-needed.min(axis=1), axis=1)[:, :count], axis=1)
-        return rows[steps, facet[steps, nearest], nearest]
+    def most_active(self, points: Array, count: int) -> tuple[Array, Array]:
+        """For one plan, (H, 2): the slack that the most active facet of its nearest regions asks.
 
-
-def _rows(facing: Array, offsets: Array, gain: Array) -> Array:
-    rows = np.empty((*offsets.shape, 3))
-    rows[..., 0], rows[..., 1] = -gain * facing[..., 0], -gain * facing[..., 1]
-    rows[..., 2] = gain * offsets
-    return rows
-
-
-def _homogeneous(points: Array) -> Array:
-    """From (H, plans) to (H, 3, plans)."""
-    result = np.ones((len(points), 3, points.shape[1]), dtype=np.float32)
-    result[:, 0], result[:, 1] = points.real, points.imag
-    return result
+        That is gradient · z + offset, and these are (count, H, 2) and (count, H).
+        """
+        gradient, offset = np.zeros((count, *points.shape)), np.full((count, len(points)), FAR)
+        asked = self.gain * (self.offset - (self.normal @ points.T).transpose(2, 0, 1))
+        region = np.sort(np.argsort(-asked.min(axis=1), axis=1)[:, :count], axis=1).T
+        steps = np.arange(len(points))
+        facet = asked.argmin(axis=1)[steps, region]
+        gain = self.gain[steps, facet, region]
+        gradient[: len(region)] = -gain[..., None] * self.normal[facet, region]
+        offset[: len(region)] = gain * self.offset[steps, facet, region]
+        return gradient, offset

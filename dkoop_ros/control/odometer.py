@@ -1,21 +1,20 @@
 """The robot's state from its odometry, with the twist checked against the poses."""
 
-import cmath
 import math
 from collections import deque
 from dataclasses import replace
+from statistics import fmean
 
-import numpy as np
-
-from dkoop_ros.arrays import Array
-from dkoop_ros.control.unicycle import State
+from dkoop_ros.control.unicycle import State, Twist
 from dkoop_ros.errors import InputError
 from dkoop_ros.settings import MAX_COORDINATE, Settings
 
 CLOCK_SKEW = 1.0  # s by which a stamp may be off the controller's clock
 LEAP = 0.15  # m beyond the robot's reach, at which a pose has jumped
 SPAN, SPANS = 0.19, 3  # s over which a velocity is measured, and how many of those are compared
-DISAGREEMENT = np.array([0.2, 0.5])  # m/s and rad/s
+DISAGREEMENT = Twist(0.2, 0.5)  # beyond what noisy poses make
+OVERSPEED = 2  # times its limits that a robot may truly move, as when it is pushed
+FIRST_GAP, LONGEST_GAP = 0.1, 0.2  # s within which the next message is expected
 
 
 class Odometer:
@@ -27,8 +26,8 @@ class Odometer:
         self.overdue = -math.inf  # the time after which it is stale
         self.twist_is_wrong = False
         self._span: list[tuple[float, State]] = []  # as it was reported
-        self._measured = np.zeros(2)
-        self._differences: deque[Array] = deque(maxlen=SPANS)
+        self._measured = Twist(0.0, 0.0)
+        self._differences: deque[Twist] = deque(maxlen=SPANS)
 
     def add(self, now: float, state: State, stamp: float, frame_id: str) -> bool:
         """Returns whether the pose has jumped. Raises InputError for one that cannot be used."""
@@ -37,16 +36,19 @@ class Odometer:
         if abs(now - stamp) > CLOCK_SKEW:
             raise InputError(f"the odometry's stamp is {now - stamp:.1f} s off this node's clock")
         robot, gap = self._robot, max(stamp - self.stamp, 0.0)
-        fastest = 2 * np.array([max(robot.max_speed, robot.max_reverse), robot.max_turn_rate])
-        jumped = abs(state.position - self.state.position) > LEAP + fastest[0] * gap
+        fastest = Twist(OVERSPEED * robot.top_speed, OVERSPEED * robot.max_turn_rate)
+        jumped = math.dist(state.position, self.state.position) > LEAP + fastest.v * gap
         if jumped or gap > CLOCK_SKEW or frame_id != self.frame_id:
             self._span = []
-        twist = np.clip([state.v, state.omega], -fastest, fastest)
-        self._compare(stamp, replace(state, v=twist[0], omega=twist[1]))
-        v, omega = (self._measured if self.twist_is_wrong else twist).tolist()
+        v, omega = (min(max(x, -most), most) for x, most in zip(state.twist, fastest, strict=True))
+        self._compare(stamp, replace(state, v=v, omega=omega))
+        if self.twist_is_wrong:
+            v, omega = self._measured
         self.state, self.stamp, self.frame_id = replace(state, v=v, omega=omega), stamp, frame_id
-        self.overdue = now + min(gap if math.isfinite(gap) else 0.1, 0.2) + self._grace
-        return bool(jumped)
+        self.overdue = (
+            now + min(gap if math.isfinite(gap) else FIRST_GAP, LONGEST_GAP) + self._grace
+        )
+        return jumped
 
     def _compare(self, stamp: float, state: State) -> None:
         span = self._span
@@ -59,14 +61,15 @@ class Odometer:
         if seconds < SPAN:
             return
         turn = math.remainder(state.theta - first.theta, math.tau)
-        travel = (state.position - first.position) / cmath.exp(1j * (first.theta + turn / 2))
-        self._measured = np.array([travel.real, turn]) / seconds
-        reported = np.mean([(each.v, each.omega) for _, each in span], axis=0)
-        self._differences.append(self._measured - reported)
+        bearing = first.theta + turn / 2
+        travel = (state.x - first.x) * math.cos(bearing) + (state.y - first.y) * math.sin(bearing)
+        self._measured = measured = Twist(travel / seconds, turn / seconds)
+        reported = Twist(*map(fmean, zip(*(each.twist for _, each in span), strict=True)))
+        self._differences.append(Twist(measured.v - reported.v, measured.omega - reported.omega))
         if len(self._differences) < SPANS:
             return
-        lasting = np.maximum(np.min(self._differences, 0), -np.max(self._differences, 0))
-        if (lasting > DISAGREEMENT).any():
+        by_axis = zip(DISAGREEMENT, *self._differences, strict=True)
+        if any(min(each) > limit or max(each) < -limit for limit, *each in by_axis):
             self.twist_is_wrong = True
-        elif abs(reported[0]) > DISAGREEMENT[0] > np.abs(self._differences)[:, 0].max():
+        elif abs(reported.v) > DISAGREEMENT.v > max(abs(each.v) for each in self._differences):
             self.twist_is_wrong = False  # at rest, even an empty twist agrees

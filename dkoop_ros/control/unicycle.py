@@ -1,19 +1,26 @@
 """The unicycle, and its feedback linearization into two double integrators."""
 
-import cmath
 import math
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
-from dkoop_ros.arrays import Array
+from dkoop_ros.arrays import Array, as_complex, as_xy
 from dkoop_ros.settings import RobotSettings
 
 CRAWL = 0.1  # m/s: below this, a velocity's direction says little about the heading
 
 
+class Twist(NamedTuple):
+    v: float  # m/s
+    omega: float  # rad/s
+
+
 @dataclass(frozen=True)
 class State:
+    """In metres, radians and seconds."""
+
     x: float
     y: float
     theta: float
@@ -21,8 +28,12 @@ class State:
     omega: float = 0.0
 
     @property
-    def position(self) -> complex:
-        return complex(self.x, self.y)
+    def position(self) -> Array:
+        return np.array([self.x, self.y])
+
+    @property
+    def twist(self) -> Twist:
+        return Twist(self.v, self.omega)
 
 
 @dataclass(frozen=True)
@@ -35,26 +46,25 @@ class Plan:
     def __getitem__(self, index: int | None) -> "Plan":
         return Plan(self.heading[index], self.speed[index])
 
-    @property
-    def velocity(self) -> Array:
-        return self.speed * unit(self.heading)
-
     def linearized(self, step: float) -> tuple[Array, Array]:
-        """The double integrators' inputs, and their outputs z_1 .. z_H relative to z_0."""
-        velocity = self.velocity
-        travel = step * (velocity[..., 1:] + velocity[..., :-1]) / 2
-        return np.diff(velocity) / step, np.cumsum(travel, axis=-1)
+        """The double integrators' inputs, and their outputs z_1 .. z_H less z_0: (..., H, 2)."""
+        velocity = self.speed * unit(self.heading)
+        early, late = velocity[..., :-1], velocity[..., 1:]
+        return as_xy((late - early) * (1 / step)), as_xy(
+            (early + late).cumsum(axis=-1) * (step / 2)
+        )
 
     def with_velocity(self, local: Array) -> "Plan":
-        """Invert the linearization: the plan with these velocities, given in this one's frames.
+        """Invert the linearization: the plan with (H, 2) velocities along and across this one.
 
         The paper's input map divides by v. This one keeps the plan's own heading at a crawl,
         so that the robot can start, stop, reverse and turn on the spot.
         """
-        sign = np.where(local.real < 0, -1.0, 1.0)
-        moving = np.abs(local.real) > CRAWL
-        heading = self.heading + moving * np.angle(sign * local)
-        return Plan(heading, np.where(moving, sign * np.abs(local), local.real))
+        velocity = np.concatenate([self.speed[:1], as_complex(local)])
+        sign = np.where(velocity.real < 0, -1.0, 1.0)
+        moving = np.abs(velocity.real) > CRAWL
+        heading = self.heading + moving * np.angle(sign * velocity)
+        return Plan(heading, np.where(moving, sign * np.abs(velocity), velocity.real))
 
 
 def unit(angle: Array) -> Array:
@@ -75,5 +85,6 @@ def drive(state: State, v: float, omega: float, duration: float, robot: RobotSet
     v = min(max(v, state.v - change, -robot.max_reverse), state.v + change, robot.max_speed)
     omega = min(max(omega, -robot.max_turn_rate), robot.max_turn_rate)
     turn = omega * duration
-    end = state.position + cmath.rect((state.v + v) / 2 * duration, state.theta + turn / 2)
-    return State(end.real, end.imag, math.remainder(state.theta + turn, math.tau), v, omega)
+    travel, bearing = (state.v + v) / 2 * duration, state.theta + turn / 2
+    x, y = state.x + travel * math.cos(bearing), state.y + travel * math.sin(bearing)
+    return State(x, y, math.remainder(state.theta + turn, math.tau), v, omega)

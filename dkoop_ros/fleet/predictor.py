@@ -1,35 +1,46 @@
 """The predictor: the UAVs' shares in, one forecast out."""
 
 from collections import Counter
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
-from dkoop_ros.arrays import Array
+from dkoop_ros.arrays import Array, length
 from dkoop_ros.errors import InputError
 from dkoop_ros.forecast import ground
 from dkoop_ros.forecast.polytopes import Forecast, Kind, Polytopes
 from dkoop_ros.koopman.agent import SILENCE
-from dkoop_ros.learned import Learned, collect, part_name, restore
+from dkoop_ros.learned import Learned, collect, predictor_name, restore
 from dkoop_ros.models import LIFTINGS
 from dkoop_ros.models.lifting import Share
 from dkoop_ros.perception import octagons
 from dkoop_ros.perception.frames import Frames, MissingTransformError
 from dkoop_ros.perception.grid import Grid
+from dkoop_ros.perception.octagons import Octagons
 from dkoop_ros.perception.transform import IDENTITY, Transform
 from dkoop_ros.settings import Settings
 
+PERIODS, LIVE_FOR = 2.5, 0.6  # a share holds for so many of its periods, and seconds at least
 GATHER = 0.1  # seconds to wait for the other UAVs' shares of a frame
-VEHICLE_DOUBT = 0.2  # of the distance that a vehicle is forecast to travel
+VEHICLE_UNCERTAINTY = 0.2  # of the distance that a vehicle is forecast to travel
 
 
 class Predictor:
     LEARNED = ("lifting",)
 
     def __init__(
-        self, settings: Settings, start: Learned | None = None, frames: Frames | None = None
+        self,
+        settings: Settings,
+        start: Learned | None = None,
+        frames: Frames | None = None,
+        region: Sequence[int] = (),
     ) -> None:
-        self.name, self._settings, self._start = part_name(None), settings, start
+        """`region` holds the UAVs that it listens to; with none, it listens to all."""
+        for index in set(region).difference(range(settings.uavs)):
+            raise InputError(f"listen_to names UAV {index}, in a fleet of {settings.uavs}")
+        self.uavs = sorted(set(region) or range(settings.uavs))
+        self.name, self._settings, self._start = predictor_name(region), settings, start
         self._frames, self._chosen = frames or Frames(settings), settings.frame_id
         if start:
             self._chosen = self._chosen or start.frame_id
@@ -43,12 +54,13 @@ class Predictor:
             restore(self, self._start.arrays)
         self._latest: dict[int, Share] = {}
         self._fresh: list[Share] = []
-        self._awaited = set(range(self._settings.uavs))
+        self._awaited = set(self.uavs)
         self._frame_id = self._chosen
         self._transforms: dict[str, Transform] = {}  # to that frame, from the shares' others
         self._applied: dict[str, Transform] = {}  # the same, at the last forecast
         self._trailing: dict[int, tuple[float, float]] = {}  # see _check_delay
-        self._seen, self._ground = np.empty((0, octagons.COLUMNS)), list[Polytopes]()
+        self._views, self._ground = list[Octagons](), list[Polytopes]()
+        self._newest = -np.inf  # of the shares' stamps
 
     @property
     def complete(self) -> bool:
@@ -74,13 +86,13 @@ class Predictor:
         elif last and share.stamp == last.stamp:
             return
         self._check_delay(share)
-        self._latest[share.sender] = share
+        self._latest[share.sender], self._newest = share, max(share.stamp, self._newest)
         if share.frame_id != self._frame_id and not self._chosen:
             votes = Counter(other.frame_id for other in self._recent())
             if votes[share.frame_id] > votes[self._frame_id]:
-                latest = self._latest
+                latest, newest = self._latest, self._newest
                 self.reset()
-                self._frame_id, self._latest = share.frame_id, latest
+                self._frame_id, self._latest, self._newest = share.frame_id, latest, newest
         if share.frame_id != self._frame_id:
             self._look_up(share)
         self._fresh.append(share)
@@ -95,10 +107,9 @@ class Predictor:
         self._awaited = {share.sender for share in live}
         settings, stamp = self._settings.forecast, max(share.stamp for share in live)
         times = settings.step * np.arange(settings.horizon + 1)
-        seen = np.concatenate([share.seen for share in live])
-        if not self._ground or not np.array_equal(seen, self._seen):
+        if (views := [share.seen for share in live]) != self._views:
+            self._views, seen = views, Octagons.joined(views)
             shapes = {Kind.FENCE: ground.fences(seen), Kind.SEEN: seen}
-            self._seen = seen
             self._ground = [Polytopes.fixed(*pair, len(times)) for pair in shapes.items()]
         parts = [_structures(s, stamp, times) for s in live if len(s.structures)] + self._ground
         if settings.model != "none":
@@ -137,14 +148,14 @@ class Predictor:
         for frame_id, transform in self._transforms.items():
             if (applied := self._applied.get(frame_id, transform)) != transform:
                 steady = [moved(share).seen for share in live if share.frame_id != frame_id]
-                steady.append(self._seen[:0])
-                self.lifting.correct(transform @ applied.inverse, np.concatenate(steady))
+                change = transform @ applied.inverse
+                self.lifting.correct(change, Octagons.joined([*steady, octagons.NONE]))
             self._applied[frame_id] = transform
         return [[moved(s) for s in shares if s.frame_id in transforms] for shares in (fresh, live)]
 
     def _check_delay(self, share: Share) -> None:
         """Refuse a share that is far behind another UAV's, unless that one has long been silent."""
-        newest = max((other.stamp for other in self._latest.values()), default=share.stamp)
+        newest = self._newest
         if newest - share.stamp <= self._settings.max_delay:
             return
         behind, since = self._trailing.get(share.sender, (-np.inf, 0.0))
@@ -157,24 +168,25 @@ class Predictor:
 
     def _recent(self) -> list[Share]:
         shares = [share for _, share in sorted(self._latest.items())]
-        newest = max((share.stamp for share in shares), default=0.0)
-        return [s for s in shares if newest - s.stamp <= max(0.6, 2.5 * s.period)]
+        return [s for s in shares if self._newest - s.stamp <= max(LIVE_FOR, PERIODS * s.period)]
 
     def _check(self, share: Share) -> None:
         settings, sender = self._settings, share.sender
         if not 0 <= sender < settings.uavs:
             raise InputError(f"a share names UAV {sender}, in a fleet of {settings.uavs}")
+        if sender not in self.uavs:
+            raise InputError(f"a share names UAV {sender}, which is not in listen_to")
         self.lifting.check_share(share)
 
 
 def _structures(share: Share, stamp: float, times: Array) -> Polytopes:
     """Walls stay; vehicles keep their velocity."""
     pieces = share.structures
-    travel = (times + stamp - share.stamp)[:, None, None] * pieces[:, -2:]
-    still = Polytopes.fixed(Kind.WALL, pieces, len(times))
+    travel = (times + stamp - share.stamp)[:, None, None] * pieces.velocity
+    still = Polytopes.fixed(Kind.WALL, pieces.shapes, len(times))
     return replace(
         still,
-        kind=np.where(pieces[:, -2:].any(axis=1), Kind.MOVING, Kind.WALL),
+        kind=np.where(pieces.velocity.any(axis=1), Kind.MOVING, Kind.WALL),
         centre=still.centre + travel,
-        doubt=still.doubt + VEHICLE_DOUBT * np.linalg.norm(travel, axis=-1, keepdims=True),
+        uncertainty=still.uncertainty + VEHICLE_UNCERTAINTY * length(travel)[..., None],
     )

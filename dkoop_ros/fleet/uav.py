@@ -6,11 +6,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from dkoop_ros.arrays import Array
 from dkoop_ros.errors import InputError
 from dkoop_ros.koopman import Graph
 from dkoop_ros.koopman.agent import Agent, Estimate
-from dkoop_ros.learned import Learned, collect, part_name, restore
+from dkoop_ros.learned import Learned, collect, restore, uav_name
 from dkoop_ros.models import LIFTINGS
 from dkoop_ros.models.lifting import Share
 from dkoop_ros.perception import octagons, structures
@@ -18,17 +17,19 @@ from dkoop_ros.perception.cadence import Cadence
 from dkoop_ros.perception.decoder import Decoder
 from dkoop_ros.perception.frames import Frames, MissingTransformError
 from dkoop_ros.perception.grid import UNKNOWN, Grid, tiles
+from dkoop_ros.perception.octagons import Octagons
 from dkoop_ros.settings import Settings
 
+KEPT_APART = 0.3  # s between the grids that are kept to measure vehicles by
 FRAME_MEMORY = 3.0  # seconds after which a stream may change its frame id
 
 
 @dataclass(frozen=True)
-class Gossip:
-    """What a UAV tells its neighbours."""
+class Consensus:
+    """The message in which a UAV tells its neighbours its estimate."""
 
     estimate: Estimate
-    view: Array  # the sender's seen ground under fleet.overlap = owner, else no rows
+    view: Octagons  # the sender's seen ground under fleet.overlap = owner, else none
 
 
 class Uav:
@@ -38,7 +39,7 @@ class Uav:
         self,
         index: int,
         settings: Settings,
-        tell: Callable[[Gossip], None],
+        tell: Callable[[Consensus], None],
         report: Callable[[Share], None],
         start: Learned | None = None,
         frames: Frames | None = None,
@@ -47,11 +48,9 @@ class Uav:
             raise InputError(f"index must be from 0 to {settings.uavs - 1}, not {index}")
         self.index, self._settings, self._tell, self._report = index, settings, tell, report
         self.neighbours = Graph.parse(settings.fleet.graph, settings.uavs).neighbours[index]
-        self.name, self._start = part_name(index), start
-        self._frames, self._named = (
-            frames or Frames(settings),
-            "",
-        )  # the frame id that grids come in
+        self.name, self._start = uav_name(index), start
+        self._frames = frames or Frames(settings)
+        self._named = ""  # the frame id that grids come in
         self.reset()
 
     def reset(self) -> None:
@@ -62,10 +61,11 @@ class Uav:
         self.agent = Agent(self.index, self.neighbours, shape, learner.rule, learner.rounds)
         if self._start:
             restore(self, self._start.arrays)
+        self._ridge = learner.ridge * np.eye(shape[1])
         self._decode, self._cadence = Decoder(settings.fleet.grid_values), Cadence()
         self._recent: deque[Grid] = deque()
-        self._views: dict[int, Array] = {}
-        self._view = np.empty((0, octagons.COLUMNS))
+        self._views: dict[int, Octagons] = {}
+        self._view = octagons.NONE
         self._held: Share | None = None
 
     def observe(self, grid: Grid) -> None:
@@ -82,20 +82,19 @@ class Uav:
             self._held = share
         else:
             self._report(share)
-        ridge = self._settings.learner.ridge * np.eye(len(lifted.gram))
-        first = self.agent.begin(grid.stamp, lifted.gram + ridge, lifted.drive)
-        self._tell(Gossip(first, self._view))
+        first = self.agent.begin(grid.stamp, lifted.gram + self._ridge, lifted.drive)
+        self._tell(Consensus(first, self._view))
         self.advance()
 
-    def hear(self, gossip: Gossip) -> None:
-        self.agent.hear(gossip.estimate)
-        self._views[gossip.estimate.sender] = gossip.view
+    def hear(self, message: Consensus) -> None:
+        self.agent.hear(message.estimate)
+        self._views[message.estimate.sender] = message.view
         self.advance()
 
     def advance(self, wait: bool = True) -> None:
         """Run the rounds that are due. With wait=False, finish without the missing neighbours."""
         for estimate in self.agent.advance(wait):
-            self._tell(Gossip(estimate, self._view))
+            self._tell(Consensus(estimate, self._view))
         if self._held and not self.agent.busy:
             share, self._held = self._held, None
             self._report(replace(share, z=self.agent.z))
@@ -137,18 +136,16 @@ class Uav:
         recent = self._recent
         while len(recent) > 1 and recent[1].stamp <= grid.stamp - structures.BASELINE + 1e-3:
             recent.popleft()
-        if not recent or grid.stamp - recent[-1].stamp > 0.3:
+        if not recent or grid.stamp - recent[-1].stamp > KEPT_APART:
             recent.append(grid)
-        return recent[0] if grid.stamp - recent[0].stamp > 0.3 else None
+        return recent[0] if grid.stamp - recent[0].stamp > KEPT_APART else None
 
-    def _without_ceded_cells(self, grid: Grid, seen: Array) -> Grid:
+    def _without_ceded_cells(self, grid: Grid, seen: Octagons) -> Grid:
         """Under fleet.overlap = owner, a cell belongs to the lowest neighbour that sees it."""
         if self._settings.fleet.overlap != "owner":
             return grid
         self._view, cells = seen, grid.cells.copy()
         for j in self.agent.heard:
             if j < self.index:
-                cells.ravel()[octagons.inside(self._views[j], grid.centres().reshape(-1, 2))] = (
-                    UNKNOWN
-                )
+                cells.ravel()[self._views[j].contain(grid.centres().reshape(-1, 2))] = UNKNOWN
         return replace(grid, cells=cells)

@@ -11,13 +11,19 @@ from sklearn.mixture import GaussianMixture
 
 from dkoop_ros.arrays import Array
 from dkoop_ros.forecast.polytopes import EMPTY, Kind, Polytopes, ellipse_offsets
-from dkoop_ros.perception import octagons
 from dkoop_ros.perception.grid import Grid
+from dkoop_ros.perception.octagons import FACETS, Octagons
 from dkoop_ros.settings import Settings
+
+ITERATIONS = 5  # of EM, where there are more regions than components
+FAR, VACANT = (
+    2.0,
+    1.5,
+)  # m: the most that a component's move counts for, and what a free column does
 
 
 def fit_mixture(occupied: Array, grid: Grid, most: int) -> tuple[Array, Array]:
-    """Means and covariances for the occupied cells, each no narrower than a cell.
+    """Means, (k, 2), and covariances for the occupied cells, each no narrower than a cell.
 
     EM starts from the connected regions, where it has little left to do.
     """
@@ -34,7 +40,7 @@ def fit_mixture(occupied: Array, grid: Grid, most: int) -> tuple[Array, Array]:
     mixture = GaussianMixture(
         len(means),
         reg_covar=floor,
-        max_iter=1 if regions <= most else 5,
+        max_iter=1 if regions <= most else ITERATIONS,
         init_params="random",
         random_state=0,
         weights_init=sizes / sizes.sum(),
@@ -47,21 +53,23 @@ def fit_mixture(occupied: Array, grid: Grid, most: int) -> tuple[Array, Array]:
     return mixture.means_, mixture.covariances_
 
 
-def ellipses(densities: Sequence[Grid], walls: Array, settings: Settings) -> Polytopes:
+def ellipses(densities: Sequence[Grid], walls: Octagons, settings: Settings) -> Polytopes:
     """One polytope for each component, from ρ at h = 0 .. H. `walls` have their own."""
     most, threshold = settings.forecast.components, settings.forecast.threshold
     shape = (settings.forecast.horizon + 1, most)
-    centre, body = np.zeros((*shape, 2)), np.full((*shape, octagons.FACETS), EMPTY)
+    centre, footprint = np.zeros((*shape, 2)), np.full((*shape, FACETS), EMPTY)
     for h, density in enumerate(densities):
         occupied = density.cells > 100 * threshold
         if len(walls):
-            occupied[occupied] = ~octagons.inside(walls, density.centres()[occupied])
+            occupied[occupied] = ~walls.contain(density.centres()[occupied])
         means, covariances = fit_mixture(occupied, density, most)
         # Keep each component in the column of the nearest one a step before.
         centre[h] = centre[h - 1]
-        apart = np.minimum(np.linalg.norm(means[:, None] - centre[h], axis=-1), 2.0)
-        _, column = linear_sum_assignment(np.where(body[h - 1, :, 0] > 0, apart, 1.5))
+        apart = np.minimum(np.linalg.norm(means[:, None] - centre[h], axis=-1), FAR)
+        _, column = linear_sum_assignment(np.where(footprint[h - 1, :, 0] > 0, apart, VACANT))
         centre[h, column] = means
-        body[h, column] = ellipse_offsets(covariances, settings.delta)
+        footprint[h, column] = ellipse_offsets(covariances, settings.delta)
     kind, angle = np.full(most, Kind.MOVING), np.zeros(most)
-    return Polytopes(kind, angle, centre, body, np.zeros_like(body))[body.max(axis=(0, 2)) > 0]
+    return Polytopes(kind, angle, centre, footprint, np.zeros_like(footprint))[
+        footprint.max(axis=(0, 2)) > 0
+    ]

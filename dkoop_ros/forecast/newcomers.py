@@ -4,10 +4,10 @@ from collections import deque
 
 import numpy as np
 
-from dkoop_ros.arrays import Array
+from dkoop_ros.arrays import Array, length
 from dkoop_ros.perception import octagons
 from dkoop_ros.perception.association import at_edge
-from dkoop_ros.perception.kalman import POSITION, VELOCITY
+from dkoop_ros.perception.octagons import Octagons
 from dkoop_ros.perception.tracker import Tracker
 from dkoop_ros.perception.tracks import Tracks
 
@@ -19,39 +19,38 @@ WATCHED = 2.0  # s for which the ground must have been in view
 
 class Newcomers:
     def __init__(self) -> None:
-        self._views: deque[tuple[float, Array]] = deque()
+        self._views: deque[tuple[float, Octagons]] = deque()
         self._uncovered = np.empty(0, dtype=int)  # numbers of tracks that a moving view found
 
-    def entering(self, stamp: float, tracks: Tracks, seen: Array) -> Array:
+    def entering(self, stamp: float, tracks: Tracks, seen: Octagons) -> Array:
         """The (n, 2) velocities to add to the tracks' own: zero for all but those who came in."""
         watched, added = self._watched(stamp, seen), np.zeros((len(tracks), 2))
-        if tracks.new.any():
-            state = tracks.history[tracks.new, -1]
-            places, speeds = state[:, POSITION], np.linalg.norm(state[:, VELOCITY], axis=1)
-            came = octagons.inside(watched, places)
+        if np.count_nonzero(tracks.new):
+            places, speeds = tracks.place[tracks.new], length(tracks.velocity[tracks.new])
+            came = watched.contain(places)
             self._uncovered = tracks.number[tracks.new][~came & at_edge(places, seen)]
             lacking = came * np.maximum(ENTERING - speeds, 0)
             added[tracks.new] = lacking[:, None] * _inward(places, seen)
         return added
 
-    def forget_uncovered(self, tracker: Tracker, seen: Array) -> None:
+    def forget_uncovered(self, tracker: Tracker, seen: Octagons) -> None:
         """A blob that is half uncovered moves with the view's edge, so its track starts anew."""
         tracks = tracker.tracks
-        if (again := np.isin(tracks.number, self._uncovered) & tracks.new).any():
-            again[again] = octagons.inside(seen, tracks.history[again, -1, POSITION])
+        if len(self._uncovered):
+            again = np.isin(tracks.number, self._uncovered) & tracks.new
+            again[again] = seen.contain(tracks.place[again])
             tracker.forget(again)
 
-    def _watched(self, stamp: float, seen: Array) -> Array:
+    def _watched(self, stamp: float, seen: Octagons) -> Octagons:
         """The ground that was seen a while ago."""
         views = self._views
         while len(views) > 1 and views[1][0] <= stamp - WATCHED:
             views.popleft()
         views.append((stamp, seen))
-        return views[0][1] if len(views) > 1 else seen[:0]
+        return views[0][1] if len(views) > 1 else octagons.NONE
 
 
-def _inward(places: Array, seen: Array) -> Array:
+def _inward(places: Array, seen: Octagons) -> Array:
     """From (n, 2) places towards the middle of the seen ground: of length 1, or less near it."""
-    areas = octagons.areas(seen)
-    inward = areas @ seen[:, :2] / max(areas.sum(), 1e-9) - places
-    return inward / np.maximum(np.linalg.norm(inward, axis=1, keepdims=True), MIDDLE)
+    inward = seen.areas @ seen.centre / max(seen.areas.sum(), 1e-9) - places
+    return inward / np.maximum(length(inward), MIDDLE)[:, None]

@@ -3,15 +3,17 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from enum import IntEnum
+from functools import cached_property, lru_cache
 
 import numpy as np
 
-from dkoop_ros.arrays import Array
-from dkoop_ros.perception import octagons
+from dkoop_ros.arrays import Array, length
+from dkoop_ros.perception.octagons import CORNER, Octagons, normals
 from dkoop_ros.perception.transform import Transform
 
-EMPTY = -1e3  # the body of an obstacle that is absent at some step
+EMPTY = -1e3  # m: the footprint of an obstacle that is absent at some step
 FASTEST = 13.0  # m/s: a centre that moves faster has become another obstacle
+_SQUARES = np.einsum("ki,kj->ijk", normals(0.0), normals(0.0)).reshape(4, -1)  # n nᵀ, flat
 
 
 class Kind(IntEnum):
@@ -22,24 +24,25 @@ class Kind(IntEnum):
     SEEN = 4  # no obstacle: ground that a UAV sees
 
 
+MOVABLE = (Kind.MOVING, Kind.STANDING)
+
+
 @dataclass(frozen=True)
 class Polytopes:
-    """Facet k of obstacle l at step h lies body[h, l, k] + doubt[h, l, k] from centre[h, l]."""
+    """L obstacles. At each step, a facet lies footprint + uncertainty metres from the centre."""
 
     kind: Array  # (L,)
     angle: Array  # (L,)
     centre: Array  # (steps, L, 2)
-    body: Array  # (steps, L, 8): the obstacle's own extent
-    doubt: Array  # (steps, L, 8): the confidence region of the forecast's error
+    footprint: Array  # (steps, L, 8): the obstacle's own extent
+    uncertainty: Array  # (steps, L, 8): the confidence region of the forecast's error
 
     @classmethod
-    def fixed(cls, kind: Kind, shapes: Array, steps: int) -> "Polytopes":
+    def fixed(cls, kind: Kind, shapes: Octagons, steps: int) -> "Polytopes":
         """From octagons that stay where they are."""
-        rows = np.repeat(shapes[None], steps, axis=0)
-        body = rows[..., 3 : octagons.COLUMNS]
-        return cls(
-            np.full(len(shapes), kind.value), shapes[:, 2], rows[..., :2], body, np.zeros_like(body)
-        )
+        centre, footprint = (part[None].repeat(steps, 0) for part in (shapes.centre, shapes.reach))
+        kinds = np.full(len(shapes), kind.value)
+        return cls(kinds, shapes.angle, centre, footprint, np.zeros(footprint.shape))
 
     @classmethod
     def joined(cls, parts: Sequence["Polytopes"]) -> "Polytopes":
@@ -47,25 +50,40 @@ class Polytopes:
             np.concatenate([part.kind for part in parts]),
             np.concatenate([part.angle for part in parts]),
             np.concatenate([part.centre for part in parts], axis=1),
-            np.concatenate([part.body for part in parts], axis=1),
-            np.concatenate([part.doubt for part in parts], axis=1),
+            np.concatenate([part.footprint for part in parts], axis=1),
+            np.concatenate([part.uncertainty for part in parts], axis=1),
         )
 
-    def __getitem__(self, which: Array) -> "Polytopes":
-        timed = (self.centre[:, which], self.body[:, which], self.doubt[:, which])
+    def __getitem__(self, mask: Array) -> "Polytopes":
+        which = mask.nonzero()[0] if mask.dtype == bool else mask
+        timed = (part.take(which, 1) for part in (self.centre, self.footprint, self.uncertainty))
         return Polytopes(self.kind[which], self.angle[which], *timed)
 
+    @property
+    def present(self) -> Array:
+        """Whether each exists at each step, (steps, L)."""
+        return self.footprint[..., 0] > EMPTY / 2
+
     def only(self, *kinds: Kind) -> "Polytopes":
-        return self[self._of(kinds)]
+        return self[_mask(kinds)[self.kind]]
 
-    def octagons(self, step: int, *kinds: Kind) -> Array:
+    def near(self, place: Array, metres: float) -> "Polytopes":
+        """The obstacles that may come so near to a place at some step."""
+        return self[
+            (length(self.centre[0] - place) < self._range + metres) & (self.kind < Kind.SEEN)
+        ]
+
+    def octagons(self, step: int, *kinds: Kind) -> Octagons:
         """The polytopes that exist at one step: those of these kinds, or else all."""
-        body = self.body[step]
-        rows = np.concatenate([self.centre[step], self.angle[:, None], body + self.doubt[step]], 1)
-        return rows[(body[:, 0] > EMPTY / 2) & self._of(kinds or tuple(Kind))]
+        reach = self.footprint[step] + self.uncertainty[step]
+        some = (reach[:, 0] > EMPTY / 2) & _mask(kinds or tuple(Kind))[self.kind]
+        return Octagons(self.centre[step], self.angle, reach)[some]
 
-    def _of(self, kinds: Sequence[Kind]) -> Array:
-        return np.array([kind in kinds for kind in Kind])[self.kind]
+    @cached_property
+    def _range(self) -> Array:
+        """How far each reaches from where it starts, (L,)."""
+        widest = (self.footprint + self.uncertainty).max(axis=0).max(axis=1, initial=0)
+        return length(self.centre - self.centre[0]).max(axis=0) + CORNER * widest
 
 
 @dataclass(frozen=True)
@@ -75,11 +93,23 @@ class Forecast:
     stamp: float
     frame_id: str
     step: float
-    period: float  # seconds until the next forecast is due
+    period: float  # s until the next forecast is due
     polytopes: Polytopes
+
+    @cached_property
+    def seen(self) -> Octagons:
+        return self.polytopes.octagons(0, Kind.SEEN)
+
+    def only(self, *kinds: Kind) -> "Forecast":
+        return replace(self, polytopes=self.polytopes.only(*kinds))
+
+    def near(self, place: Array, metres: float) -> "Forecast":
+        return replace(self, polytopes=self.polytopes.near(place, metres))
 
     def moved(self, transform: Transform, frame_id: str) -> "Forecast":
         """In another frame."""
+        if frame_id == self.frame_id:
+            return self
         p = self.polytopes
         polytopes = replace(p, angle=p.angle + transform.yaw, centre=transform.places(p.centre))
         return replace(self, frame_id=frame_id, polytopes=polytopes)
@@ -87,19 +117,24 @@ class Forecast:
     def at(self, times: Array) -> Polytopes:
         """The polytopes lined up with other times. Past the horizon, they stay as they end."""
         p, last = self.polytopes, len(self.polytopes.centre) - 1
-        position = np.clip((times - self.stamp) / self.step, 0, last)
+        position = np.minimum(np.maximum((times - self.stamp) / self.step, 0), last)
         before = np.minimum(position.astype(int), last - 1)
-        share = (position - before)[:, None, None]
-        jump = np.linalg.norm(p.centre[before + 1] - p.centre[before], axis=-1, keepdims=True)
-        absent = np.minimum(p.body[before, :, :1], p.body[before + 1, :, :1]) < EMPTY / 2
-        share = np.where(absent | (jump > FASTEST * self.step), np.round(share), share)
-        timed = (
-            a[before] + share * (a[before + 1] - a[before]) for a in (p.centre, p.body, p.doubt)
+        after, share = before + 1, (position - before)[:, None]
+        whole = p.present[:-1] & p.present[1:]
+        whole &= length(p.centre[1:] - p.centre[:-1]) <= FASTEST * self.step
+        share = np.where(whole.take(before, 0), share, share.round())[..., None]
+        ends = (
+            (a.take(before, 0), a.take(after, 0)) for a in (p.centre, p.footprint, p.uncertainty)
         )
-        return Polytopes(p.kind, p.angle, *timed)
+        return Polytopes(p.kind, p.angle, *(early + share * (late - early) for early, late in ends))
 
 
 def ellipse_offsets(covariance: Array, delta: float) -> Array:
     """δ sqrt(nᵀ Σ n) for the 8 normals: each facet touches the ellipse, at any rotation."""
-    facing = octagons.normals(0.0)
-    return delta * np.sqrt(np.einsum("ki,...ij,kj->...k", facing, covariance, facing))
+    variances = covariance.reshape(-1, 4) @ _SQUARES
+    return delta * np.sqrt(variances).reshape(*covariance.shape[:-2], _SQUARES.shape[1])
+
+
+@lru_cache
+def _mask(kinds: tuple[Kind, ...]) -> Array:
+    return np.array([kind in kinds for kind in Kind])

@@ -8,17 +8,20 @@ from typing import TYPE_CHECKING, Any, cast
 
 from dkoop_ros.errors import InputError, warn
 from dkoop_ros.io.homographies import read_homography
-from dkoop_ros.io.tables import read_table
-from dkoop_ros.io.tracks import FPS, crowd_scene, read_detections, read_tracks
-from dkoop_ros.settings import FRAME_RATE, CameraSettings
-from dkoop_ros.sim.scene import Recording, Scene
+from dkoop_ros.io.tables import parse_tables
+from dkoop_ros.io.text import MAX_TABLE_BYTES, read_text
+from dkoop_ros.io.tracks import crowd_scene, read_detections, read_tracks
+from dkoop_ros.settings import FRAME_RATE, SCALE, CameraSettings
+from dkoop_ros.sim.crowds import Recording
+from dkoop_ros.sim.scene import Scene
 from dkoop_ros.sim.sensors import Sensor
 
 if TYPE_CHECKING:
     from dkoop_ros.io.films import Footage  # needs OpenCV
 
-_COLUMNS = ("tracks", "at", "start_x", "start_y", "goal_x", "goal_y")
-SENSING = ("fps", "detections", "video", "homography")
+COLUMNS = ("tracks", "at", "start_x", "start_y", "goal_x", "goal_y")  # of a list
+NUMBERS, FILES = {"fps": FRAME_RATE, "scale": SCALE}, ("detections", "video", "homography")
+OPTIONS = (*NUMBERS, "columns", *FILES)  # of a track file: as flags, columns and parameters
 _ALIASES = {"detection": "detections", "film": "video", "frame_rate": "fps"}
 
 
@@ -28,18 +31,21 @@ class CrowdFiles:
 
     tracks: Path
     fps: float | None = None
+    scale: float | None = None
+    columns: str = ""
     detections: Path | None = None
     video: Path | None = None
     homography: Path | None = None
 
     @classmethod
-    def named(
-        cls, tracks: str, fps: Any = None, folder: Path = Path(), **more: str
-    ) -> "CrowdFiles":
+    def named(cls, tracks: str, folder: Path = Path(), **options: Any) -> "CrowdFiles":
         """From what a user typed. Whatever is empty is not given."""
-        paths = {key: folder / name for key, name in more.items() if name}
-        rate = FRAME_RATE.check("fps", str(fps).replace(",", ".")) if fps else None
-        return cls(folder / tracks, rate, **paths)
+        given = {name: value for name, value in options.items() if value}
+        for name in given.keys() & NUMBERS:
+            given[name] = NUMBERS[name].check(name, str(given[name]).replace(",", "."))
+        for name in given.keys() & FILES:
+            given[name] = folder / given[name]
+        return cls(folder / tracks, **given)
 
     def __post_init__(self) -> None:
         if self.detections and self.video:
@@ -52,15 +58,15 @@ class RecordedCrowd:
     """The files, read once for all episodes through them."""
 
     def __init__(self, files: CrowdFiles, camera: CameraSettings) -> None:
-        self._files, fps = files, files.fps or FPS
-        self.recording = read_tracks(files.tracks, fps)
+        self._files = files
+        self.recording = read_tracks(files.tracks, files.fps, files.scale, files.columns)
         self._sensor: Sensor | None = None
         if files.detections:
-            self._sensor = read_detections(files.detections, self.recording, fps)
+            self._sensor = read_detections(files.detections, self.recording)
         elif files.video and files.homography:
             from dkoop_ros.io.films import Film, Footage
 
-            self._film = Film(files.video, fps, self.recording.offset)
+            self._film = Film(files.video, self.recording.fps, self.recording.offset)
             self._sensor = Footage(self._film, read_homography(files.homography), camera)
             self._filmed_until = -1
             self._compare_film(self.recording)
@@ -76,10 +82,9 @@ class RecordedCrowd:
     def _compare_film(self, recording: Recording) -> None:
         film = self._film
         if not self._files.fps and abs(film.header_fps - film.fps) > 0.01:
+            rate = f"the tracks' {film.fps:g} frames a second"
             given = f"its header's {film.header_fps:g}"
-            warn(
-                f"{film.path}: read at the tracks' {FPS:g} frames a second, not {given}; see --fps"
-            )
+            warn(f"{film.path}: read at {rate}, not {given}; see --fps")
         if 0 < film.header_frames < film.number(recording.times.max() - 1):
             end = film.time(film.header_frames)
             warn(f"{film.path}: the film ends at {end:.1f} s, before the tracks do")
@@ -92,13 +97,18 @@ def footage_of(scene: Scene) -> "Footage | None":
 def read_episodes(path: Path, camera: CameraSettings) -> list[Scene]:
     """The episodes of a list, whose files are named relative to it."""
     crowd, scenes = functools.cache(lambda files: RecordedCrowd(files, camera)), []
-    for number, row in read_table(path, _COLUMNS, 1, _ALIASES, SENSING):
-        (name, at, *ends), sensing = row[: len(_COLUMNS)], row[len(_COLUMNS) :]
-        try:
-            cells = (cell.replace("\\", "/") for cell in (name, *sensing))
-            given = dict(zip(("tracks", *SENSING), cells, strict=True))
-            files = CrowdFiles.named(folder=path.parent, **given)
-            scenes.append(crowd(files).episode(name, at, ends[:2], ends[2:]))
-        except InputError as error:
-            raise InputError(f"{path}, line {number}: {error}") from None
+    for table in parse_tables(path, read_text(path, MAX_TABLE_BYTES), COLUMNS, _ALIASES, 1):
+        table.require(COLUMNS)
+        times, ends = table.quantities("at").ravel().tolist(), table.quantities(*COLUMNS[2:])
+        cells = {name: table.texts(name) for name in ("tracks", *OPTIONS)}
+        for row, (start, goal) in enumerate(ends.reshape(-1, 2, 2).tolist()):
+            place = f"{path}, line {table.lines[row]}"
+            try:
+                given = {name: column[row].replace("\\", "/") for name, column in cells.items()}
+                files = CrowdFiles.named(folder=path.parent, **given)
+                scenes.append(crowd(files).episode(cells["tracks"][row], times[row], start, goal))
+            except InputError as error:
+                raise InputError(f"{place}: {error}") from None
+            for fault in scenes[-1].misplaced():
+                warn(f"{place}: {fault}")
     return scenes

@@ -9,20 +9,23 @@ import numpy as np
 from dkoop_ros.arrays import Array
 from dkoop_ros.control.unicycle import State
 from dkoop_ros.errors import InputError
-from dkoop_ros.fleet.uav import Gossip
+from dkoop_ros.fleet.uav import Consensus
 from dkoop_ros.forecast.polytopes import Forecast, Kind, Polytopes
 from dkoop_ros.koopman.agent import Estimate
 from dkoop_ros.models.lifting import Share
-from dkoop_ros.perception import octagons, structures
 from dkoop_ros.perception.grid import Grid, check_size
+from dkoop_ros.perception.octagons import FACETS, Octagons
+from dkoop_ros.perception.structures import Structures
 from dkoop_ros.settings import MAX_COORDINATE
 
 VERSION = 1  # of the consensus, share and polytope layouts in docs/topics.md
+OCTAGON = 3 + FACETS  # columns: x, y, the angle, and the distance to each facet
+LONGEST_PERIOD = 10.0  # s
 POLYTOPE = np.dtype(
     [
         *((name, "<f8") for name in ("x", "y", "angle", "t")),
-        ("body", "<f4", octagons.FACETS),
-        ("doubt", "<f4", octagons.FACETS),
+        ("body", "<f4", FACETS),
+        ("doubt", "<f4", FACETS),
         ("period", "<f4"),
         ("kind", "<u2"),
         ("version", "<u2"),
@@ -81,19 +84,24 @@ def read_points(poses: Any) -> Array:
     return np.reshape([(p.pose.position.x, p.pose.position.y) for p in poses], (-1, 2))
 
 
-def read_gossip(message: Any) -> Gossip:
-    head, tables = _read_tables(message, {"head": 6, "z": None, "view": octagons.COLUMNS})
+def read_consensus(message: Any) -> Consensus:
+    head, tables = _read_tables(message, {"head": 6, "z": None, "view": OCTAGON})
     stamp, sender, count, norm, degree = head
-    return Gossip(
-        Estimate(int(sender), stamp, int(count), norm, degree, tables["z"]), tables["view"]
+    return Consensus(
+        Estimate(int(sender), stamp, int(count), norm, degree, tables["z"]),
+        _octagons(tables["view"]),
     )
 
 
 def read_share(message: Any) -> Share:
-    columns = {"head": 4, "seen": octagons.COLUMNS, "structures": structures.COLUMNS, "rows": None}
+    columns = {"head": 4, "seen": OCTAGON, "structures": OCTAGON + 2, "rows": None}
     (stamp, sender, period), tables = _read_tables(message, {**columns, "z": None})
     frame_id = message.layout.dim[0].label.partition(" ")[2]
-    return Share(int(sender), stamp, period, frame_id, **tables)
+    seen, pieces = _octagons(tables["seen"]), tables["structures"]
+    structures = Structures(_octagons(pieces), pieces[:, OCTAGON:])
+    return Share(
+        int(sender), stamp, period, frame_id, seen, structures, tables["rows"], tables["z"]
+    )
 
 
 def read_forecast(cloud: Any) -> Forecast:
@@ -110,7 +118,7 @@ def read_forecast(cloud: Any) -> Forecast:
         raise InputError("the polytopes hold NaN or huge values")
     step, period = float(rows["t"][1, 0]), float(rows["period"][0, 0])
     if (
-        not (step > 0 and 0 < period <= 10)
+        not (step > 0 and 0 < period <= LONGEST_PERIOD)
         or rows["kind"].max() > max(Kind)
         or rows["doubt"].min() < 0
     ):
@@ -123,6 +131,10 @@ def read_forecast(cloud: Any) -> Forecast:
     polytopes = Polytopes(rows["kind"][0].astype(int), rows["angle"][0], *timed)
     stamp, frame_id = read_stamp(cloud.header.stamp), read_frame_id(cloud.header)
     return Forecast(stamp, frame_id, step, period, polytopes)
+
+
+def _octagons(table: Array) -> Octagons:
+    return Octagons(table[:, :2], table[:, 2], table[:, 3:OCTAGON])
 
 
 def _read_tables(

@@ -9,35 +9,36 @@ from PIL import Image, ImageDraw
 
 from dkoop_ros.arrays import Array
 from dkoop_ros.io.films import Footage
-from dkoop_ros.io.pictures import SIDE, Moment, circle, draw
+from dkoop_ros.io.pictures import SIDE, circle, draw
 from dkoop_ros.perception import blobs
 from dkoop_ros.perception.grid import Grid
+from dkoop_ros.sim.episode import Episode, Snapshot
 from dkoop_ros.vision.stabilizer import Stabilizer
 from dkoop_ros.vision.view import PERSON_HEIGHT, PERSON_RADIUS, scaling
 
+LONGER_SIDE = 1.15 * SIDE  # pixels: about as high as the ground beside it
 _YELLOW = (255, 214, 10)
 
 
 class FilmPainter:
     """The drawing follows the film's sway, from the view of its first frame."""
 
-    def __init__(self, footage: Footage) -> None:
+    def __init__(self, footage: Footage, episode: Episode | None = None) -> None:
+        self._episode = episode
         film, view = copy.copy(footage.film), footage.view  # the copy reads at a pace of its own
-        width, height = np.round(np.multiply(view.size, 1.15 * SIDE / max(view.size))).tolist()
+        width, height = np.round(np.multiply(view.size, LONGER_SIDE / max(view.size))).tolist()
         self._film, self._size = film, (max(int(width), 1), max(int(height), 1))
         self._view = view.transformed(scaling(view.size, self._size), self._size)
         self._stabilizer, self._motion = Stabilizer(self._resized(film.first)), np.eye(3)
 
-    def paint(self, moment: Moment, beside: Image.Image) -> Image.Image:
-        """The frame of that moment, with another picture on its right."""
-        width, height = self._size
-        page = Image.new("RGB", (width + 8 + beside.width, max(height, beside.height)), "white")
-        page.paste(beside, (width + 8, 0))
-        if (frame := self._film.picture(self._film.number(moment.time))) is not None:
-            page.paste(self._draw_on(self._resized(frame), moment))
-        return page
+    def paint(self, snapshot: Snapshot) -> Image.Image:
+        """The frame of that time; blank past the film's end."""
+        frame = self._film.picture(self._film.number(snapshot.time))
+        if frame is None:
+            return Image.new("RGB", self._size, "white")
+        return self._draw_on(self._resized(frame), snapshot)
 
-    def _draw_on(self, frame: Array, moment: Moment) -> Image.Image:
+    def _draw_on(self, frame: Array, snapshot: Snapshot) -> Image.Image:
         if (motion := self._stabilizer.register(frame, self._motion)) is not None:
             self._motion = motion
         view = self._view.transformed(self._motion, self._size)
@@ -48,8 +49,8 @@ class FilmPainter:
             projected = view.to_pixels(points, z)
             return projected[np.abs(projected).max(axis=1) < 1e4].ravel().tolist()
 
-        draw(pen, pixels, moment)
-        for place in _detections(moment.grids):
+        draw(pen, pixels, snapshot, self._episode)
+        for place in _detections(snapshot.grids):
             pen.line(pixels(circle(place, PERSON_RADIUS)), _YELLOW, 2)
             pen.line(pixels(np.array([place, place]), np.array([0, PERSON_HEIGHT])), _YELLOW, 1)
         return picture
@@ -61,4 +62,4 @@ class FilmPainter:
 def _detections(grids: Sequence[Grid]) -> Array:
     """Where the bumps in these grids are, (n, 2)."""
     found = [blobs.find_blobs(grid, np.zeros(grid.cells.shape, dtype=bool))[0] for grid in grids]
-    return blobs.fuse(found)[:, :2] if found else np.empty((0, 2))
+    return blobs.fuse(found).place if found else np.empty((0, 2))

@@ -1,103 +1,124 @@
 """The ground seen from above: grids, polytopes, plan and robot."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
 
 import numpy as np
 from PIL import Image, ImageDraw, ImageFont
 
-from dkoop_ros.arrays import Array
-from dkoop_ros.control.unicycle import State
-from dkoop_ros.forecast.polytopes import Forecast, Kind
-from dkoop_ros.perception import octagons
+from dkoop_ros.arrays import Array, as_xy, length
+from dkoop_ros.forecast.polytopes import MOVABLE, Forecast, Kind
 from dkoop_ros.perception.grid import UNKNOWN, Grid
+from dkoop_ros.sim.episode import Episode, Snapshot
 from dkoop_ros.sim.scene import GOAL_RADIUS
 
 LEGEND = (
-    "Each tint is one UAV's grid, dark where it is occupied; grey ground is unseen. Orange: the "
-    "forecast polytopes, fading with time. Blue: the robot and its plan. Green: its track and goal."
+    "Each tint is one UAV's grid, dark where it is occupied; grey is unobserved space. Orange: the "
+    "forecast, with the nearest polytopes. Blue: the robot and its plan. Green: its track and goal."
 )
-FILM_LEGEND = "On the film, yellow marks whom the camera found."
 SIDE = 560  # pixels along a picture's longer side
+STEPS, OPACITIES = (0, 3, 6), (255, 130, 70)  # of the polytopes that are drawn
+THREATS, THREAT_RANGE = 3, 2.0  # the most obstacles whose polytopes are, and their m from the plan
 _TINTS = np.array([(236, 243, 252), (250, 245, 232), (235, 248, 238), (247, 238, 249)])
-_INK, _UNSEEN = (29, 36, 51), (200, 203, 210)
+_INK, _UNOBSERVED = (29, 36, 51), (200, 203, 210)
 _ORANGE, _BLUE, _GREEN = (226, 88, 24), (24, 98, 226), (22, 148, 84)
+_SHADES = 51  # of each tint in the palette
+
+ToPixels = Callable[[Array], list[float]]  # from (n, 2) metres to x, y, x, y and so on
 
 
-@dataclass(frozen=True)
-class Moment:
-    """What one picture shows."""
+class Ground:
+    """Pictures of the grids over an area, with a pixel for each cell, or fewer."""
 
-    time: float
-    grids: Sequence[Grid]
-    forecast: Forecast | None
-    robot: State | None = None
-    plan: Array | None = None  # (n,), complex
-    track: Array | None = None  # (n, 2)
-    goal: Array | None = None
+    def __init__(self, area: Array) -> None:
+        self._area = area
+        shades = _TINTS[:, None] + np.linspace(0, 1, _SHADES)[:, None] * (_INK - _TINTS)[:, None]
+        self._palette = np.vstack([_UNOBSERVED, *shades]).astype(np.uint8).tobytes()
+
+    def picture(self, grids: Sequence[Grid]) -> Image.Image:
+        low, high = self._area.reshape(2, 2)
+        finest = max(min((g.resolution for g in grids), default=np.inf), (high - low).max() / SIDE)
+        counts = np.maximum(np.round((high - low) / finest), 1).astype(int)
+        xs, ys = (
+            a + (b - a) * (np.arange(n) + 0.5) / n
+            for a, b, n in zip(low, high, counts, strict=True)
+        )
+        points, colours = as_xy(xs + 1j * ys[::-1, None]), np.zeros(counts[::-1], dtype=np.uint8)
+        for i, grid in enumerate(grids):
+            cells = grid.sample(points).astype(int)
+            shade = 1 + i % len(_TINTS) * _SHADES + cells * (_SHADES - 1) // 100
+            colours[cells != UNKNOWN] = shade[cells != UNKNOWN]
+        picture = Image.fromarray(colours)
+        picture.putpalette(self._palette)
+        return picture
 
 
 class Painter:
-    def __init__(self, area: Array) -> None:
-        self._corner, size = np.array([area[0], area[3]]), area[2:] - area[:2]
-        self._scale = SIDE / size.max()
-        self._size = tuple(max(round(n), 1) for n in size * self._scale)
-        self._ground: tuple[Sequence[Grid], Image.Image] | None = None
-        self._font = ImageFont.load_default()
+    """Whole pictures of an episode."""
 
-    def paint(self, moment: Moment) -> Image.Image:
-        picture = self._background(moment.grids).copy()
+    def __init__(self, episode: Episode) -> None:
+        (left, bottom), (right, top) = episode.scene.area.reshape(2, 2)
+        self._episode, self._ground = episode, Ground(episode.scene.area)
+        self._corner, self._scale = np.array([left, top]), SIDE / max(right - left, top - bottom)
+        width, height = (max(round(n * self._scale), 1) for n in (right - left, top - bottom))
+        self._size, self._font = (width, height), ImageFont.load_default()
+
+    def paint(self, snapshot: Snapshot) -> Image.Image:
+        picture = self._ground.picture(snapshot.grids).resize(self._size).convert("RGB")
         pen = ImageDraw.Draw(picture, "RGBA")
-        draw(pen, self._pixels, moment)
-        pen.text((8, 6), f"t = {moment.time:.1f} s", _INK, self._font)
-        return picture.quantize(128, 2)  # 2 is the fast octree, under any release of Pillow
-
-    def _background(self, grids: Sequence[Grid]) -> Image.Image:
-        if not self._ground or list(map(id, self._ground[0])) != list(map(id, grids)):
-            xs, ys = (np.arange(0, n, 2) + 1 for n in self._size)
-            points = self._corner + np.stack(np.meshgrid(xs, -ys), axis=-1) / self._scale
-            colours = np.full((*points.shape[:2], 3), _UNSEEN, dtype=np.uint8)
-            for i, grid in enumerate(grids):
-                cells, tint = grid.sample(points), _TINTS[i % len(_TINTS)]
-                known = cells != UNKNOWN
-                colours[known] = tint + cells[known, None] / 100 * (_INK - tint)
-            self._ground = grids, Image.fromarray(colours.repeat(2, axis=0).repeat(2, axis=1))
-        return self._ground[1]
+        draw(pen, self._pixels, snapshot, self._episode)
+        pen.text((8, 6), f"t = {snapshot.time:.1f} s", _INK, self._font)
+        return picture
 
     def _pixels(self, points: Array) -> list[float]:
         return list(((points - self._corner) * [self._scale, -self._scale]).ravel())
 
 
-def draw(pen: ImageDraw.ImageDraw, pixels: Callable[[Array], list[float]], moment: Moment) -> None:
-    """All but the grids. `pixels` takes (n, 2) metres to x, y, x, y and so on in the picture."""
+def shown_steps(forecast: Forecast) -> list[int]:
+    return [h for h in STEPS if h < len(forecast.polytopes.centre)]
+
+
+def threats(snapshot: Snapshot) -> Array:
+    """Of the obstacles that may move, those whose forecast comes nearest to the plan."""
+    if not snapshot.forecast or not snapshot.robot:
+        return np.empty(0, dtype=int)
+    moving, soon = snapshot.forecast.polytopes.only(*MOVABLE), slice(STEPS[-1] + 1)
+    way = snapshot.robot.position[None] if snapshot.plan is None else snapshot.plan
+    apart = length(moving.centre[soon, :, None] - way).min(axis=-1, initial=np.inf)
+    apart = (apart - moving.footprint[soon].max(axis=-1, initial=-np.inf)).min(axis=0)
+    nearest = apart.argsort()[:THREATS]
+    return nearest[apart[nearest] < THREAT_RANGE]
+
+
+def draw(
+    pen: ImageDraw.ImageDraw, pixels: ToPixels, snapshot: Snapshot, episode: Episode | None
+) -> None:
+    """All but the grids."""
 
     def polygon(corners: Array, fill: tuple[int, ...] | None, outline: tuple[int, ...]) -> None:
         if len(points := pixels(corners)) > 4:
             pen.polygon(points, fill, outline)
 
-    if moment.forecast:
-        polytopes = moment.forecast.polytopes
-        moving = polytopes.only(Kind.MOVING, Kind.STANDING)
-        steps = [h for h in (6, 4, 2, 0) if h < len(moving.centre)]
-        layers = [(moving.octagons(h), int(255 * 0.72**h)) for h in steps]
-        for shapes, opacity in [*layers, (polytopes.octagons(0, Kind.WALL), 255)]:
-            fill = (*_ORANGE, 22) if opacity == 255 else None
-            for corners in octagons.vertices(shapes):
-                polygon(corners, fill, (*_ORANGE, max(opacity, 40)))
-    if moment.goal is not None:
-        pen.line(pixels(circle(moment.goal, GOAL_RADIUS)), _GREEN, 3)
-    if moment.track is not None:
-        pen.line(pixels(moment.track), _GREEN, 2)
-    if moment.plan is not None:
-        pen.line(pixels(np.column_stack([moment.plan.real, moment.plan.imag])), _BLUE, 3)
-    if robot := moment.robot:
-        centre = np.array([robot.x, robot.y])
-        nose = centre + 0.25 * np.array([np.cos(robot.theta), np.sin(robot.theta)])
-        polygon(circle(centre, 0.25), _BLUE, _BLUE)
-        pen.line(pixels(np.array([centre, nose])), "white", 2)
+    if forecast := snapshot.forecast:
+        moving = forecast.polytopes.only(*MOVABLE)
+        for path, present in zip(moving.centre.swapaxes(0, 1), moving.present.T, strict=True):
+            pen.line(pixels(path[present][: STEPS[-1] + 1]), (*_ORANGE, 200), 2)
+        layers = [(forecast.polytopes.octagons(0, Kind.WALL), 255), (moving.octagons(0), 255)]
+        near = moving[threats(snapshot)]
+        layers += zip(map(near.octagons, shown_steps(forecast)[1:]), OPACITIES[1:], strict=False)
+        for shapes, opacity in layers:
+            for corners in shapes.vertices:
+                polygon(corners, (*_ORANGE, 22) if opacity == 255 else None, (*_ORANGE, opacity))
+    if episode and (robot := snapshot.robot):
+        track = [s.state.position for s in episode.samples if s.time <= snapshot.time]
+        pen.line(pixels(circle(episode.scene.goal, GOAL_RADIUS)), _GREEN, 3)
+        pen.line(pixels(np.array(track)), _GREEN, 2)
+        if snapshot.plan is not None:
+            pen.line(pixels(snapshot.plan), _BLUE, 3)
+        nose = robot.position + episode.robot_radius * as_xy(np.exp(1j * robot.theta))
+        polygon(circle(robot.position, episode.robot_radius), _BLUE, _BLUE)
+        pen.line(pixels(np.array([robot.position, nose])), "white", 2)
 
 
 def circle(centre: Array, radius: float) -> Array:
     """A closed ring of points, (n, 2)."""
-    angles = np.linspace(0, 2 * np.pi, 25)
-    return centre + radius * np.column_stack([np.cos(angles), np.sin(angles)])
+    return centre + radius * as_xy(np.exp(1j * np.linspace(0, 2 * np.pi, 25)))

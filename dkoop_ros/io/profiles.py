@@ -18,14 +18,15 @@ OF_ROS = ("use_sim_time", "start_type_description_service", "qos_overrides")  # 
 OF_NODES = {
     "camera": ("homography",),
     "uav": ("index",),
-    "predictor": (),
+    "predictor": ("listen_to",),
     "mpc": ("goal", "actions", "action_patience"),
     "world": (
         *("scenario", "tracks", "at", "start", "goal", "fps", "detections", "video", "homography"),
-        *("wait_for_stack", "watchers"),
+        *("scale", "columns", "wait_for_stack", "watchers"),
     ),
 }
 _NOT_SETTINGS = {"profile", "params_file", *(name for own in OF_NODES.values() for name in own)}
+_LISTS = ("goal", "start", "listen_to")
 _SURELY_OURS = re.compile(r"|\*+|mpc|predictor|uav(_\d+)?")  # as the last part of a section's name
 
 
@@ -63,7 +64,7 @@ def node_parameters(params_file: str, kind: str, node: str) -> dict[str, Any]:
     found = {}
     for section, name, value in _entries(Path(params_file)) if params_file else []:
         if name in OF_NODES[kind] and (section == node or not section.strip("*")):
-            found[name] = Rule(tuple).check(name, value) if name in ("goal", "start") else value
+            found[name] = Rule(tuple).check(name, value) if name in _LISTS else value
     return {name: value for name, value in found.items() if value not in ((), "", None)}
 
 

@@ -3,7 +3,8 @@
 import base64
 import io
 import json
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 from html import escape
 from pathlib import Path
 from typing import Any
@@ -14,28 +15,26 @@ from PIL.Image import Image
 from dkoop_ros.io.text import FORMAT_VERSION
 
 _STYLE = """
-body { font: 16px/1.5 system-ui, sans-serif; color: #1d2433; max-width: 62rem; margin: 2rem auto;
+body { font: 16px/1.5 system-ui, sans-serif; color: #1d2433; max-width: 68rem; margin: 2rem auto;
        padding: 0 1rem }
-img { max-width: 100% } input { width: min(34rem, 70%); vertical-align: middle }
+img { max-width: 100% } input[type=range] { width: min(34rem, 60%); vertical-align: middle }
+label { white-space: nowrap; margin-right: .7rem } button { font: inherit; margin: .1rem 0 }
 table { border-collapse: collapse; font-variant-numeric: tabular-nums; font-size: 15px }
 th, td { padding: .2rem .7rem; border-bottom: 1px solid #d5d9e2; text-align: left }
+.panes { display: flex; flex-wrap: wrap; gap: 1rem } #plots { cursor: ew-resize }
+.panes div { flex: 2 1 20rem; min-width: 0 } .panes div:first-child { flex: 3 1 24rem }
 """
-_PLAYER = """
-<img id="film" alt="Animation" src="%s">
-<p><button id="play">Pause</button> <input id="seek" type="range" aria-label="Time" value="0"></p>
-<script>
-const pictures = %s, [film, play, seek] = ["film", "play", "seek"].map(
-  id => document.getElementById(id));
-let playing = true;
-const show = () => film.src = pictures[seek.value];
-const run = state => play.textContent = (playing = state) ? "Pause" : "Play";
-seek.max = pictures.length - 1;
-seek.oninput = () => { run(false); show(); };
-play.onclick = () => run(!playing);
-setInterval(() => { if (playing) { seek.value = (+seek.value + 1) %% pictures.length; show(); } },
-  %d);
-</script>
-"""
+
+
+@dataclass(frozen=True)
+class Link:
+    """A cell of a table that leads to another file."""
+
+    text: str
+    target: str
+
+    def __str__(self) -> str:
+        return self.text
 
 
 def figure(
@@ -68,6 +67,7 @@ class Report:
         self.folder = folder
         self._parts = [
             '<!doctype html><html lang="en"><meta charset="utf-8">',
+            '<meta name="viewport" content="width=device-width, initial-scale=1">',
             f"<title>{escape(title)}</title><style>{_STYLE}</style><h1>{escape(title)}</h1>",
         ]
 
@@ -82,7 +82,7 @@ class Report:
         self._parts.append("<table>")
         for i, row in enumerate(rows):
             tag = "td" if i else "th"
-            cells = "".join(f"<{tag}>{escape(_cell(value))}</{tag}>" for value in row)
+            cells = "".join(f"<{tag}>{_html(value)}</{tag}>" for value in row)
             self._parts.append(f"<tr>{cells}</tr>")
         self._parts.append("</table>")
 
@@ -94,24 +94,29 @@ class Report:
             (self.folder / f"{name}.png").write_bytes(buffer.getvalue())
         self._parts.append(f'<p><img alt="{escape(name)}" src="{_uri(buffer)}"></p>')
 
-    def film(self, pictures: Iterable[Image], seconds_each: float) -> None:
-        uris = []
-        for picture in pictures:
-            buffer = io.BytesIO()
-            kind = "png" if picture.mode == "P" else "jpeg"  # a drawing, or footage
-            picture.save(buffer, format=kind, compress_level=3, quality=80)
-            uris.append(_uri(buffer, kind))
-        if uris:
-            self._parts.append(_PLAYER % (uris[0], json.dumps(uris), 1000 * seconds_each))
+    def markup(self, html: str) -> None:
+        """As it is: the caller has escaped it."""
+        self._parts.append(html)
 
-    def save(self) -> Path:
-        path = self.folder / "report.html"
+    def save(self, name: str = "report.html") -> Path:
+        path = self.folder / name
         path.write_text("\n".join(self._parts) + "\n</html>\n", encoding="utf-8", errors="replace")
         return path
 
 
+def data_uri(picture: Image) -> str:
+    buffer, kind = io.BytesIO(), "png" if picture.mode == "P" else "jpeg"  # a drawing, or footage
+    picture.save(buffer, format=kind, compress_level=3, quality=80)
+    return _uri(buffer, kind)
+
+
 def _uri(picture: io.BytesIO, kind: str = "png") -> str:
     return f"data:image/{kind};base64," + base64.b64encode(picture.getvalue()).decode()
+
+
+def _html(value: Any) -> str:
+    text = escape(_cell(value))
+    return f'<a href="{escape(value.target)}">{text}</a>' if isinstance(value, Link) else text
 
 
 def _cell(value: Any) -> str:

@@ -12,8 +12,9 @@ from dkoop_ros.errors import InputError, unknown_name
 from dkoop_ros.io.episodes import CrowdFiles, RecordedCrowd
 from dkoop_ros.io.text import CONFIG, read_yaml
 from dkoop_ros.settings import RULES, CameraSettings, Rule
+from dkoop_ros.sim.crowds import Patrol, Scripted, wanderers
 from dkoop_ros.sim.detector import DetectorErrors
-from dkoop_ros.sim.scene import Box, Patrol, Scene, Scripted, wanderers
+from dkoop_ros.sim.scene import Box, Scene
 
 BUILT_IN = "plaza"
 _NUMBERS = {
@@ -34,18 +35,18 @@ def load_scene(
     goal: Sequence[float] = (),
     seed: int = 0,
     camera: CameraSettings | None = None,
-    **sensing: Any,
+    **options: Any,
 ) -> Scene:
-    """A trip through a track file, a scenario file, or a scenario of the package by its name.
+    """An episode through a track file, a scenario file, or a scenario of the package by its name.
 
-    `sensing` goes with tracks: any of fps, detections, video and homography.
+    `options` go with tracks: any of episodes.OPTIONS.
     """
     if tracks:
         if len(start) != 2 or len(goal) != 2:
             raise InputError("a track file needs a start and a goal, each as x and y")
-        crowd = RecordedCrowd(CrowdFiles.named(tracks, **sensing), camera or CameraSettings())
+        crowd = RecordedCrowd(CrowdFiles.named(tracks, **options), camera or CameraSettings())
         return crowd.episode(Path(tracks).name, at, start, goal)
-    if given := [name for name, value in sensing.items() if value]:
+    if given := [name for name, value in options.items() if value]:
         raise InputError(f"{given[0]} needs a track file, which gives the area and the score")
     shipped = {path.stem: path for path in (CONFIG / "scenarios").glob("*.yaml")}
     path = shipped.get(scenario or BUILT_IN, Path(scenario))

@@ -1,79 +1,176 @@
-"""Tables as people and spreadsheets save them."""
+"""Tables as people, programs and spreadsheets save them."""
 
 import csv
 import math
 import re
 from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
 
+import numpy as np
+
+from dkoop_ros.arrays import Array
 from dkoop_ros.errors import InputError
-from dkoop_ros.io.text import MAX_TABLE_BYTES, read_text
 from dkoop_ros.settings import MAX_COORDINATE
 
+METRES = {"m": 1.0, "dm": 0.1, "cm": 0.01, "mm": 0.001, "km": 1000.0, "ft": 0.3048}
+SECONDS = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9, "min": 60.0}
+PIXELS, FRAMES = "px", "frames"
+_UNITS = {
+    **{unit: unit for unit in (*METRES, *SECONDS, PIXELS, FRAMES)},
+    **dict.fromkeys(("metres", "meters"), "m"),
+    **dict.fromkeys(("centimetres", "centimeters"), "cm"),
+    **dict.fromkeys(("millimetres", "millimeters"), "mm"),
+    **dict.fromkeys(("sec", "secs", "seconds"), "s"),
+    **dict.fromkeys(("pixel", "pixels"), PIXELS),
+    **{"feet": "ft", "µs": "us", "frame": FRAMES},
+}
 _NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)([eE][+-]?\d+)?")
 _TWO_NUMBERS = re.compile(r"[\d.+-]+\s+[\d.+-]+")
-_COMMENT = re.compile(r"\s*#(?!N/A|[A-Z/0]+[!?])")  # but not a spreadsheet's #DIV/0!
+_COMMENT = re.compile(r"\s*(#(?!N/A|[A-Z/0]+[!?])|%)")  # but not a spreadsheet's #DIV/0!
 
 
-def read_table(
-    path: Path,
-    columns: Sequence[str],
-    text_columns: int = 0,
-    aliases: Mapping[str, str] | None = None,
-    optional: Sequence[str] = (),
-) -> list[tuple[int, list[Any]]]:
-    """Each row's line number and values, in the order of `columns` and then of `optional`.
+@dataclass(frozen=True)
+class Column:
+    name: str
+    unit: str = ""  # one that is known, if any
 
-    The first `text_columns` hold text, the others numbers. A header may reorder the columns and
-    add more. Optional ones need a header, hold text, and are empty where they are missing.
-    Titles above the table, comments and empty rows are passed over.
-    """
-    lines = [
-        (number, line)
-        for number, line in enumerate(read_text(path, MAX_TABLE_BYTES).split("\n"), start=1)
-        if line.strip(' \t,;|"') and not _COMMENT.match(line)
-    ]
-    delimiter = _delimiter([line for _, line in lines[-20:]], len(columns))
-    order, width, begun = list(range(len(columns))), len(columns), False
-    extras: dict[str, int] = {}
-    rows: list[tuple[int, list[Any]]] = []
-    for number, line in lines:
-        cells, place = _split(line, delimiter), f"{path}, line {number}"
-        numeric = [bool(_NUMBER.fullmatch(cell)) for cell in cells]
-        if not any(numeric):
-            names = [_name(cell, aliases or {}) for cell in cells]
-            if len(set(names) & set(columns)) >= 2 and (
-                len(names) <= width or set(columns) <= set(names)
-            ):
-                order, width, begun = _order(names, columns, place), len(cells), True
-                present = [column for column in optional if column in names]
-                extras = dict(zip(present, _order(names, present, place), strict=True))
-                continue
-        shaped_as_a_row = any(numeric[text_columns : text_columns + 1]) and len(cells) == width
-        title = not begun and not shaped_as_a_row and 2 * sum(numeric) <= len(cells)
-        if title or not (rows or any(numeric)):
-            continue
-        if not max(order) < len(cells) <= width:
-            raise InputError(f"{place}: expected {', '.join(columns)}, found {len(cells)} values")
-        values, begun = [cells[i] for i in order], True
-        named = zip(columns[text_columns:], values[text_columns:], strict=True)
-        numbers = [_number(value, column, place) for column, value in named]
-        given = {column: cells[i] for column, i in extras.items() if i < len(cells)}
-        rows.append(
-            (number, [*values[:text_columns], *numbers, *(given.get(c, "") for c in optional)])
+    @classmethod
+    def parse(cls, title: str, aliases: Mapping[str, str]) -> "Column":
+        """From a title such as `Pos X`, `x (mm)`, `x/cm` or `time_s`."""
+        title, bracket, unit = title.lower().replace("[", "(").partition("(")
+        words = re.split(r"[\s_/-]+", title.strip())
+        if not bracket and len(words) > 1 and words[-1] in _UNITS:
+            unit = words.pop()
+        name = "_".join(words)
+        return cls(aliases.get(name, name), _UNITS.get(unit.strip(" )]"), ""))
+
+
+@dataclass
+class Table:
+    """The rows under one header. Without a header, it has no columns."""
+
+    path: Path
+    columns: list[Column] = field(default_factory=list)
+    line: int = 0  # of the header
+    lines: list[int] = field(default_factory=list)  # of the rows
+    rows: list[list[str]] = field(default_factory=list)
+
+    def __contains__(self, name: str) -> bool:
+        return any(column.name == name for column in self.columns)
+
+    def require(self, names: Sequence[str]) -> None:
+        """Raises InputError unless every row has these columns. They are the default header."""
+        self.columns = self.columns or list(map(Column, names))
+        fewest = 1 + max(map(self._index, names))
+        for line, cells in zip(self.lines, self.rows, strict=True):
+            if not fewest <= len(cells) <= len(self.columns):
+                found = f"expected {', '.join(names)}, found {len(cells)} values"
+                raise InputError(f"{self.path}, line {line}: {found}")
+
+    def keep(self, which: Array) -> None:
+        self.lines = [line for line, kept in zip(self.lines, which, strict=True) if kept]
+        self.rows = [row for row, kept in zip(self.rows, which, strict=True) if kept]
+
+    def unit(self, name: str) -> str:
+        return self.columns[self._index(name)].unit
+
+    def texts(self, name: str) -> list[str]:
+        """Empty where a row ends early, or the table has no such column."""
+        if name not in self:
+            return [""] * len(self.rows)
+        index = self._index(name)
+        return [cells[index] if index < len(cells) else "" for cells in self.rows]
+
+    def holds_numbers(self, name: str) -> bool:
+        return name in self and all(map(_NUMBER.fullmatch, self.texts(name)))
+
+    def numbers(self, name: str, limit: float = MAX_COORDINATE) -> Array:
+        """As they are written, in whatever unit."""
+        cells = self.texts(name)
+        values = np.array(
+            [float(c.replace(",", ".")) if _NUMBER.fullmatch(c) else math.nan for c in cells]
         )
-    if not rows:
-        raise InputError(f"{path}: no rows of {', '.join(columns)}")
-    return rows
+        for row in np.flatnonzero(~(np.abs(values) < limit)):
+            fault = f"{name} must be a number of size under {limit:g}, not {cells[row][:40]!r}"
+            raise InputError(f"{self.path}, line {self.lines[row]}: {fault}")
+        return values
+
+    def quantities(self, *names: str) -> Array:
+        """(rows, names), in metres or seconds. A unit after one name holds for those without."""
+        units = [self.unit(name) for name in names]
+        units = [unit or max(units) for unit in units]
+        if PIXELS in units:
+            raise InputError(f"{self.path}, line {self.line}: {names[0]} must not be in pixels")
+        factors = [{**METRES, **SECONDS}.get(unit, 1.0) for unit in units]
+        return np.column_stack([self.numbers(name) for name in names]) * factors
+
+    def _index(self, name: str) -> int:
+        names = [column.name for column in self.columns]
+        if names.count(name) != 1:
+            fault = "two columns" if name in names else "no column"
+            raise InputError(f"{self.path}, line {self.line}: the header has {fault} {name!r}")
+        return names.index(name)
 
 
-def _order(names: list[str], columns: Sequence[str], place: str) -> list[int]:
-    for column in columns:
-        if names.count(column) != 1:
-            fault = "two columns" if column in names else "no column"
-            raise InputError(f"{place}: the header has {fault} {column!r}")
-    return [names.index(column) for column in columns]
+def parse_tables(
+    path: Path,
+    text: str,
+    usual: Sequence[str],
+    aliases: Mapping[str, str],
+    first_number: int = 0,
+) -> list[Table]:
+    """The tables in a file's text. Titles above them, comments and empty rows are passed over.
+
+    `usual` names the columns of a row that has no header, of which `first_number` is the first
+    that holds a number. A header is known by those names and their aliases, in a comment too.
+    """
+    lines = [(n, line) for n, line in enumerate(text.split("\n"), 1) if line.strip(' \t,;|"')]
+    last = [line for _, line in lines[-200:] if not _COMMENT.match(line)][-20:]
+    delimiter = _delimiter(last, len(usual))
+    width = max((len(_split(line, delimiter)) for line in last[-3:]), default=0)
+    known, tables = {*usual, *aliases.values()}, [Table(path)]
+
+    def header(titles: list[str], loosely: bool) -> list[Column]:
+        """A loose one is in a comment or split in a way of its own, and must fit well."""
+        columns = [Column.parse(title, aliases) for title in titles]
+        named = len(known.intersection(column.name for column in columns))
+        if loosely:
+            fits = named >= len(usual) and len(columns) <= width
+            return columns + [Column("")] * (width - len(columns)) if fits else []
+        return columns if named >= len(usual) or 2 <= named <= len(columns) <= len(usual) else []
+
+    for number, line in lines:
+        table, comment = tables[-1], _COMMENT.match(line)
+        cells = [] if comment else _split(line, delimiter)
+        numeric = [bool(_NUMBER.fullmatch(cell)) for cell in cells]
+        begun = table.rows or len(tables) > 1
+        if not any(numeric):
+            titles = _split(_attach_units(line), delimiter)
+            columns = [] if comment else header(titles, loosely=False)
+            if columns := columns or ([] if begun else header(split_titles(line), loosely=True)):
+                tables.append(Table(path, columns, number))
+                continue
+            if comment or not any(each.rows for each in tables):
+                continue
+        as_usual = any(numeric[first_number : first_number + 1]) and len(cells) == len(usual)
+        as_the_last = sum(numeric) >= 3 and len(cells) == width
+        if begun or as_usual or as_the_last or 2 * sum(numeric) > len(cells):
+            table.lines.append(number)
+            table.rows.append(cells)
+    if not any(table.rows for table in tables):
+        raise InputError(f"{path}: no rows of {', '.join(usual)}")
+    return [table for table in tables if table.rows]
+
+
+def split_titles(line: str) -> list[str]:
+    """The names in a line such as `# columns: id, frame, x (mm), y (mm)`."""
+    line = _attach_units(re.sub(r"^[\s#%]*([^:]*:)?", "", line)).strip()
+    return re.split(r"\s*[,;|\t]\s*" if re.search(r"[,;|\t]", line) else r"\s+", line)
+
+
+def _attach_units(line: str) -> str:
+    return re.sub(r" +(?=[(\[])", "", line)
 
 
 def _delimiter(lines: list[str], width: int) -> str:
@@ -99,16 +196,3 @@ def _split(line: str, delimiter: str) -> list[str]:
     while cells and not cells[-1]:
         cells.pop()
     return cells
-
-
-def _name(cell: str, aliases: Mapping[str, str]) -> str:
-    name = re.sub(r"[\s_-]+", "_", re.sub(r"[(\[].*", "", cell).strip().lower())
-    return aliases.get(name, name)
-
-
-def _number(cell: str, column: str, place: str) -> float:
-    value = float(cell.replace(",", ".")) if _NUMBER.fullmatch(cell) else math.nan
-    if not abs(value) < MAX_COORDINATE:
-        limit = f"a number of size under {MAX_COORDINATE:g}"
-        raise InputError(f"{place}: {column} must be {limit}, not {cell[:40]!r}")
-    return value

@@ -1,4 +1,4 @@
-"""Files of tracks and of detections, under the crowd protocol."""
+"""Files of tracks and of detections, in seconds and metres. No misreading is silent."""
 
 from collections.abc import Sequence
 from pathlib import Path
@@ -7,57 +7,158 @@ import numpy as np
 
 from dkoop_ros.arrays import Array
 from dkoop_ros.errors import InputError, warn
-from dkoop_ros.io.tables import read_table
+from dkoop_ros.io.formats import ALIASES, Samples, read_samples
+from dkoop_ros.io.tables import METRES, PIXELS, parse_tables
+from dkoop_ros.io.text import MAX_TABLE_BYTES, read_text
 from dkoop_ros.settings import Rule
-from dkoop_ros.sim.scene import Recording, Scene
+from dkoop_ros.sim.crowds import Recording
+from dkoop_ros.sim.scene import Scene
 from dkoop_ros.sim.sensors import Detections
 
-FPS = 25.0  # frame numbers a second
-PERIOD = 0.4  # seconds between the grids of the protocol
+FPS = 25.0  # frame numbers a second, where nothing says otherwise
+PERIOD = 0.4  # s between the grids of the protocol
 BORDER = 1.0  # m of ground that the UAVs see around the file's extent
 MAX_HOURS = 24
-_ALIASES = {
-    **dict.fromkeys(("frame_id", "frame_number", "frameid"), "frame"),
-    **dict.fromkeys(("ped", "ped_id", "pedestrian", "person", "person_id", "track_id"), "id"),
-    "pos_x": "x",
-    "pos_y": "y",
-}
+# Speeds in m/s that a quarter of the samples exceed: too slow for anyone who is going somewhere,
+# too fast for pedestrians, for a crowd with cyclists, and for traffic in a town.
+CREEPING, RUNNING, RIDING, DRIVING = 0.15, 2.5, 7.0, 20.0
+WIDEST = 150.0  # m: a view that seems wider than this is more likely in another unit
+MOST_BREAKS = 0.2  # share of the gaps between samples across which people may vanish, unremarked
 
 
-def read_tracks(path: Path, fps: float = FPS) -> Recording:
-    rows = read_table(path, ("frame", "id", "x", "y"), aliases=_ALIASES)
-    samples: dict[tuple[float, float], list[float]] = {}
-    for number, (frame, person, *point) in rows:
-        if samples.setdefault((frame, person), point) != point:
-            raise InputError(f"{path}, line {number}: id {person:g} is in frame {frame:g} twice")
-    frames, ids = np.array(list(samples)).T
-    if np.ptp(frames) / fps > 3600 * MAX_HOURS:
+class TrackFile(Recording):
+    """A recording, with how it was read. Time 0 is `offset` seconds after its frame number 0."""
+
+    def __init__(self, path: Path, samples: Samples, fps: float, scale: float) -> None:
+        self.path, self.fps, self.scale, self.format = path, fps, scale, samples.format
+        self.left_out, rate = samples.left_out, 1.0 if samples.in_seconds else fps
+        self.offset = float(samples.ticks.min()) / rate
+        times = (samples.ticks - samples.ticks.min()) / rate
+        if samples.in_seconds:
+            times = times.round(6)  # stamps since 1970 are no finer
+        self._names = list(dict.fromkeys(samples.ids))
+        numbers = {name: number for number, name in enumerate(self._names)}
+        ids = np.array([numbers[name] for name in samples.ids])
+        _, once = np.unique(np.column_stack([ids, times]), axis=0, return_index=True)
+        period = max(round(samples.step / rate, 6), PERIOD)
+        super().__init__(times[once], ids[once], scale * samples.places[once], period)
+
+    def name(self, person: float) -> str:
+        return self._names[int(person)]
+
+    @property
+    def area(self) -> Array:
+        """The ground that the UAVs see: x and y of its low corner, then of its high one."""
+        return np.r_[self.points.min(axis=0) - BORDER, self.points.max(axis=0) + BORDER]
+
+    @property
+    def speeds(self) -> Array:
+        """In m/s, each over about PERIOD if the samples are closer, so that jitter adds little."""
+        gaps = np.diff(self.times)[np.diff(self.ids) == 0]
+        apart = max(round(PERIOD / np.median(gaps)), 1) if len(gaps) else 1
+        if not (self.ids[apart:] == self.ids[:-apart]).any():
+            apart = 1
+        (first,) = (self.ids[apart:] == self.ids[:-apart]).nonzero()
+        travel = np.linalg.norm(self.points[first + apart] - self.points[first], axis=1)
+        return travel / (self.times[first + apart] - self.times[first])
+
+    def __str__(self) -> str:
+        (width, depth), speeds = np.ptp(self.points, axis=0), self.speeds
+        how = [self.format, f"{self.fps:g} frames a second"]
+        if self.scale != 1:
+            how.append(f"{self.scale:g} m a unit")
+        if self.left_out:
+            how.append(f"{self.left_out} rows left out")
+        return (
+            f"Read {self.path.name}: {len(self._names)} people, {self.times.max():.1f} s, "
+            f"{width:.1f} x {depth:.1f} m, median speed "
+            f"{np.median(speeds) if len(speeds) else 0:.2f} m/s ({'; '.join(how)})."
+        )
+
+
+def read_tracks(
+    path: Path, fps: float | None = None, scale: float | None = None, columns: str = ""
+) -> TrackFile:
+    """What is given overrules what the file says, and that overrules the protocol's defaults."""
+    samples = read_samples(path, columns, fps_given=bool(fps))
+    if samples.unit == PIXELS and not scale:
+        raise InputError(f"{path}: its positions are in pixels: give --scale, in metres a pixel")
+    _check_unique(path, samples)
+    rate, metres = fps or samples.fps or FPS, scale or METRES.get(samples.unit, 1.0)
+    tracks = TrackFile(path, samples, rate, metres)
+    fps_known = bool(fps or samples.fps or samples.in_seconds)
+    _check_speeds(tracks, samples, fps_known, scale_known=bool(scale or samples.unit))
+    if tracks.times.max() > 3600 * MAX_HOURS:
         raise InputError(f"{path}: its frames span more than the limit of {MAX_HOURS} hours")
-    times, points = (frames - frames.min()) / fps, np.array(list(samples.values()))
-    order = np.lexsort((times, ids))
-    gaps = np.diff(times[order])[np.diff(ids[order]) == 0]
-    period = max(float(np.median(gaps)), PERIOD) if len(gaps) else PERIOD
-    return Recording(times, ids, points, period, float(frames.min()) / fps)
+    gaps = np.count_nonzero(np.diff(tracks.ids) == 0)
+    if len(tracks.ids) > 20 and tracks.continues.sum() <= (1 - MOST_BREAKS) * gaps:
+        warn(f"{path}: people vanish between many of their samples, which are sparse or uneven")
+    return tracks
 
 
-def read_detections(path: Path, recording: Recording, fps: float) -> Detections:
-    """Rows of frame, x and y, in the frame numbers of the recording's file."""
-    rows = np.array([row for _, row in read_table(path, ("frame", "x", "y"), aliases=_ALIASES)])
-    times, places = rows[:, 0] / fps - recording.offset, rows[:, 1:]
-    area = _area(recording)
-    near = ((places > area[:2]) & (places < area[2:])).all(axis=1)
-    if not (near & (times > -PERIOD) & (times < recording.times.max() + PERIOD)).any():
+def _check_unique(path: Path, samples: Samples) -> None:
+    """A row may be repeated, but nobody is in two places."""
+    people = samples.people
+    order = np.lexsort((samples.lines, samples.ticks, people))
+    again = (np.diff(people[order]) == 0) & (np.diff(samples.ticks[order]) == 0)
+    for row in np.sort(order[1:][again & np.diff(samples.places[order], axis=0).any(axis=1)]):
+        fault = f"id {samples.ids[row]} is in frame {samples.ticks[row]:.15g} twice"
+        raise InputError(f"{path}, line {samples.lines[row]}: {fault}")
+
+
+def _check_speeds(tracks: TrackFile, samples: Samples, fps_known: bool, scale_known: bool) -> None:
+    """People who move too fast show a wrong order of columns, unit or frame rate."""
+    if not len(speeds := tracks.speeds):
+        return
+    speed, extent = float(np.percentile(speeds, 75)), float(np.ptp(tracks.points, axis=0).max())
+    found = f"{tracks.path}: read so, people move at {speed:.3g} m/s over {extent:.3g} m"
+    doubtful_rate = not fps_known and samples.step < FPS * PERIOD  # the protocol's own step is not
+    if speed > RIDING and (swapped := _swapped_speed(tracks, samples)) < min(speed / 4, RIDING):
+        raise InputError(
+            f"{found}, and at {swapped:.3g} m/s with frame and id swapped: name the columns in "
+            "their order, as in --columns id,frame,x,y"
+        )
+    if speed > DRIVING and not scale_known and (extent > WIDEST or not doubtful_rate):
+        raise InputError(f"{found}. Is it in pixels or mm? Give --scale, in metres a unit")
+    rate = f"Give --fps, if it does not have {FPS:g} frame numbers a second"
+    if speed > RIDING and doubtful_rate:
+        raise InputError(
+            f"{found}. {rate}: samples {PERIOD} s apart need --fps {samples.step / PERIOD:g}"
+        )
+    if speed > RUNNING and doubtful_rate:
+        warn(f"{found}. {rate}")
+    elif speed > RIDING or 0 < speed < CREEPING:
+        warn(f"{found}: check --fps, --scale and --columns")
+
+
+def _swapped_speed(tracks: TrackFile, samples: Samples) -> float:
+    """As in _check_speeds, if the ids were the frame numbers."""
+    try:
+        frames = np.array(samples.ids, dtype=float)
+    except ValueError:
+        return np.inf
+    other = Samples("", samples.lines, frames, list(map(str, samples.ticks)), samples.places)
+    speeds = TrackFile(tracks.path, other, tracks.fps, tracks.scale).speeds
+    return float(np.percentile(speeds, 75)) if len(speeds) else np.inf
+
+
+def read_detections(path: Path, tracks: TrackFile) -> Detections:
+    """Rows of frame, x and y, in metres and in the frame numbers of the tracks."""
+    columns = ("frame", "x", "y")
+    tables = parse_tables(path, read_text(path, MAX_TABLE_BYTES), columns, ALIASES)
+    for table in tables:
+        table.require(columns)
+    times = np.concatenate([t.numbers("frame") for t in tables]) / tracks.fps - tracks.offset
+    places = np.concatenate([table.quantities("x", "y") for table in tables])
+    near = ((places > tracks.area[:2]) & (places < tracks.area[2:])).all(axis=1)
+    if not (near & (times > -PERIOD) & (times < tracks.times.max() + PERIOD)).any():
         warn(f"{path}: no detection lies in the tracks' area and time; is it frame x y, in metres?")
     return Detections(path.name, times, places, PERIOD)
 
 
 def crowd_scene(
-    name: str, recording: Recording, at: float, start: Sequence[float], goal: Sequence[float]
+    name: str, tracks: TrackFile, at: float, start: Sequence[float], goal: Sequence[float]
 ) -> Scene:
-    Rule(float, low=0, high=round(float(recording.times.max()), 2)).check(f"{name}: at", at)
+    Rule(float, low=0, high=round(float(tracks.times.max()), 2)).check(f"{name}: at", at)
     ends = [np.array(Rule(tuple).check(*pair)) for pair in (("start", start), ("goal", goal))]
-    return Scene(name, _area(recording), recording, ends[0], ends[1], at=at)
-
-
-def _area(recording: Recording) -> Array:
-    return np.r_[recording.points.min(axis=0) - BORDER, recording.points.max(axis=0) + BORDER]
+    return Scene(name, tracks.area, tracks, ends[0], ends[1], at=at)

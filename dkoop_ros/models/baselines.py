@@ -4,8 +4,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from dkoop_ros.arrays import Array
-from dkoop_ros.perception.kalman import DRIFT, POSITION, VELOCITY
+from dkoop_ros.arrays import Array, length
+from dkoop_ros.perception.kalman import DRIFT, POSITION
 from dkoop_ros.perception.tracker import Tracker
 
 PERSISTENCE = 0.96  # share of their velocity that people keep, on average
@@ -14,8 +14,8 @@ RESTING = 0.1  # m/s: a lower speed is taken for noise
 
 def kalman(tracker: Tracker, rows: Array, step: float) -> Array:
     """The filter's velocity."""
-    velocity = tracker.tracks.history[rows, -1, VELOCITY]
-    return PERSISTENCE * velocity * (np.linalg.norm(velocity, axis=1, keepdims=True) > RESTING)
+    velocity = tracker.tracks.velocity[rows]
+    return PERSISTENCE * velocity * (length(velocity) > RESTING)[:, None]
 
 
 def constant_velocity(tracker: Tracker, rows: Array, step: float) -> Array:

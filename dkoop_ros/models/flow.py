@@ -4,7 +4,7 @@ import itertools
 
 import numpy as np
 
-from dkoop_ros.arrays import Array
+from dkoop_ros.arrays import Array, length
 
 # The lattice has four axes. Each sample and each query spreads over the 16 nodes around it.
 SPACING = 2.0  # m between nodes
@@ -15,6 +15,7 @@ MOST_NODES = 200_000
 _BITS = np.array([24, 24, 6, 6])  # of a node's key, for each axis
 _SHIFTS = _BITS.sum() - _BITS.cumsum()
 _CORNERS = np.array(list(itertools.product((0, 1), repeat=len(_BITS))))
+_STEPS, _MIDDLES, _NODES = _CORNERS @ 2**_SHIFTS, 2 ** (_BITS - 1), 2**_BITS
 _COUNT, _VELOCITY, _CHANGE = slice(0, 1), slice(1, 3), slice(3, 5)  # a node's sums
 
 
@@ -28,13 +29,14 @@ class Flow:
     def add(self, places: Array, velocities: Array, changes: Array) -> None:
         """People were at (n, 2) places with these velocities, which then changed by so much."""
         keys, weights = _around(places, velocities)
-        touched, node = np.unique(keys, return_inverse=True)
-        self._make_room(touched)
-        rows = self._keys.searchsorted(touched)
-        samples = np.column_stack([np.ones(len(places)), velocities, changes])
-        sums = self._sums[rows]
-        np.add.at(sums, node.reshape(keys.shape), weights[..., None] * samples[:, None])
-        self._sums[rows] = sums * MOST_SAMPLES / np.maximum(sums[:, _COUNT], MOST_SAMPLES)
+        rows = self._rows(keys.ravel())
+        samples = np.concatenate([np.ones((len(places), 1)), velocities, changes], axis=1)
+        entries = _CHANGE.stop * rows[:, None] + np.arange(_CHANGE.stop)
+        np.add.at(
+            self._sums.ravel(), entries.ravel(), (weights[..., None] * samples[:, None]).ravel()
+        )
+        sums = self._sums.take(rows, 0)
+        self._sums[rows] = sums * (MOST_SAMPLES / np.maximum(sums[:, _COUNT], MOST_SAMPLES))
 
     def at(self, places: Array, velocities: Array) -> tuple[Array, Array]:
         """Of those who moved about so at (n, 2) places: how their velocity differed, and changed.
@@ -44,8 +46,9 @@ class Flow:
         if not len(self._keys):
             return np.zeros_like(places), np.zeros_like(places)
         keys, weights = _around(places, velocities)
-        rows = self._keys.searchsorted(keys).clip(max=len(self._keys) - 1)
-        sums = np.einsum("nk,nks->ns", weights * (self._keys[rows] == keys), self._sums[rows])
+        rows = self._keys.searchsorted(keys)
+        weights *= self._keys.take(rows, mode="clip") == keys
+        sums = (weights[:, None] @ self._sums.take(rows, 0, mode="clip"))[:, 0]
         count = sums[:, _COUNT]
         difference = sums[:, _VELOCITY] - count * velocities
         return difference / (count + SHRINKAGE), sums[:, _CHANGE] / (count + SHRINKAGE)
@@ -54,7 +57,7 @@ class Flow:
         """For each place and sector of heading: the place, the mean velocity, and the samples."""
         used = self._sums[:, _COUNT.start] > 0
         keys, sums = self._keys[used, None], self._sums[used]
-        lattice = (keys >> _SHIFTS[:2]) % 2 ** _BITS[:2] - 2 ** (_BITS[:2] - 1)
+        lattice = (keys >> _SHIFTS[:2]) % _NODES[:2] - _MIDDLES[:2]
         vx, vy = sums[:, _VELOCITY].T
         sector = np.round(np.arctan2(vy, vx) / (2 * np.pi) * sectors) % sectors
         found, stream = np.unique(np.column_stack([lattice, sector]), axis=0, return_inverse=True)
@@ -63,22 +66,29 @@ class Flow:
         count = totals[:, _COUNT]
         return SPACING * found[:, :2], totals[:, _VELOCITY] / count, count.ravel()
 
-    def _make_room(self, keys: Array) -> None:
+    def _rows(self, keys: Array) -> Array:
+        """Of these nodes, which are made if need be."""
         if len(self._keys) > MOST_NODES:  # keep the busier half
             kept = np.sort(self._sums[:, _COUNT.start].argsort()[-MOST_NODES // 2 :])
             self._keys, self._sums = self._keys[kept], self._sums[kept]
         rows = self._keys.searchsorted(keys)
-        new = rows == self._keys.searchsorted(keys, side="right")
-        if new.any():
-            self._keys = np.insert(self._keys, rows[new], keys[new])
-            self._sums = np.insert(self._sums, rows[new], 0, axis=0)
+        new = keys[self._keys.take(rows, mode="clip") != keys] if len(self._keys) else keys
+        if not len(new):
+            return rows
+        every = np.concatenate([self._keys, list(set(new.tolist()))])
+        order = every.argsort(kind="stable")
+        blank = np.zeros((len(every) - len(self._keys), _CHANGE.stop))
+        self._keys, self._sums = every[order], np.concatenate([self._sums, blank]).take(order, 0)
+        return self._keys.searchsorted(keys)
 
 
 def _around(places: Array, velocities: Array) -> tuple[Array, Array]:
     """The keys of the nodes around each sample, and their weights: both (n, 16)."""
-    speeds = np.maximum(np.linalg.norm(velocities, axis=1, keepdims=True), 1e-9)
-    point = np.hstack([places / SPACING, velocities / speeds * np.log1p(speeds) / SPEED_SPACING])
+    speeds = length(velocities)[:, None] + 1e-12
+    paces = velocities * (np.log1p(speeds) / (SPEED_SPACING * speeds))
+    point = np.concatenate([places / SPACING, paces], axis=1)
     low = np.floor(point)
-    past = (point - low)[:, None]
-    nodes = (low.astype(np.int64)[:, None] + _CORNERS + 2 ** (_BITS - 1)) % 2**_BITS
-    return nodes @ 2**_SHIFTS, np.where(_CORNERS, past, 1 - past).prod(axis=-1)
+    first = (low.astype(np.int64) + _MIDDLES) % _NODES @ 2**_SHIFTS
+    x, y, vx, vy = np.abs(np.subtract.outer([1, 0], point - low)).transpose(2, 0, 1)
+    weights = (x[:, None] * y)[:, :, None, None] * (vx[:, None] * vy)
+    return first[:, None] + _STEPS, weights.reshape(len(_STEPS), -1).T

@@ -5,12 +5,16 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import ClassVar
 
+import numpy as np
+
 from dkoop_ros.arrays import Array
 from dkoop_ros.errors import InputError
 from dkoop_ros.forecast import density
 from dkoop_ros.forecast.polytopes import Forecast, Polytopes
 from dkoop_ros.models.flow import Flow
 from dkoop_ros.perception.grid import Grid
+from dkoop_ros.perception.octagons import Octagons
+from dkoop_ros.perception.structures import Structures
 from dkoop_ros.perception.transform import Transform
 from dkoop_ros.settings import Settings
 
@@ -33,23 +37,23 @@ class Share:
     stamp: float
     period: float
     frame_id: str
-    seen: Array  # octagons
-    structures: Array  # see structures.py
-    rows: Array  # the lifting's own
+    seen: Octagons
+    structures: Structures
+    rows: Array  # the lifting's own table, whose first two columns are a position
     z: Array
 
     def moved(self, transform: Transform, frame_id: str) -> "Share":
-        """In another frame. The rows of every lifting begin with x and y."""
-        structures = transform.octagons(self.structures)
-        structures[:, -2:] = structures[:, -2:] @ transform.rotation.T  # their velocities
-        seen, rows = transform.octagons(self.seen), transform.places(self.rows)
+        """In another frame."""
+        seen, structures = self.seen.moved(transform), self.structures.moved(transform)
+        rows = np.hstack([transform.places(self.rows[:, :2]), self.rows[:, 2:]])
         return replace(self, frame_id=frame_id, seen=seen, structures=structures, rows=rows)
 
-    def check_rows(self, columns: int, sizes: list[int]) -> None:
-        """Raises InputError unless the rows have so many columns, and are positive in `sizes`."""
+    def check_width(self, columns: int) -> None:
         if self.rows.shape[1] != columns:
             raise InputError(f"UAV {self.sender} sent rows of {self.rows.shape[1]}, not {columns}")
-        if (self.rows[:, sizes] <= 0).any() or not self.period > 0:
+
+    def check_sizes(self, sizes: Array) -> None:
+        if np.count_nonzero(sizes <= 0) or not self.period > 0:
             raise InputError(f"UAV {self.sender} sent a size or a period that is not positive")
 
 
@@ -71,7 +75,7 @@ class Lifting(ABC):
         """Raises InputError for settings, or a number of cells in a grid, that it cannot take."""
 
     @abstractmethod
-    def lift(self, grid: Grid, structure: Array, seen: Array, z: Array) -> Lifted:
+    def lift(self, grid: Grid, structure: Array, seen: Octagons, z: Array) -> Lifted:
         """Take in a frame, with the mask of its walls, its seen ground, and the present Z_i."""
 
     @abstractmethod
@@ -82,8 +86,8 @@ class Lifting(ABC):
     def forecast(self, stamp: float, fresh: Sequence[Share], live: Sequence[Share]) -> Polytopes:
         """From the shares that came since the last call, and the newest one of each live UAV."""
 
-    def correct(self, change: Transform, steady: Array) -> None:  # noqa: B027
-        """A localizer has moved all that was seen, but for the ground in the octagons `steady`."""
+    def correct(self, change: Transform, steady: Octagons) -> None:  # noqa: B027
+        """A localizer has moved all that was seen, but for what is on the `steady` ground."""
 
     def density(self, forecast: Forecast, steps: Sequence[int]) -> Grid | None:
         """The newest forecast as a grid: each cell's highest density over these steps."""

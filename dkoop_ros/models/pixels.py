@@ -5,7 +5,7 @@ Its forecast is K^h on the pixels, then a threshold, a Gaussian mixture and conf
 
 from collections import deque
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -16,11 +16,27 @@ from dkoop_ros.koopman import Operator, rules
 from dkoop_ros.koopman.agent import check_block
 from dkoop_ros.koopman.batch import pairs
 from dkoop_ros.models.lifting import Lifted, Lifting, Share
-from dkoop_ros.perception import octagons
 from dkoop_ros.perception.grid import UNKNOWN, Grid, check_size
+from dkoop_ros.perception.octagons import Octagons
 from dkoop_ros.settings import MAX_PIXEL_CELLS, Settings
 
-CELL_SIZE, DENSITIES = 2, slice(3, None)  # a share's row: x, y, then these, the oldest first
+
+@dataclass(frozen=True)
+class Cells:
+    """The n known cells of a view."""
+
+    place: Array  # (n, 2)
+    size: Array  # (n,), m
+    densities: Array  # (n, N + 1), the oldest first
+
+    @classmethod
+    def from_rows(cls, rows: Array) -> "Cells":
+        """From the table of a share."""
+        return cls(rows[:, :2], rows[:, 2], rows[:, 3:])
+
+    @property
+    def rows(self) -> Array:
+        return np.column_stack([self.place, self.size, self.densities])
 
 
 def powers(density: Array, order: int) -> Array:
@@ -31,7 +47,7 @@ def powers(density: Array, order: int) -> Array:
 def assemble(shares: Sequence[Share], settings: Settings) -> Operator:
     """K from the blocks of the UAVs that are alive."""
     window, order = settings.learner.window, settings.learner.order
-    xs, ys = pairs([powers(share.rows[:, DENSITIES], order) for share in shares])
+    xs, ys = pairs([powers(Cells.from_rows(share.rows).densities, order) for share in shares])
     alive = np.concatenate([share.sender * window + np.arange(window) for share in shares])
     return Operator(xs, ys, np.hstack([share.z[alive] for share in shares]))
 
@@ -61,22 +77,23 @@ class Pixels(Lifting):
                 f"the pixel lifting takes {MAX_PIXEL_CELLS:,} cells a UAV, not {cells:,}"
             )
 
-    def lift(self, grid: Grid, structure: Array, seen: Array, z: Array) -> Lifted:
+    def lift(self, grid: Grid, structure: Array, seen: Octagons, z: Array) -> Lifted:
         assert self._uav is not None
         settings = self._settings
         self.check(settings, grid.cells.size)
-        rows = self._slide(grid)
-        x = powers(rows[:, DENSITIES][:, :-1], settings.learner.order)
+        cells = self._slide(grid)
+        x = powers(cells.densities[:, :-1], settings.learner.order)
         drive = rules.identity_drive(self._uav, settings.uavs, settings.learner.window)
-        return Lifted(rows, structure, x.T @ x, drive)
+        return Lifted(cells.rows, structure, x.T @ x, drive)
 
     def check_share(self, share: Share) -> None:
         check_block(share.z, self.shape, share.sender)
-        share.check_rows(DENSITIES.start + self._settings.learner.window + 1, sizes=[CELL_SIZE])
+        share.check_width(3 + self._settings.learner.window + 1)
+        share.check_sizes(Cells.from_rows(share.rows).size)
 
     def forecast(self, stamp: float, fresh: Sequence[Share], live: Sequence[Share]) -> Polytopes:
         self._densities = self._propagate(stamp, live)
-        walls = np.concatenate([share.structures for share in live])[:, : octagons.COLUMNS]
+        walls = Octagons.joined([share.structures.shapes for share in live])
         return self._ellipses(self._densities, walls, self._settings)
 
     def density(self, forecast: Forecast, steps: Sequence[int]) -> Grid | None:
@@ -85,8 +102,8 @@ class Pixels(Lifting):
         cells = np.max([self._densities[h].cells for h in steps], axis=0)
         return replace(self._densities[0], cells=cells)
 
-    def _slide(self, grid: Grid) -> Array:
-        """A row for each known cell of the newest grid, from the frames a model step apart."""
+    def _slide(self, grid: Grid) -> Cells:
+        """Each known cell of the newest grid, from the frames a model step apart."""
         step, window = self._settings.forecast.step, self._settings.learner.window
         self._grids.append(grid)
         times = grid.stamp - step * np.arange(window, -1, -1)
@@ -102,21 +119,23 @@ class Pixels(Lifting):
             )
         densities = np.array(frames)
         densities = np.where(densities == UNKNOWN, newest, densities).T / 100
-        return np.column_stack([centres, np.full(len(centres), grid.resolution), densities])
+        return Cells(centres, np.full(len(centres), grid.resolution), densities)
 
     def _propagate(self, stamp: float, live: Sequence[Share]) -> list[Grid]:
         """ρ on one lattice, as coarse as the coarsest view. Cells seen twice are averaged."""
         order, settings = self._settings.learner.order, self._settings.forecast
-        cells = np.concatenate([share.rows for share in live])
-        if not len(cells):
+        cells = Cells.from_rows(np.concatenate([share.rows for share in live]))
+        if not len(cells.size):
             return []
-        state = np.concatenate([powers(share.rows[:, -1], order) for share in live])
+        state = np.concatenate(
+            [powers(Cells.from_rows(s.rows).densities[:, -1], order) for s in live]
+        )
         future = assemble(live, self._settings).forecast(state, settings.horizon)
         linear = np.concatenate([np.arange(order * len(s.rows)) < len(s.rows) for s in live])
         density = np.clip(np.nan_to_num(np.column_stack([state, future])[linear]), 0, 1)
 
-        size, first = cells[:, CELL_SIZE].max(), cells[:, :2].min(axis=0)
-        column, row = np.round((cells[:, :2] - first) / size).astype(int).T
+        size, first = cells.size.max(), cells.place.min(axis=0)
+        column, row = np.round((cells.place - first) / size).astype(int).T
         shape = (int(row.max()) + 1, int(column.max()) + 1)
         check_size(*shape)
         index = row * shape[1] + column

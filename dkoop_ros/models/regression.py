@@ -13,13 +13,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from dkoop_ros.arrays import Array
+from dkoop_ros.arrays import Array, find, length
 from dkoop_ros.models.observables import WIDTH, Observed
 from dkoop_ros.perception.kalman import POSITION, VELOCITY
 from dkoop_ros.perception.tracker import Tracker
 
-LEG = 1.2  # s
+LEG, EARLY = 1.2, 0.05  # s: short enough to stay in one view; and by how much it may end early
 TIMES = LEG * np.array([1 / 3, 1, 2, 3, 4])
+_ONE_LEG = 1  # its place among those
 SHAPE = (len(TIMES), WIDTH)  # of Z
 SAMPLING = 0.36  # s that pass between the starts of a track's legs, at least
 USUAL_ERROR = 0.15  # m/s. A leg that is further out weighs less, as in least absolute deviations.
@@ -28,6 +29,7 @@ USUAL_ERROR = 0.15  # m/s. A leg that is further out weighs less, as in least ab
 DIAGONAL = 20.0
 PRIOR = 0.15  # added to that diagonal, beside learner.ridge, so that a few legs make no wild model
 LITTLE = 40.0  # a Gram matrix with no larger a diagonal than this counts for little
+_PRIOR = PRIOR * np.eye(WIDTH)
 
 
 @dataclass(frozen=True)
@@ -44,7 +46,7 @@ class Legs:
     @property
     def change(self) -> Array:
         """Their mean velocity over the leg, less that at its start."""
-        return self.deviation[:, 1] / LEG
+        return self.deviation[:, _ONE_LEG] / LEG
 
 
 class LegWatch:
@@ -62,15 +64,13 @@ class LegWatch:
         """Start a leg for each of the `sound` tracks. Returns those that have just ended."""
         self._sampled, ended = now.time, None
         self._starts.append((now, sound))
-        while now.time - self._starts[0][0].time > LEG - 0.05:
+        while now.time - self._starts[0][0].time > LEG - EARLY:
             ended = self._starts.popleft()
         if not ended or now.time - ended[0].time > 2 * LEG:
             return None
         start, sound = ended
-        numbers, before, after = np.intersect1d(start.number, now.number, True, True)
-        numbers, before, after = (part[sound[before]] for part in (numbers, before, after))
-        rows = np.intersect1d(numbers, tracker.tracks.number, True, True)[2]
-        place, velocity = start.place[before], start.velocity[before]
+        before, after = find(np.where(sound, start.number, -1), now.number)
+        rows, place, velocity = now.rows[after], start.place[before], start.velocity[before]
         seconds = np.minimum(TIMES, min(LEG, now.time - start.time))
         states = tracker.states(rows[:, None], start.time + seconds)
         path = states[..., POSITION] + (TIMES - seconds)[:, None] * states[..., VELOCITY]
@@ -90,7 +90,7 @@ class Regression:
         self._deviation = np.zeros(SHAPE)
 
     def add(self, legs: Legs, z: Array) -> None:
-        error = np.linalg.norm(legs.change - z[1] @ legs.psi / LEG, axis=1)
+        error = length(legs.change - z[_ONE_LEG] @ legs.psi / LEG)
         weighted = _rows(legs.psi / np.hypot(error, USUAL_ERROR)[:, None, None])
         for sums, values in (
             (self._gram, legs.psi),
@@ -104,14 +104,13 @@ class Regression:
         """Γ_i and the drive B_i, given the model so far."""
         drive = self._deviation.copy()
         drive[2:] += z[1:-1] @ self._transition  # TIMES[k] is a leg past TIMES[k − 1]
-        scale = DIAGONAL / (self._gram.diagonal().mean() + LITTLE)
-        return scale * self._gram + PRIOR * np.eye(WIDTH), scale * drive
+        scale = DIAGONAL / (self._gram.trace() / WIDTH + LITTLE)
+        return scale * self._gram + _PRIOR, scale * drive
 
 
-def mean_velocities(z: Array, observed: Observed, times: Array) -> Array:
-    """From now until each of the times, (times, n, 2)."""
-    blend = np.column_stack([np.interp(times, TIMES, row) for row in np.eye(len(TIMES))])
-    return observed.velocity + (blend @ (z / TIMES[:, None]) @ observed.psi).swapaxes(0, 1)
+def interpolation(times: Array) -> Array:
+    """The matrix that takes deviations at TIMES to mean deviating velocities at other times."""
+    return np.column_stack([np.interp(times, TIMES, row) for row in np.eye(len(TIMES))]) / TIMES
 
 
 def _rows(vectors: Array) -> Array:

@@ -142,8 +142,8 @@ class Actions:
         back, frame_id = mission.placed.inverse, mission.frame_id
         if not frame_id and controller.forecast:
             frame_id = controller.forecast.frame_id
-        place = back.point(state.position)
-        pose = compose.pose(place.real, place.imag, state.theta + back.yaw)
+        x, y = back.places(state.position)
+        pose = compose.pose(x, y, state.theta + back.yaw)
         return NavigateToPose.Feedback(
             current_pose=PoseStamped(header=compose.header(now, frame_id), pose=pose),
             navigation_time=Duration(seconds=max(now - task.begun, 0)).to_msg(),

@@ -14,12 +14,12 @@ from visualization_msgs.msg import Marker, MarkerArray
 
 from dkoop_ros.arrays import Array
 from dkoop_ros.control.unicycle import State
-from dkoop_ros.fleet.uav import Gossip
-from dkoop_ros.forecast.polytopes import EMPTY, Forecast, Kind
+from dkoop_ros.fleet.uav import Consensus
+from dkoop_ros.forecast.polytopes import EMPTY, MOVABLE, Forecast, Kind
 from dkoop_ros.io.messages import POLYTOPE, VERSION
 from dkoop_ros.models.lifting import Share
-from dkoop_ros.perception import octagons
 from dkoop_ros.perception.grid import Grid
+from dkoop_ros.perception.octagons import Octagons
 
 ROBOT = "base_link"  # its frame
 _FIELD_TYPES = {"<f8": PointField.FLOAT64, "<f4": PointField.FLOAT32, "<u2": PointField.UINT16}
@@ -58,15 +58,15 @@ def odometry(state: State, stamp: float, frame_id: str) -> Odometry:
     return message
 
 
-def transform(head: Header, child: str, place: complex, yaw: float) -> TransformStamped:
+def transform(head: Header, child: str, place: Array, yaw: float) -> TransformStamped:
     message = TransformStamped(header=head, child_frame_id=child)
-    message.transform.translation.x, message.transform.translation.y = place.real, place.imag
+    message.transform.translation.x, message.transform.translation.y = place.tolist()
     message.transform.rotation = pose(0, 0, yaw).orientation
     return message
 
 
 def path(head: Header, points: Array, headings: Array) -> Path:
-    poses = [pose(p.real, p.imag, yaw) for p, yaw in zip(points, headings, strict=True)]
+    poses = [pose(x, y, yaw) for (x, y), yaw in zip(points, headings, strict=True)]
     return Path(header=head, poses=[PoseStamped(header=head, pose=p) for p in poses])
 
 
@@ -78,15 +78,18 @@ def grid(source: Grid) -> OccupancyGrid:
     return message
 
 
-def gossip(source: Gossip) -> Float64MultiArray:
+def consensus(source: Consensus) -> Float64MultiArray:
     e = source.estimate
     head = np.array([[VERSION, e.stamp, e.sender, e.round, e.norm, e.degree]])
-    return _tables({"head": head, "z": e.z, "view": source.view})
+    return _tables({"head": head, "z": e.z, "view": _table(source.view)})
 
 
 def share(s: Share) -> Float64MultiArray:
     head = {f"head {s.frame_id}": np.array([[VERSION, s.stamp, s.sender, s.period]])}
-    return _tables({**head, "seen": s.seen, "structures": s.structures, "rows": s.rows, "z": s.z})
+    structures = np.hstack([_table(s.structures.shapes), s.structures.velocity])
+    return _tables(
+        {**head, "seen": _table(s.seen), "structures": structures, "rows": s.rows, "z": s.z}
+    )
 
 
 def polytopes(forecast: Forecast) -> PointCloud2:
@@ -97,8 +100,8 @@ def polytopes(forecast: Forecast) -> PointCloud2:
     rows["t"] = forecast.step * np.arange(steps)[:, None]
     if count:
         rows["x"], rows["y"] = source.centre[..., 0], source.centre[..., 1]
-        for name in ("kind", "angle", "body", "doubt"):
-            rows[name] = getattr(source, name)
+        rows["kind"], rows["angle"] = source.kind, source.angle
+        rows["body"], rows["doubt"] = source.footprint, source.uncertainty
     cloud = PointCloud2(header=header(forecast.stamp, forecast.frame_id), fields=_FIELDS)
     cloud.height, cloud.width = rows.shape
     cloud.point_step, cloud.row_step, cloud.is_dense = rows.itemsize, rows[0].nbytes, True
@@ -109,7 +112,7 @@ def polytopes(forecast: Forecast) -> PointCloud2:
 def markers(forecast: Forecast) -> MarkerArray:
     """Outlines that fade with the step. They replace all earlier ones, and soon expire."""
     head, source = header(forecast.stamp, forecast.frame_id), forecast.polytopes
-    moving, steps = source.only(Kind.MOVING, Kind.STANDING), len(source.centre)
+    moving, steps = source.only(*MOVABLE), len(source.centre)
     layers = [
         *(("obstacles", h, moving, (0.9, 0.35, 0.1, 0.1 ** (h / steps))) for h in range(steps)),
         ("walls", 0, source.only(Kind.WALL), (0.6, 0.1, 0.1, 1.0)),
@@ -117,7 +120,7 @@ def markers(forecast: Forecast) -> MarkerArray:
     ]
     result = [Marker(header=head, action=Marker.DELETEALL)]
     for name, h, shapes, (r, g, b, a) in layers:
-        corners = octagons.vertices(shapes.octagons(h))
+        corners = shapes.octagons(h).vertices
         if len(corners):
             marker = Marker(header=head, ns=name, id=h, type=Marker.LINE_LIST, pose=pose(0, 0))
             marker.color, marker.scale.x = ColorRGBA(r=r, g=g, b=b, a=a), 0.03
@@ -128,6 +131,10 @@ def markers(forecast: Forecast) -> MarkerArray:
             ]
             result.append(marker)
     return MarkerArray(markers=result)
+
+
+def _table(shapes: Octagons) -> Array:
+    return np.column_stack([shapes.centre, shapes.angle, shapes.reach])
 
 
 def _tables(tables: Mapping[str, Array]) -> Float64MultiArray:

@@ -67,7 +67,8 @@ def actions_in(text: str) -> list[str]:
 
 
 def cmd_vel(settings: Settings) -> Topic:
-    return Topic("cmd_vel", "geometry_msgs/msg/Twist" + "Stamped" * settings.enable_stamped_cmd_vel)
+    kind = "TwistStamped" if settings.enable_stamped_cmd_vel else "Twist"
+    return Topic("cmd_vel", f"geometry_msgs/msg/{kind}")
 
 
 def grid_topics(settings: Settings) -> list[Topic]:

@@ -12,7 +12,7 @@ from rclpy.duration import Duration
 from std_msgs.msg import String
 
 from dkoop_ros.control.controller import Command, Controller, Status
-from dkoop_ros.control.mpc import Solution
+from dkoop_ros.control.planner import Solution
 from dkoop_ros.errors import InputError
 from dkoop_ros.io import messages
 from dkoop_ros.nodes import compose, layout, parameters, tf, wiring
@@ -163,7 +163,9 @@ class MpcNode(StackNode):
     def _show_plan(self, now: float, solution: Solution | None) -> None:
         frame_id, forecast = self.controller.odometer.frame_id, self.controller.forecast
         head = compose.header(now, frame_id or (forecast.frame_id if forecast else ""))
-        steps = (solution.path, solution.plan.heading) if solution else np.empty((2, 0))
+        steps = (
+            (solution.path, solution.plan.heading) if solution else (np.empty((0, 2)), np.empty(0))
+        )
         path = compose.path(head, *steps)
         self._planned.append(_fingerprint(path))
         self._plan.publish(path)

@@ -9,25 +9,32 @@ from dkoop_ros.fleet.predictor import GATHER, Predictor
 from dkoop_ros.io import messages
 from dkoop_ros.io.models import load_model
 from dkoop_ros.koopman.agent import SILENCE
-from dkoop_ros.learned import part_name
+from dkoop_ros.learned import predictor_name
 from dkoop_ros.nodes import compose, layout, tf, wiring
 from dkoop_ros.nodes.base import StackNode
 from dkoop_ros.nodes.saving import Saver
+from dkoop_ros.settings import MAX_UAVS, Rule
+
+PARAMETERS = {
+    "listen_to": ((), Rule(tuple, "The UAVs of its region; empty is all", 0, MAX_UAVS - 1)),
+}
 
 
 class PredictorNode(StackNode):
     def __init__(self, **options: Any) -> None:
         groups = ("uavs", "frame_id", "transform_tolerance", "learner", "forecast")
-        super().__init__("predictor", groups, {}, **options)
-        start = load_model(self.settings).get(part_name(None))
-        self.predictor, self._tf = Predictor(self.settings, start, self.frames), tf.Listener(self)
+        super().__init__("predictor", groups, PARAMETERS, **options)
+        region = [Rule(int, low=0).check("each of listen_to", i) for i in self.values["listen_to"]]
+        start = load_model(self.settings).get(predictor_name(region))
+        self.predictor = Predictor(self.settings, start, self.frames, region)
+        self._tf = tf.Listener(self)
         self._saver = Saver(self, self.predictor)
         self._polytopes = wiring.publisher(self, layout.POLYTOPES)
         self._markers = wiring.publisher(self, layout.MARKERS)
         self._density = wiring.publisher(self, layout.DENSITY)
         self._gather = self.every(GATHER, self._publish)
         self._stamp, self._seconds = -math.inf, 0.0
-        for index in range(self.settings.uavs):
+        for index in self.predictor.uavs:
             self.listen(layout.SHARE.of(index), partial(self._receive, index))
 
     def reset(self) -> None:
@@ -44,7 +51,7 @@ class PredictorNode(StackNode):
             "uavs_heard": heard,
             "forecast_time_ms": 1e3 * self._seconds,
         }
-        if heard < self.settings.uavs and not self.complaining:  # what was dropped says more
+        if heard < len(self.predictor.uavs) and not self.complaining:  # what was dropped says more
             return "a UAV is silent", figures
         if misfits := self.predictor.misfits:
             return f"the model of UAV {misfits[0]} has another shape, and is left out", figures

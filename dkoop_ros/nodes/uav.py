@@ -6,12 +6,12 @@ from dataclasses import replace
 from importlib.util import find_spec
 from typing import Any
 
-from dkoop_ros.fleet.uav import Gossip, Uav
+from dkoop_ros.fleet.uav import Consensus, Uav
 from dkoop_ros.io import messages
 from dkoop_ros.io.models import load_model
 from dkoop_ros.io.updates import PatchedGrid
 from dkoop_ros.koopman.agent import SILENCE
-from dkoop_ros.learned import part_name
+from dkoop_ros.learned import uav_name
 from dkoop_ros.nodes import compose, layout, tf, wiring
 from dkoop_ros.nodes.base import StackNode
 from dkoop_ros.nodes.saving import Saver
@@ -29,19 +29,19 @@ class UavNode(StackNode):
         groups = ("uavs", "frame_id", "transform_tolerance", "fleet", "learner", "forecast")
         super().__init__("uav", groups, PARAMETERS, **options)
         index = self.values["index"]
-        self._gossip = wiring.publisher(self, layout.CONSENSUS.of(index))
+        self._consensus = wiring.publisher(self, layout.CONSENSUS.of(index))
         share = wiring.publisher(self, layout.SHARE.of(index))
         self.uav = Uav(
             index,
             self.settings,
             tell=self._tell,
             report=lambda said: share.publish(compose.share(said)),
-            start=load_model(self.settings).get(part_name(index)),
+            start=load_model(self.settings).get(uav_name(index)),
             frames=self.frames,
         )
         self._saver = Saver(self, self.uav)
         self._last_frame = -math.inf
-        self._unsaid: list[Gossip] = []
+        self._unsaid: list[Consensus] = []
         self._hush = self.every(HUSH, self._speak)
         self._patience = self.every(self.settings.learner.patience, self._lose_patience)
         grids = PatchedGrid()
@@ -108,19 +108,19 @@ class UavNode(StackNode):
 
     def _hear(self, message: Any) -> None:
         before = self.uav.agent.round
-        self.uav.hear(messages.read_gossip(message))
+        self.uav.hear(messages.read_consensus(message))
         if self.uav.agent.round != before:
             self._patience.reset()
 
-    def _tell(self, gossip: Gossip) -> None:
-        self._unsaid.append(gossip)
+    def _tell(self, message: Consensus) -> None:
+        self._unsaid.append(message)
         if self._hush.is_canceled():
             self._speak()
 
     def _speak(self) -> None:
         self._hush.cancel()
         while self._unsaid:
-            self._gossip.publish(compose.gossip(self._unsaid.pop(0)))
+            self._consensus.publish(compose.consensus(self._unsaid.pop(0)))
 
     def _lose_patience(self) -> None:
         self._patience.cancel()

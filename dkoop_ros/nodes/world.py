@@ -21,10 +21,18 @@ if TYPE_CHECKING:
 SCENE = {
     "scenario": ("", Rule(str, "A scenario's name or file; empty is the built-in scene")),
     "tracks": ("", Rule(str, "A pedestrian track file, in place of a scenario")),
-    "at": (0.0, Rule(float, "When the trip starts, on the track file's clock", low=0)),
-    "start": ((), Rule(tuple, "Where the trip through the track file starts, as [x, y]")),
+    "at": (0.0, Rule(float, "When the episode starts, on the track file's clock", low=0)),
+    "start": ((), Rule(tuple, "Where the episode through the track file starts, as [x, y]")),
     "goal": ((), Rule(tuple, "Where it ends, as [x, y]")),
-    "fps": (0.0, Rule(float, "Frame numbers a second in these files; 0 is 25", low=0)),
+    "fps": (
+        0.0,
+        Rule(float, "Frame numbers a second in these files; 0 is the file's own, or 25", low=0),
+    ),
+    "scale": (
+        0.0,
+        Rule(float, "Metres a unit in the track file; 0 is the file's own, or 1", low=0),
+    ),
+    "columns": ("", Rule(str, "The track file's columns in order, if it does not say")),
     "detections": ("", Rule(str, "A file of detections, to show in place of the tracks")),
     "video": ("", Rule(str, "A film to publish on image/compressed, in place of grids")),
     "homography": ("", Rule(str, "The film's homography file")),
@@ -45,6 +53,9 @@ class WorldNode(StackNode):
         source = {name: self.values[name] for name in SCENE}
         scene = load_scene(**source, seed=settings.world.seed, camera=settings.camera)
         self.world = World(scene, settings)
+        if not self.values["watchers"]:  # who would have said so
+            for fault in scene.misplaced():
+                self.get_logger().warning(fault)
         self._clock_out = wiring.publisher(self, layout.CLOCK)
         self._odom, self._goal = (wiring.publisher(self, t) for t in (layout.ODOM, layout.GOAL))
         self._broadcast = tf.broadcaster(self)
@@ -62,7 +73,7 @@ class WorldNode(StackNode):
         self.every(period, self._tick)
 
     def health(self) -> tuple[str, dict[str, Any]]:
-        return "waiting for the stack" * (self._waiting > 0), {"scene_time": self.world.time}
+        return "waiting for the stack" if self._waiting else "", {"scene_time": self.world.time}
 
     def _obey(self, message: Any) -> None:
         twist = message.twist if self.settings.enable_stamped_cmd_vel else message

@@ -1,1 +1,1 @@
-"""From one UAV's grids to its share of the model."""
+"""From grids to blobs, walls and tracks; and the frames in which they lie."""

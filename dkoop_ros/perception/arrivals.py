@@ -2,11 +2,12 @@
 
 import numpy as np
 
-from dkoop_ros.arrays import Array
-from dkoop_ros.perception.kalman import POSITION, VELOCITY, Mode, Prior
+from dkoop_ros.arrays import Array, length
+from dkoop_ros.perception.kalman import IDENTITY, Mode, Prior
 from dkoop_ros.perception.tracks import Tracks
 
 SETTLED = 1.1  # s after which a track's velocity is worth keeping
+CERTAIN = 0.9  # probability of existence from which it is
 MOST = 400  # arrivals that are remembered
 NEAR = 1.5  # m: deviation of the kernel that weighs them
 FAR_WEIGHT = 0.03  # of one beyond that kernel, against 1 for one at the very place
@@ -26,25 +27,25 @@ class Arrivals:
     def watch(self, tracks: Tracks, time: float, seconds: float) -> None:
         """Note the tracks that have come of age in the last seconds."""
         age = time - tracks.born
-        some = (age >= SETTLED) & (age - seconds < SETTLED) & (tracks.existence > 0.9)
-        if some.any():
-            states = tracks.history[some, -1]
-            places = states[:, POSITION] - age[some, None] * states[:, VELOCITY]
+        some = (age >= SETTLED) & (age - seconds < SETTLED) & (tracks.existence > CERTAIN)
+        if np.count_nonzero(some):
+            velocities = tracks.velocity[some]
+            places = tracks.place[some] - age[some, None] * velocities
             self._places = np.concatenate([self._places, places])[-MOST:]
-            self._velocities = np.concatenate([self._velocities, states[:, VELOCITY]])[-MOST:]
+            self._velocities = np.concatenate([self._velocities, velocities])[-MOST:]
 
     def prior(self, places: Array) -> Prior:
         """For newcomers at (n, 2) places."""
-        velocities, apart = self._velocities, places[:, None] - self._places
-        kernel = np.exp(-(apart**2).sum(axis=-1) / (2 * NEAR**2)) + FAR_WEIGHT
-        mode = np.digitize(np.linalg.norm(velocities, axis=1), SPEEDS)
+        velocities, apart = self._velocities, length(places[:, None] - self._places)
+        kernel = np.exp(-0.5 * np.minimum(apart / NEAR, 10) ** 2) + FAR_WEIGHT
+        mode = np.digitize(length(velocities), SPEEDS)
         weights = kernel[:, None] * (mode == np.arange(len(Mode))[:, None])  # (n, 3, arrivals)
         modes = weights.sum(axis=-1) + len(Mode) * FIRST_WEIGHT * FIRST_MODES
         weights[:, Mode.STANDING] = 0
         total = weights.sum(axis=-1, keepdims=True) + FIRST_WEIGHT
         mean = weights @ velocities / total
         moments = (weights[:, :, None] * velocities.T) @ velocities
-        moments += FIRST_WEIGHT * FIRST_SPEEDS[:, None, None] ** 2 * np.eye(2)
+        moments += FIRST_WEIGHT * FIRST_SPEEDS[:, None, None] ** 2 * IDENTITY
         covariance = moments / total[..., None] - mean[..., None] * mean[..., None, :]
-        covariance += SCATTER[:, None, None] ** 2 * np.eye(2)
+        covariance += SCATTER[:, None, None] ** 2 * IDENTITY
         return Prior(modes / modes.sum(axis=1, keepdims=True), mean, covariance)

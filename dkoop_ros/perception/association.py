@@ -1,15 +1,13 @@
 """Which detection belongs to which track. The cost follows the number of pairs that are near."""
 
-import itertools
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.spatial import cKDTree
 
-from dkoop_ros.arrays import Array
-from dkoop_ros.perception import octagons
-from dkoop_ros.perception.blobs import CUT, RADIUS
-from dkoop_ros.perception.kalman import Beliefs, density
+from dkoop_ros.arrays import Array, length, pairs_within
+from dkoop_ros.perception.blobs import Blobs
+from dkoop_ros.perception.kalman import IDENTITY, Beliefs, density
+from dkoop_ros.perception.octagons import Octagons, normals
 from dkoop_ros.perception.sensor import SensorModel
 from dkoop_ros.perception.tracks import Tracks
 
@@ -19,8 +17,10 @@ WILD_SHARE, WILD_ERROR = 0.001, 0.3  # of the detections, and the m by which tho
 MERGING = 0.4  # m from a blob within which two people may both be in it
 HIDDEN = 0.7  # by which that lowers the chance that each is detected
 NEGLIGIBLE = 1e-3  # probability
-ROUNDS = 10  # of belief propagation
-_FLANKS = 0.35 * octagons.normals(0.0)[::2]  # m from a blob's centre
+ROUNDS = 10  # of belief propagation, at most
+FLANK = 0.35  # m from a blob's centre, within which an edge of the view cuts it
+_FLANKS = FLANK * normals(0.0)[::2]
+_WILD = WILD_ERROR**2 * IDENTITY
 
 
 @dataclass(frozen=True)
@@ -28,24 +28,24 @@ class Detections:
     """One frame's m blobs."""
 
     stamp: float
-    seen: Array  # octagons
+    seen: Octagons
     places: Array  # (m, 2)
     radii: Array  # (m,)
     cut: Array  # (m,): whether it reaches past the seen ground
 
     @classmethod
-    def of(cls, stamp: float, blobs: Array, seen: Array) -> "Detections":
+    def of(cls, stamp: float, blobs: Blobs, seen: Octagons) -> "Detections":
         """A blob on a border between two views is whole, though each of them cut it."""
-        places, cut = blobs[:, :2], blobs[:, CUT] > 0
-        if cut.any():
-            cut[cut] = at_edge(places[cut], seen)
-        return cls(stamp, seen, places, blobs[:, RADIUS], cut)
+        cut = blobs.cut.copy()
+        if np.count_nonzero(cut):
+            cut[cut] = at_edge(blobs.place[cut], seen)
+        return cls(stamp, seen, blobs.place, blobs.radius, cut)
 
 
-def at_edge(places: Array, seen: Array) -> Array:
+def at_edge(places: Array, seen: Octagons) -> Array:
     """Whether someone at each of the (n, 2) places would reach past the seen ground."""
     flanks = (places[:, None] + _FLANKS).reshape(-1, 2)
-    return np.asarray(~octagons.inside(seen, flanks).reshape(-1, len(_FLANKS)).all(axis=1))
+    return np.asarray(~seen.contain(flanks).reshape(-1, len(_FLANKS)).all(axis=1))
 
 
 @dataclass(frozen=True)
@@ -68,44 +68,50 @@ def associate(
 
     The tracks are predicted to `lateness` seconds after the detections' stamp.
     """
-    places, count, beliefs = detections.places, len(tracks), tracks.beliefs
+    places, count, beliefs, old = detections.places, len(tracks), tracks.beliefs, ~tracks.new
     expected, spread = beliefs.expected(sensor.noise, lateness)
     centres = (beliefs.modes[:, None] @ expected)[:, 0]
-    widest = np.trace(spread, axis1=-2, axis2=-1).max(axis=1) / 2 + SHIFT**2
-    i, j = _gate(centres, np.minimum(GATE * np.sqrt(widest), WIDEST_GATE), places)
-    shared = _shared(tracks, i, j, np.linalg.norm(places[j] - centres[i], axis=1) < MERGING)
+    widest = (spread[..., 0, 0] + spread[..., 1, 1]).max(axis=1) / 2 + SHIFT**2
+    i, j = pairs_within(centres, np.minimum(GATE * np.sqrt(widest), WIDEST_GATE), places)
+    modes, spread, shown = beliefs.modes.take(i, 0), spread.take(i, 0), places.take(j, 0)
+    innovation, cut = shown[:, None] - expected.take(i, 0), detections.cut[j]
+    contested = len(j) > np.count_nonzero(np.bincount(j))  # else no two tracks want one detection
+    shared = np.zeros(len(i))
+    if contested:
+        shared = _shared(tracks.existence * old, i, j, length(shown - centres[i]) < MERGING)
     merged = np.bincount(i, shared, count)
-    added = (SHIFT**2 * np.maximum(shared, detections.cut[j]))[:, None, None, None] * np.eye(2)
-    innovation, spread = places[j, None] - expected[i], spread[i] + added
-    likelihood, robust = _likelihood(beliefs.modes[i], innovation, spread)
+    spread += (SHIFT**2 * np.maximum(shared, cut))[:, None, None, None] * IDENTITY
+    likelihood, robust = _likelihood(modes, innovation, spread)
 
     found = tracks.existence * sensor.detection_probability(tracks.visible) * (1 - HIDDEN * merged)
-    in_view = octagons.inside(detections.seen, centres)
+    in_view = detections.seen.contain(centres)
     unfound = 1 - found * in_view  # elsewhere, a track's absence proves nothing
-    probability = _marginals(i, j, (found / unfound)[i] * likelihood / sensor.unexplained.value)
+    odds = (found / unfound)[i] * likelihood / sensor.unexplained.value
+    claims = _claims(i, j, odds) if contested else odds
+    probability = claims / (1 + np.bincount(i, claims)[i])
     detected = np.bincount(i, probability, count)
     missed = (1 - detected) * (1 - (1 - tracks.existence) / unfound)
     unexplained = np.maximum(1 - np.bincount(j, probability, len(places)), 0)
 
-    plain = ~tracks.new * in_view * tracks.visible * (1 - merged)
-    sensor.count_misses(plain @ missed, plain @ (missed + detected))
-    sensor.count_clutter(unexplained.sum(), octagons.areas(detections.seen).sum())
-    telling = ~tracks.new[i] & ~detections.cut[j] & (shared < 0.5)
-    mode = beliefs.modes[i[telling], :, None]
-    blend = (
-        (mode * innovation[telling]).sum(axis=1),
-        (mode[..., None] * spread[telling]).sum(axis=1),
+    plain = (old & in_view) * tracks.visible * (1 - merged)
+    sensor.misses.count(plain @ missed, plain @ (missed + detected))
+    sensor.unexplained.count(unexplained.sum(), detections.seen.areas.sum())
+    blend = modes[:, None]
+    sensor.learn_noise(
+        (blend @ innovation)[:, 0],
+        (blend @ spread.reshape(-1, modes.shape[1], 4)).reshape(-1, 2, 2),
+        probability * (old[i] & ~cut & (shared < 0.5)),
     )
-    sensor.learn_noise(*blend, probability[telling])
 
-    some = probability > NEGLIGIBLE
-    corrected = beliefs[i[some]].corrected(innovation[some], robust[some], lateness)
-    return Association(i[some], j[some], probability[some], corrected, missed, in_view, unexplained)
+    (some,) = (probability > NEGLIGIBLE).nonzero()
+    i, innovation, robust = i[some], innovation.take(some, 0), robust.take(some, 0)
+    corrected = beliefs[i].corrected(innovation, robust, lateness)
+    return Association(i, j[some], probability[some], corrected, missed, in_view, unexplained)
 
 
-def _shared(tracks: Tracks, i: Array, j: Array, near: Array) -> Array:
+def _shared(established: Array, i: Array, j: Array, near: Array) -> Array:
     """For each pair, the probability that its blob holds this track and another one."""
-    within = near * (tracks.existence * ~tracks.new)[i]
+    within = near * established[i]
     others = np.minimum(np.bincount(j, within)[j] - within, 1)
     only_blob = np.bincount(i, near)[i] == 1  # with a blob for each, nothing has merged
     return within * others * only_blob
@@ -113,27 +119,20 @@ def _shared(tracks: Tracks, i: Array, j: Array, near: Array) -> Array:
 
 def _likelihood(modes: Array, innovation: Array, spread: Array) -> tuple[Array, Array]:
     """Per m², for each pair; and the spread, widened where the detection seems to be a wild one."""
-    wild = WILD_ERROR**2 * np.eye(2)
-    as_usual = (1 - WILD_SHARE) * (modes * density(innovation, spread)).sum(axis=1)
-    as_wild = WILD_SHARE * (modes * density(innovation, spread + wild)).sum(axis=1)
-    likelihood = as_usual + as_wild + 1e-300
-    return likelihood, spread + (as_wild / likelihood)[:, None, None, None] ** 2 * wild
+    usual, wild = (modes * density(innovation, np.array([spread, spread + _WILD]))).sum(axis=-1)
+    likelihood = (1 - WILD_SHARE) * usual + WILD_SHARE * wild + 1e-300
+    return likelihood, spread + ((WILD_SHARE * wild / likelihood) ** 2)[:, None, None, None] * _WILD
 
 
-def _gate(centres: Array, radii: Array, places: Array) -> tuple[Array, Array]:
-    """The rows of each centre and place that are within that centre's radius."""
-    near = cKDTree(places).query_ball_point(centres, radii) if len(centres) else []
-    tracks = np.repeat(np.arange(len(centres)), np.fromiter(map(len, near), int))
-    return tracks, np.fromiter(itertools.chain.from_iterable(near), int, len(tracks))
-
-
-def _marginals(tracks: Array, detections: Array, odds: Array) -> Array:
-    """The probability of each pair, if nothing has two partners. By loopy belief propagation.
+def _claims(tracks: Array, detections: Array, odds: Array) -> Array:
+    """Each pair's odds, given that no detection has two tracks. By loopy belief propagation.
 
     `odds` weighs a pair against the track being missed and the detection being new or false.
     """
     claim = odds
     for _ in range(ROUNDS):
         offer = odds / (1 + (np.bincount(tracks, claim)[tracks] - claim))
-        claim = odds / (1 + (np.bincount(detections, offer)[detections] - offer))
-    return claim / (1 + np.bincount(tracks, claim)[tracks])
+        before, claim = claim, odds / (1 + (np.bincount(detections, offer)[detections] - offer))
+        if not np.count_nonzero(np.abs(claim - before) > NEGLIGIBLE * before):
+            break
+    return claim

@@ -8,9 +8,11 @@ from scipy import ndimage
 
 from dkoop_ros.arrays import Array
 from dkoop_ros.errors import InputError
-from dkoop_ros.perception.grid import UNKNOWN, Grid
+from dkoop_ros.perception.grid import OCCUPIED, UNKNOWN, Grid
 
-OCCUPIED = 50  # a frame with no higher value may show no more than the rim of an inflation
+LETHAL, INSCRIBED = 100, 99  # Nav2 rings every lethal cell with a band of inscribed ones
+BAND = 3  # in a costmap, those outnumber the next lower value so many times; in a bump they do not
+RINGED = 0.9  # share of the cells beside lethal ones that are then inscribed
 
 
 class Decoder:
@@ -29,7 +31,7 @@ class Decoder:
         values = self._guess(cells) if self._values == "auto" else self._values
         if values == "probability":
             return grid
-        occupied = cells >= (1 if values == "binary" else 100)
+        occupied = cells >= (1 if values == "binary" else LETHAL)
         return replace(grid, cells=np.where(occupied, 100, np.minimum(cells, 0)).astype(np.int8))
 
     def _guess(self, cells: Array) -> str:
@@ -38,14 +40,13 @@ class Decoder:
             votes["binary"] += bool((cells[2:-2, 2:-2] == 1).any())
             return "binary" if votes["binary"] > votes["graded"] else "probability"
         votes["graded"] += 1
-        # Nav2 rings every lethal cell (100) with a band of inscribed ones (99).
-        if np.count_nonzero(cells == 99) > 3 * np.count_nonzero(cells == 98) + 3:
-            ring = cells[ndimage.binary_dilation(cells == 100) & (cells != 100)]
-            if np.count_nonzero(ring == 99) > 0.9 * np.count_nonzero(ring != UNKNOWN):
+        if np.count_nonzero(cells == INSCRIBED) > BAND * (np.count_nonzero(cells == 98) + 1):
+            ring = cells[ndimage.binary_dilation(cells == LETHAL) & (cells != LETHAL)]
+            if np.count_nonzero(ring == INSCRIBED) > RINGED * np.count_nonzero(ring != UNKNOWN):
                 votes["costmap"] += 1
                 return "costmap"
         else:
-            votes["probability"] += highest > OCCUPIED
-            if highest == 100:
+            votes["probability"] += highest > OCCUPIED  # less may be the rim of an inflation
+            if highest == LETHAL:
                 return "probability"
         return "costmap" if votes["costmap"] > votes["probability"] else "probability"

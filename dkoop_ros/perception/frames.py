@@ -123,7 +123,7 @@ class Frames:
         matrix = self.matrix(target, source, stamp)
         if matrix[2, 2] < LEVEL:
             raise MissingTransformError(f"the frame {source!r} is not level in {target!r}")
-        return Transform(math.atan2(matrix[1, 0], matrix[0, 0]), complex(*matrix[:2, 3]))
+        return Transform(math.atan2(matrix[1, 0], matrix[0, 0]), matrix[:2, 3])
 
     def place(self, grid: Grid, target: str = "") -> Grid:
         """The grid in `target`, or in its ground frame. Its own frame may be upside down."""

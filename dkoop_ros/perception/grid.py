@@ -1,18 +1,21 @@
 """Occupancy grids: their geometry and their tiles."""
 
-import cmath
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import lru_cache
 
 import numpy as np
 
-from dkoop_ros.arrays import Array
+from dkoop_ros.arrays import Array, as_complex
 from dkoop_ros.errors import InputError
-from dkoop_ros.perception import octagons
+from dkoop_ros.perception.cover import cover
+from dkoop_ros.perception.octagons import Octagons
+from dkoop_ros.perception.transform import Transform
 from dkoop_ros.settings import MAX_CELLS, MAX_COORDINATE
 
-UNKNOWN = -1
+UNKNOWN, OCCUPIED = -1, 50  # cell values; a cell above the second holds an obstacle
+SMALLEST_HOLE = 0.3  # m from known cells: a smaller patch of unknown ones hides nobody
 Tile = tuple[slice, slice]
 
 
@@ -39,12 +42,17 @@ class Grid:
         return self.origin, self.resolution, self.cells.shape
 
     @property
+    def corner(self) -> Array:
+        """The origin's x and y."""
+        return np.array(self.origin[:2])
+
+    @property
     def _axes(self) -> Array:
         cos, sin = math.cos(self.origin[2]), math.sin(self.origin[2])
         return np.array([[cos, sin], [-sin, cos]])
 
     def to_world(self, local: Array) -> Array:
-        """From (column, row), counted in cells from the origin, to metres."""
+        """From (..., 2) columns and rows, counted in cells from the origin, to metres."""
         return local @ (self._axes * self.resolution) + self.origin[:2]
 
     def centres(self, tile: Tile = (slice(None), slice(None))) -> Array:
@@ -53,11 +61,16 @@ class Grid:
         return self.to_world(np.stack(np.meshgrid(columns, rows), axis=-1) + 0.5)
 
     def sample(self, points: Array) -> Array:
-        """The cells under these points; UNKNOWN off the grid."""
-        local = np.floor((points - self.origin[:2]) @ self._axes.T / self.resolution).astype(int)
-        within = ((local >= 0) & (local < self.cells.shape[::-1])).all(axis=-1)
+        """The cells under (..., 2) points; UNKNOWN off the grid."""
+        turn = complex(math.cos(self.origin[2]), -math.sin(self.origin[2])) / self.resolution
+        local, (rows, columns) = (
+            (as_complex(points) - complex(*self.corner)) * turn,
+            self.cells.shape,
+        )
+        column, row = np.floor(local.real), np.floor(local.imag)
+        within = (column >= 0) & (column < columns) & (row >= 0) & (row < rows)
         values = np.full(within.shape, UNKNOWN, dtype=np.int8)
-        values[within] = self.cells[local[within][:, 1], local[within][:, 0]]
+        values[within] = self.cells[row[within].astype(int), column[within].astype(int)]
         return values
 
     def tile(self, tile: Tile) -> "Grid":
@@ -76,26 +89,28 @@ class Grid:
         whole[row : row + height, column : column + width] = cells
         return replace(self, stamp=stamp, cells=whole)
 
-    def cover(self, mask: Array, tolerance: float) -> Array:
-        """Octagons, in metres, over a mask that starts at the grid's first cell."""
-        pieces = octagons.cover(mask, max(1.0, tolerance / self.resolution))
-        pieces[:, :2] = self.to_world(pieces[:, :2])
-        pieces[:, 2] += self.origin[2]
-        pieces[:, 3:] *= self.resolution
-        return pieces
+    def cover(self, mask: Array, tolerance: float) -> Octagons:
+        """Octagons over a mask that starts at the grid's first cell, and `tolerance` m beyond."""
+        pieces = cover(mask, max(1.0, tolerance / self.resolution))
+        angle, reach = pieces.angle + self.origin[2], pieces.reach * self.resolution
+        return Octagons(self.to_world(pieces.centre), angle, reach)
 
-    def outline(self) -> Array:
-        """The grid's rectangle, as an octagon."""
-        length, width = (count * self.resolution for count in self.cells.shape[::-1])
-        x, y, yaw = self.origin
-        half = complex(length, width) / 2 * cmath.exp(1j * yaw)
-        return octagons.box(x + half.real, y + half.imag, yaw, length, width)
+    def outline(self) -> Octagons:
+        """The grid's rectangle."""
+        return _outline(self.origin, self.resolution, self.cells.shape)
 
-    def seen(self) -> Array:
-        """Octagons over the known cells. Holes too small to hide a person count as seen."""
+    def seen(self) -> Octagons:
+        """The ground under the known cells."""
         if self.cells.min() > UNKNOWN:
-            return self.outline()[None]
-        return self.cover(self.cells != UNKNOWN, 0.3)
+            return self.outline()
+        return self.cover(self.cells != UNKNOWN, SMALLEST_HOLE)
+
+
+@lru_cache(maxsize=512)  # a view that stays keeps what its octagon has worked out
+def _outline(origin: tuple[float, ...], resolution: float, shape: tuple[int, ...]) -> Octagons:
+    (x, y, yaw), (width, length) = origin, np.multiply(shape, resolution)
+    centre = Transform(yaw, np.array([x, y])).places(np.array([length, width]) / 2)
+    return Octagons.boxes(centre, yaw, length, width)
 
 
 def check_size(rows: int, columns: int) -> None:

@@ -6,13 +6,16 @@ error lingers from frame to frame, and without the drift it would be taken for m
 
 from dataclasses import dataclass
 from enum import IntEnum
+from functools import lru_cache
 
 import numpy as np
 
-from dkoop_ros.arrays import Array
+from dkoop_ros.arrays import Array, Rows, length
 
 POSITION, VELOCITY, DRIFT = slice(0, 2), slice(2, 4), slice(4, 6)
 SIZE = 6
+IDENTITY = np.eye(2)
+_ADJUGATE = np.array([[1.0, -1.0], [-1.0, 1.0]])  # the signs
 
 
 class Mode(IntEnum):
@@ -41,7 +44,7 @@ class Prior:
 
 
 @dataclass(frozen=True)
-class Beliefs:
+class Beliefs(Rows):
     """For each of n tracks and 3 motion modes: a probability and a Gaussian."""
 
     modes: Array  # (n, 3)
@@ -54,18 +57,11 @@ class Beliefs:
         mean = np.zeros((len(places), len(Mode), SIZE))
         mean[..., POSITION], mean[..., VELOCITY] = places[:, None], prior.velocity
         covariance = np.zeros((*mean.shape, SIZE))
-        covariance[..., POSITION, POSITION] = noise + added[:, None, None, None] * np.eye(2)
+        covariance[..., POSITION, POSITION] = noise + added[:, None, None, None] * IDENTITY
         covariance[..., VELOCITY, VELOCITY] = prior.covariance
         covariance[..., DRIFT, DRIFT] = DRIFT_SHARE * noise
         covariance[..., POSITION, DRIFT] = covariance[..., DRIFT, POSITION] = -DRIFT_SHARE * noise
         return cls(prior.modes, mean, covariance)
-
-    def __getitem__(self, which: Array) -> "Beliefs":
-        return Beliefs(self.modes[which], self.mean[which], self.covariance[which])
-
-    def __add__(self, other: "Beliefs") -> "Beliefs":
-        pairs = zip(vars(self).values(), vars(other).values(), strict=True)
-        return Beliefs(*map(np.concatenate, pairs))
 
     @property
     def covariance_of_all(self) -> Array:
@@ -88,22 +84,14 @@ class Beliefs:
 
     def predicted(self, seconds: float, noise: Array) -> "Beliefs":
         """`noise` is the covariance of the sensor's error, (2, 2)."""
-        stay = np.exp(-seconds / DWELL)
-        flow = self.modes[:, None] * (np.diag(stay) + (1 - stay)[:, None] * NEXT).T + 1e-12
+        step = _Transition.over(round(seconds, 9))
+        flow = self.modes[:, None] * step.switching + 1e-12
         modes = flow.sum(axis=-1)
         mean, covariance = self._blended(flow / modes[..., None])
-
-        kept, lingering = np.exp(-seconds / BRAKING), np.exp(-seconds / DRIFT_TIME)
-        motion = np.zeros((len(Mode), SIZE, SIZE)) + np.diag([1, 1, 0, 0, lingering, lingering])
-        motion[:, VELOCITY, VELOCITY] = kept[:, None, None] * np.eye(2)
-        motion[:, POSITION, VELOCITY] = (BRAKING * (1 - kept))[:, None, None] * np.eye(2)
-        wander = np.zeros((SIZE, SIZE))
-        for axis in (0, 1):
-            wander[axis:4:2, axis:4:2] = [[seconds**2 / 3, seconds / 2], [seconds / 2, 1]]
-        covariance = motion @ covariance @ motion.swapaxes(-1, -2)
-        covariance += (seconds * _agility(mean) ** 2)[..., None, None] * wander
-        covariance[..., DRIFT, DRIFT] += (1 - lingering**2) * DRIFT_SHARE * noise
-        return Beliefs(modes, (motion @ mean[..., None])[..., 0], covariance)
+        covariance = step.motion @ covariance @ step.motion.swapaxes(1, 2)
+        covariance += (_agility(mean) ** 2)[..., None, None] * step.wander
+        covariance[..., DRIFT, DRIFT] += step.renewal * noise
+        return Beliefs(modes, (step.motion @ mean[..., None])[..., 0], covariance)
 
     def expected(self, noise: Array, lateness: float) -> tuple[Array, Array]:
         """Where each mode expects its detection, (n, 3, 2), and the innovation's covariance."""
@@ -122,38 +110,68 @@ class Beliefs:
         covariance = (covariance + covariance.swapaxes(-1, -2)) / 2  # or rounding errors would grow
         return Beliefs(joint / joint.sum(axis=1, keepdims=True), mean, covariance)
 
-    def merged(self, weights: Array, firsts: Array) -> "Beliefs":
-        """Each run of rows as one belief with the same moments. The runs start at `firsts`."""
-        run = np.searchsorted(firsts, np.arange(len(weights)), side="right") - 1
+    def merged(self, weights: Array, starts: Array) -> "Beliefs":
+        """Each run of rows as one belief with the same moments. `starts` marks where runs begin."""
+        run, firsts = starts.cumsum() - 1, starts.nonzero()[0]
         joint = weights[:, None] * self.modes + 1e-300
         modes = np.add.reduceat(joint, firsts)
-        share = (joint / modes[run])[..., None]
+        share = (joint / modes.take(run, 0))[..., None]
         mean = np.add.reduceat(share * self.mean, firsts)
-        apart = self.mean - mean[run]
+        apart = self.mean - mean.take(run, 0)
         moments = self.covariance + apart[..., None] * apart[..., None, :]
         covariance = np.add.reduceat(share[..., None] * moments, firsts)
         return Beliefs(modes / modes.sum(axis=1, keepdims=True), mean, covariance)
 
 
+@dataclass(frozen=True)
+class _Transition:
+    """What some seconds do."""
+
+    switching: Array  # (3, 3): the probability of each mode, after each
+    motion: Array  # (3, 6, 6)
+    wander: Array  # (6, 6): the process noise, for an agility of 1
+    renewal: float  # share of the sensor's variance that is new drift
+
+    @staticmethod
+    @lru_cache(maxsize=16)
+    def over(seconds: float) -> "_Transition":
+        stay, kept = np.exp(-seconds / DWELL), np.exp(-seconds / BRAKING)
+        lingering = np.exp(-seconds / DRIFT_TIME)
+        motion = np.zeros((len(Mode), SIZE, SIZE)) + np.diag([1, 1, 0, 0, lingering, lingering])
+        motion[:, VELOCITY, VELOCITY] = kept[:, None, None] * IDENTITY
+        motion[:, POSITION, VELOCITY] = (BRAKING * (1 - kept))[:, None, None] * IDENTITY
+        wander = np.zeros((SIZE, SIZE))
+        wander[POSITION, POSITION] = seconds**3 / 3 * IDENTITY
+        wander[POSITION, VELOCITY] = wander[VELOCITY, POSITION] = seconds**2 / 2 * IDENTITY
+        wander[VELOCITY, VELOCITY] = seconds * IDENTITY
+        switching = (np.diag(stay) + (1 - stay)[:, None] * NEXT).T
+        return _Transition(switching, motion, wander, (1 - lingering**2) * DRIFT_SHARE)
+
+
+def mahalanobis(vectors: Array, covariance: Array) -> tuple[Array, Array]:
+    """Of (..., 2) vectors: the squared distance, and the determinant of their covariance."""
+    x, y = vectors[..., 0], vectors[..., 1]
+    xx, xy, yy = covariance[..., 0, 0], covariance[..., 0, 1], covariance[..., 1, 1]
+    determinant = xx * yy - xy * xy
+    return (x * x + (xx * y - xy * x) ** 2 / determinant) / xx, determinant
+
+
 def density(innovation: Array, spread: Array) -> Array:
     """The Gaussian density, per m², of (..., 2) innovations."""
-    x, y = innovation[..., 0], innovation[..., 1]
-    xx, xy, yy = spread[..., 0, 0], spread[..., 0, 1], spread[..., 1, 1]
-    determinant = xx * yy - xy**2
-    distance = (yy * x**2 - 2 * xy * x * y + xx * y**2) / determinant
-    return np.exp(-distance / 2) / (2 * np.pi * np.sqrt(determinant))
+    squared, determinant = mahalanobis(innovation, spread)
+    return np.exp(-0.5 * squared) / (2 * np.pi * np.sqrt(determinant))
 
 
 def invert(matrices: Array) -> Array:
     """Inverses of symmetric 2 x 2 matrices, far quicker than LAPACK's."""
     determinant = matrices[..., 0, 0] * matrices[..., 1, 1] - matrices[..., 0, 1] ** 2
-    adjugate = matrices[..., ::-1, ::-1] * [[1, -1], [-1, 1]]
-    return adjugate / determinant[..., None, None]
+    return matrices[..., ::-1, ::-1] * _ADJUGATE / determinant[..., None, None]
 
 
 def _agility(mean: Array) -> Array:
-    return AGILITY + AGILITY_GROWTH * np.linalg.norm(mean[..., VELOCITY], axis=-1)
+    return AGILITY + AGILITY_GROWTH * length(mean[..., VELOCITY])
 
 
+@lru_cache(maxsize=16)
 def _sensor(lateness: float) -> Array:
-    return np.array([[1, 0, -lateness, 0, 1, 0], [0, 1, 0, -lateness, 0, 1]])
+    return np.hstack([IDENTITY, -lateness * IDENTITY, IDENTITY])

@@ -1,18 +1,15 @@
-"""Convex polygons with 8 facets, 45 degrees apart: the one shape of the whole pipeline.
+"""Convex polygons with 8 facets, 45 degrees apart: the one shape of the whole pipeline."""
 
-A row holds x, y, angle, and the 8 distances from (x, y) to the facets. Facet k faces the
-direction angle + 45° k.
-"""
-
-from functools import lru_cache
+from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
-from scipy import ndimage
 
-from dkoop_ros.arrays import Array
+from dkoop_ros.arrays import FEW_PAIRS, Array, Rows, as_complex, as_xy, ranges
+from dkoop_ros.perception.transform import Transform
 
 FACETS = 8
-COLUMNS = 3 + FACETS
+CORNER = 1.09  # a corner lies at most this many times further out than the furthest facet
 _FACING = np.exp(2j * np.pi * np.arange(FACETS) / FACETS)
 _NEXT = (np.arange(FACETS) + 1) % FACETS
 
@@ -20,83 +17,93 @@ Number = Array | float
 
 
 def normals(angle: Number) -> Array:
-    """Outward unit normals, (..., 8, 2)."""
-    turned = np.exp(1j * np.asarray(angle))[..., None] * _FACING
-    return turned.view(float).reshape(*turned.shape, 2)
+    """Outward unit normals, (..., 8, 2). Facet k faces the direction angle + 45° k."""
+    return as_xy(np.exp(1j * np.asarray(angle))[..., None] * _FACING)
 
 
-def gaps(octagons: Array, points: Array) -> Array:
-    """How far each point is beyond each octagon's most active facet; negative inside."""
-    facing = normals(octagons[:, 2]).transpose(1, 2, 0)
-    offsets = facing[:, 0] * octagons[:, 0] + facing[:, 1] * octagons[:, 1] + octagons[:, 3:].T
-    return (points @ facing - offsets[:, None]).max(axis=0)
+@dataclass(frozen=True, eq=False)
+class Octagons(Rows):
+    centre: Array  # (n, 2)
+    angle: Array  # (n,)
+    reach: Array  # (n, 8): m from the centre to each facet
+
+    @classmethod
+    def boxes(cls, centre: Array, angle: Number, length: Number, width: Number) -> "Octagons":
+        """Rectangles at (n, 2) centres, or at one. Their length lies along the angle."""
+        centre = np.reshape(centre, (-1, 2)).astype(float)
+        angle, length, width = (np.zeros(len(centre)) + given for given in (angle, length, width))
+        corner = (length + width) / 8**0.5
+        return cls(centre, angle, np.column_stack([length / 2, corner, width / 2, corner] * 2))
+
+    def __eq__(self, other: object) -> bool:
+        return self is other or (
+            isinstance(other, Octagons)
+            and all(
+                np.array_equal(getattr(self, n), getattr(other, n)) for n in self.__match_args__
+            )
+        )
+
+    def moved(self, transform: Transform) -> "Octagons":
+        return Octagons(transform.places(self.centre), self.angle + transform.yaw, self.reach)
+
+    @cached_property
+    def vertices(self) -> Array:
+        """(n, 8, 2). Corner k ends facet k, going anticlockwise."""
+        local = (self.reach + 1j * self._sideways) * _FACING
+        return self.centre[:, None] + as_xy(local * np.exp(1j * self.angle)[:, None])
+
+    @cached_property
+    def bounds(self) -> tuple[Array, Array]:
+        """The low and the high corner of the upright box around each, both (n, 2)."""
+        return self.vertices.min(axis=1), self.vertices.max(axis=1)
+
+    @cached_property
+    def areas(self) -> Array:
+        return (self.reach * self._sideways).sum(axis=1)
+
+    def gaps(self, points: Array) -> Array:
+        """How far (p, 2) points are beyond each one's most active facet, (p, n). Inside is < 0."""
+        facing, offsets = self._facets
+        return (points @ facing - offsets).max(axis=0)
+
+    def gaps_of(self, rows: Array, points: Array) -> Array:
+        """The same for (p,) pairs of one of these rows and a point."""
+        unturn = np.exp(-1j * self.angle).take(rows)
+        local = as_xy((as_complex(points) - as_complex(self.centre).take(rows)) * unturn)
+        return (as_xy(_FACING) @ local.T - self.reach.T.take(rows, axis=1)).max(axis=0)
+
+    def clearance(self, points: Array, most: float) -> Array:
+        """The gap from each of (p, 2) points to the nearest of them, or `most` if that is less."""
+        if len(points) * len(self) <= FEW_PAIRS:
+            return self.gaps(points).min(axis=1, initial=most)
+        # Each need only meet the points in its bounding box. Sorting finds those in its strip.
+        low, high = self.bounds[0] - CORNER * most, self.bounds[1] + CORNER * most
+        across = int(np.ptp(points, axis=0).argmax())
+        order = points[:, across].argsort()
+        first, last = points[order, across].searchsorted([low[:, across], high[:, across]])
+        rows, point = ranges(first, last - first)
+        point = order[point]
+        along = points[point, 1 - across]
+        (near,) = ((along > low[rows, 1 - across]) & (along < high[rows, 1 - across])).nonzero()
+        result = np.full(len(points), most)
+        np.minimum.at(result, point[near], self.gaps_of(rows[near], points[point[near]]))
+        return result
+
+    def contain(self, points: Array) -> Array:
+        """Whether each of (p, 2) points lies in any of them."""
+        return self.clearance(points, 1e-6) <= 1e-9
+
+    @property
+    def _sideways(self) -> Array:
+        """From the foot of each facet's normal to the corner that ends it."""
+        return np.sqrt(2) * self.reach[:, _NEXT] - self.reach
+
+    @cached_property
+    def _facets(self) -> tuple[Array, Array]:
+        """The normals, (8, 2, n), and their products with a point on the facet, (8, 1, n)."""
+        facing = normals(self.angle)
+        offsets = (facing @ self.centre[..., None])[..., 0] + self.reach
+        return np.ascontiguousarray(facing.transpose(1, 2, 0)), offsets.T[:, None]
 
 
-def inside(octagons: Array, points: Array) -> Array:
-    """Whether each point lies in any of the octagons."""
-    return np.asarray((gaps(octagons, points) <= 1e-9).any(axis=1))
-
-
-def vertices(octagons: Array) -> Array:
-    """Corners, (..., 8, 2). Corner k ends facet k, going anticlockwise."""
-    facing, reach = normals(octagons[..., 2]), octagons[..., 3:]
-    sideways = np.sqrt(2) * reach[..., _NEXT] - reach
-    return (
-        octagons[..., None, :2]
-        + reach[..., None] * facing
-        + sideways[..., None] * facing[..., _NEXT[_NEXT], :]
-    )
-
-
-def areas(octagons: Array) -> Array:
-    return _areas(octagons[:, 3:])
-
-
-def _areas(reach: Array) -> Array:
-    return (reach * (np.sqrt(2) * reach[:, _NEXT] - reach)).sum(axis=1)
-
-
-def box(x: Number, y: Number, angle: Number, length: Number, width: Number) -> Array:
-    """The rectangle with this centre, whose length lies along the angle; or a row for each."""
-    corner = (length + width) / 8**0.5
-    return np.array([x, y, angle, *(length / 2, corner, width / 2, corner) * 2]).T
-
-
-def cover(mask: Array, tolerance: float) -> Array:
-    """Octagons that cover a mask's cells, and no cell further than `tolerance` from them.
-
-    Lengths are in cells, from the mask's corner. Walls seldom change, so results are cached.
-    """
-    return _cover(np.packbits(mask).tobytes(), mask.shape, tolerance).copy()
-
-
-@lru_cache(maxsize=128)
-def _cover(bits: bytes, shape: tuple[int, int], tolerance: float) -> Array:
-    mask = np.unpackbits(np.frombuffer(bits, np.uint8), count=shape[0] * shape[1]).reshape(shape)
-    too_far = ndimage.distance_transform_edt(mask == 0) > tolerance
-    pieces, pending = [], [np.argwhere(mask)[:, ::-1] + 0.5] if mask.any() else []
-    while pending:
-        cells = pending.pop()
-        piece, long_axis = _enclose(cells)
-        low, high = cells.min(axis=0).astype(int), cells.max(axis=0).astype(int) + 1
-        banned = np.argwhere(too_far[low[1] : high[1], low[0] : high[0]])[:, ::-1] + low + 0.5
-        if len(cells) > 1 and inside(piece[None], banned).any():
-            along = cells @ long_axis
-            first = along < (along.min() + along.max()) / 2
-            pending += [cells[first], cells[~first]]
-        else:
-            pieces.append(piece)
-    return np.reshape(pieces, (-1, COLUMNS))
-
-
-def _enclose(cells: Array) -> tuple[Array, Array]:
-    """The tighter of the upright and the principal-axis octagon, and the axis to cut across."""
-    centre = cells.mean(axis=0)
-    local = cells - centre
-    axis = np.linalg.eigh(local.T @ local)[1][:, 1]
-    angles = np.array([0.0, np.arctan2(axis[1], axis[0])])
-    facing = normals(angles)
-    reach = (facing @ local.T).max(axis=-1) + np.abs(facing).sum(axis=-1) / 2
-    upright, turned = _areas(reach)
-    best = int(turned < upright - 1e-9)
-    return np.concatenate([centre, [angles[best]], reach[best]]), axis
+NONE = Octagons(np.empty((0, 2)), np.empty(0), np.empty((0, FACETS)))

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from dkoop_ros.arrays import Array
+from dkoop_ros.perception.kalman import IDENTITY
 
 FIRST_ERROR, ERRORS = 0.1, (0.03, 0.6)  # m: the deviation at the start, and its range
 FIRST_SAMPLES = 6.0  # innovations that the first deviation is worth
@@ -28,21 +29,23 @@ class Rate:
     chances: float
     low: float
     high: float
+    kept: float = 1.0  # share of the past that the next count keeps
 
     @property
     def value(self) -> float:
         return min(max(self.events / self.chances, self.low), self.high)
 
-    def count(self, events: float, chances: float, kept: float) -> None:
+    def count(self, events: float, chances: float) -> None:
         if chances > 0.5:
-            self.events, self.chances = kept * self.events + events, kept * self.chances + chances
+            self.events = self.kept * self.events + events
+            self.chances = self.kept * self.chances + chances
 
 
 class SensorModel:
     LEARNED = ("noise", "misses", "unexplained", "_innovations")
 
     def __init__(self) -> None:
-        self.noise = FIRST_ERROR**2 * np.eye(2)  # covariance of a detection's error, m²
+        self.noise = FIRST_ERROR**2 * IDENTITY  # covariance of a detection's error, m²
         self.misses = Rate(0.1, 5.0, 0.02, 0.6)  # of someone detected in the frame before
         self.unexplained = Rate(1.0, 1e3, 1e-4, 0.1)  # new or false detections a frame, per m²
         self._innovations, self._period, self._kept = 0.0, MISS_RUN, 1.0
@@ -50,17 +53,12 @@ class SensorModel:
     def advance(self, seconds: float) -> None:
         """To a frame that is this much newer than the last."""
         self._period, self._kept = max(seconds, SHORTEST_PERIOD), math.exp(-seconds / MEMORY)
+        self.misses.kept = self.unexplained.kept = self._kept
 
     def detection_probability(self, visible: Array) -> Array:
         """In this frame, given the probability of a detection in the last. Misses come in runs."""
         found_again = 1 - math.exp(-self._period / MISS_RUN)
         return visible * (1 - self.misses.value) + (1 - visible) * found_again
-
-    def count_misses(self, missed: float, expected: float) -> None:
-        self.misses.count(missed, expected, self._kept)
-
-    def count_clutter(self, unexplained: float, area: float) -> None:
-        self.unexplained.count(unexplained, area, self._kept)
 
     def learn_noise(self, innovations: Array, spreads: Array, weights: Array) -> None:
         """Stretch the noise until the (n, 2) innovations are as large as their covariances say."""
@@ -68,11 +66,29 @@ class SensorModel:
         self._innovations = self._kept * self._innovations + total
         if total < 1e-3:
             return
-        white = np.linalg.solve(np.linalg.cholesky(spreads), innovations[..., None])[..., 0]
-        weights = weights * OUTLIER / np.maximum((white**2).sum(axis=1), OUTLIER)
-        excess = (weights * white.T) @ white / total - np.eye(2)
+        # Cholesky's factor of a 2 x 2 matrix, written out, makes the innovations white.
+        (x, y), (xx, xy, _, yy) = innovations.T, spreads.reshape(-1, 4).T
+        slope = xy / xx
+        white = np.array([x, y - slope * x]) / np.sqrt([xx, yy - slope * xy])
+        weights = weights * OUTLIER / np.maximum((white * white).sum(axis=0), OUTLIER)
         step = min(STEP * total / (self._innovations + FIRST_SAMPLES), LONGEST_STEP)
-        root = np.linalg.cholesky(self.noise)
-        variances, axes = np.linalg.eigh(root @ (np.eye(2) + step * excess) @ root.T)
-        variances = np.maximum(variances, variances[1] / ELONGATION**2).clip(*np.square(ERRORS))
-        self.noise = axes * variances @ axes.T
+        stretch = (1 - step) * IDENTITY + step / total * (weights * white) @ white.T
+        (xx, xy), (_, yy) = self.noise.tolist()
+        root = np.array([[xx**0.5, 0], [xy / xx**0.5, (yy - xy**2 / xx) ** 0.5]])
+        self.noise = _bounded(root @ stretch @ root.T)
+
+
+def _bounded(covariance: Array) -> Array:
+    """With the same axes, and with deviations within ERRORS and ELONGATION."""
+    (xx, xy), (_, yy) = covariance.tolist()
+    stretch = complex(
+        (xx - yy) / 2, xy
+    )  # half the variances' difference, at twice the axis's angle
+    longest, shortest = (xx + yy) / 2 + abs(stretch), (xx + yy) / 2 - abs(stretch)
+    variances = longest, max(shortest, longest / ELONGATION**2)
+    longest, shortest = (min(max(v, ERRORS[0] ** 2), ERRORS[1] ** 2) for v in variances)
+    mean, stretch = (
+        (longest + shortest) / 2,
+        (longest - shortest) / 2 * stretch / (abs(stretch) or 1),
+    )
+    return np.array([[mean + stretch.real, stretch.imag], [stretch.imag, mean - stretch.real]])

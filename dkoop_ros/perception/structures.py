@@ -1,46 +1,72 @@
 """Walls and vehicles: occupied regions too large for a blob, covered by several octagons."""
 
+import math
+from dataclasses import dataclass
+
 import numpy as np
 from scipy import fft, ndimage
 
-from dkoop_ros.arrays import Array
+from dkoop_ros.arrays import Array, Rows, length
 from dkoop_ros.perception import octagons
-from dkoop_ros.perception.grid import UNKNOWN, Grid, Tile
+from dkoop_ros.perception.grid import OCCUPIED, UNKNOWN, Grid, Tile
+from dkoop_ros.perception.octagons import Octagons
+from dkoop_ros.perception.transform import Transform
 
-COLUMNS = octagons.COLUMNS + 2  # a piece is an octagon, then its velocity
-BASELINE = 1.2  # seconds over which motion is measured
-SMALLEST = 1.5  # m, corner to corner
-LONGEST_VEHICLE = 20.0  # m
-FASTEST_VEHICLE = 6.0  # m/s
+SMALLEST, FEWEST_CELLS = 1.5, 6  # m and cells from corner to corner; anything less may be a person
+HIGH = 70  # the value from which a cell may be part of a plateau
+SOLID, EVEN = 92, 3  # a plateau's cells have at least this mean, or else under this deviation
 TOLERANCE = 0.15  # m of free ground that a piece may take in
+BASELINE = 1.2  # s over which motion is measured
+LONGEST_VEHICLE, FASTEST_VEHICLE = 20.0, 6.0  # m and m/s
+STIRRING = (0.03, 3)  # a share of a region's cells, and so many more, change if it has moved
+UNKNOWN_MISFIT = 0.1  # of a cell that is laid on an unknown one, against 1 on a free one
+SHIFT_MISFIT = 0.05  # for each cell of a shift, so that of equal fits the smallest wins
+IMPROVEMENT = 0.5  # a shift must leave less than this share of the misfit of standing still
 _EIGHT = np.ones((3, 3), dtype=bool)
+
+
+@dataclass(frozen=True)
+class Structures(Rows):
+    """n pieces, each with the velocity of the region that it is part of."""
+
+    shapes: Octagons
+    velocity: Array  # (n, 2), m/s
+
+    def moved(self, transform: Transform) -> "Structures":
+        return Structures(self.shapes.moved(transform), transform.vectors(self.velocity))
+
+
+NONE = Structures(octagons.NONE, np.empty((0, 2)))
 
 
 def find_structure(grid: Grid) -> Array:
     """A mask of the large plateaus. People in a chain make a ridge of peaks, and stay blobs."""
-    labels, _ = ndimage.label(grid.cells >= 70, _EIGHT)
-    mask = np.zeros(labels.shape, dtype=bool)
-    smallest = max(SMALLEST / grid.resolution, 6)
+    high, mask = grid.cells >= HIGH, np.zeros(grid.cells.shape, dtype=bool)
+    smallest = max(SMALLEST / grid.resolution, FEWEST_CELLS)
+    run = b"\1" * math.ceil(smallest / math.sqrt(2))  # of rows or columns, which any would fill
+    if all(run not in high.any(axis=axis).tobytes() for axis in (0, 1)):
+        return mask
+    labels, _ = ndimage.label(high, _EIGHT)
     for number, (rows, columns) in enumerate(ndimage.find_objects(labels), start=1):
-        if (rows.stop - rows.start) ** 2 + (columns.stop - columns.start) ** 2 > smallest**2:
+        if math.hypot(rows.stop - rows.start, columns.stop - columns.start) > smallest:
             region = labels[rows, columns] == number
             values = grid.cells[rows, columns][region]
-            if values.mean() >= 92 or values.std() < 3:
+            if values.mean() >= SOLID or values.std() < EVEN:
                 mask[rows, columns] |= region
     return mask
 
 
-def cover_structure(grid: Grid, mask: Array, earlier: Grid | None) -> Array:
-    """The pieces that cover a mask, each with the velocity of the region that it belongs to."""
-    if not mask.any():
-        return np.empty((0, COLUMNS))
-    pieces, (labels, _) = [], ndimage.label(mask, _EIGHT)
+def cover_structure(grid: Grid, mask: Array, earlier: Grid | None) -> Structures:
+    """The pieces that cover a mask. Their velocities are measured against the earlier frame."""
+    if not np.count_nonzero(mask):
+        return NONE
+    parts, (labels, _) = [], ndimage.label(mask, _EIGHT)
     for number, bounds in enumerate(ndimage.find_objects(labels), start=1):
         region = labels[bounds] == number
         shapes = grid.tile(bounds).cover(region, TOLERANCE)
         velocity = _velocity(grid, region, bounds, earlier) if earlier else np.zeros(2)
-        pieces.append(np.hstack([shapes, np.tile(velocity, (len(shapes), 1))]))
-    return np.concatenate(pieces)
+        parts.append(Structures(shapes, np.tile(velocity, (len(shapes), 1))))
+    return Structures.joined(parts)
 
 
 def _velocity(grid: Grid, region: Array, bounds: Tile, earlier: Grid) -> Array:
@@ -55,27 +81,25 @@ def _velocity(grid: Grid, region: Array, bounds: Tile, earlier: Grid) -> Array:
         rows, columns = (np.arange(s.start - border, s.stop + border) + 0.5 for s in bounds)
         return source.sample(grid.to_world(np.stack(np.meshgrid(columns, rows), axis=-1)))
 
-    body, now, before = np.pad(region, 2), patch(grid, 2), patch(earlier, 2)
-    near, free = ndimage.binary_dilation(body, _EIGHT), (now >= 0) & (now < 50)
+    own, now, before = np.pad(region, 2), patch(grid, 2), patch(earlier, 2)
+    near, free = ndimage.binary_dilation(own, _EIGHT), (now >= 0) & (now < OCCUPIED)
     ring = ndimage.binary_dilation(near, _EIGHT) & free
     # Resampling moves an edge by up to a cell, so only changes beyond that count.
-    entered = body & ~ndimage.binary_dilation((before >= 50) | (before == UNKNOWN), _EIGHT)
-    vacated = ring & ~near & (before >= 70)
-    if entered.sum() + vacated.sum() < 0.03 * body.sum() + 3:
+    entered = own & ~ndimage.binary_dilation((before >= OCCUPIED) | (before == UNKNOWN), _EIGHT)
+    vacated = ring & ~near & (before >= HIGH)
+    if entered.sum() + vacated.sum() < STIRRING[0] * own.sum() + STIRRING[1]:
         return np.zeros(2)
 
     elapsed = grid.stamp - earlier.stamp
     reach = int(FASTEST_VEHICLE * min(elapsed, 2 * BASELINE) / grid.resolution) + 1
     before = patch(earlier, 2 + reach)
-    misfit = _slide(body, np.where(before == UNKNOWN, 0.1, before < 50)) + _slide(
-        ring, before >= 50
-    )
+    misfit = _slide(own, np.where(before == UNKNOWN, UNKNOWN_MISFIT, before < OCCUPIED))
+    misfit += _slide(ring, before >= OCCUPIED)
     shifts = np.stack(np.meshgrid(*2 * [np.arange(-reach, reach + 1)]), axis=-1)
-    cost = misfit[: 2 * reach + 1, : 2 * reach + 1] + 0.05 * np.linalg.norm(shifts, axis=-1)
-    if cost.min() > 0.5 * cost[reach, reach]:
+    cost = misfit[: 2 * reach + 1, : 2 * reach + 1] + SHIFT_MISFIT * length(shifts)
+    if cost.min() > IMPROVEMENT * cost[reach, reach]:
         return np.zeros(2)
-    shift = shifts.reshape(-1, 2)[cost.argmin()]
-    return (np.array(grid.origin[:2]) - grid.to_world(shift)) / elapsed
+    return (grid.corner - grid.to_world(shifts.reshape(-1, 2)[cost.argmin()])) / elapsed
 
 
 def _slide(template: Array, image: Array) -> Array:

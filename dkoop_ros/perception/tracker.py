@@ -5,15 +5,18 @@ probability that it is its own. A track that was seen once has no velocity to ch
 branches instead: into one track for each detection that may be its second.
 """
 
+import math
 from dataclasses import replace
 
 import numpy as np
 
 from dkoop_ros.arrays import Array
+from dkoop_ros.perception import blobs, octagons
 from dkoop_ros.perception.arrivals import Arrivals
 from dkoop_ros.perception.association import NEGLIGIBLE, SHIFT, Association, Detections, associate
-from dkoop_ros.perception.blobs import COLUMNS
+from dkoop_ros.perception.blobs import Blobs
 from dkoop_ros.perception.kalman import POSITION, SIZE, Beliefs
+from dkoop_ros.perception.octagons import Octagons
 from dkoop_ros.perception.sensor import SensorModel
 from dkoop_ros.perception.tracks import Tracks
 from dkoop_ros.perception.transform import Transform
@@ -32,27 +35,29 @@ class Tracker:
 
     def __init__(self, memory: float) -> None:
         self.sensor, self.time, self._memory = SensorModel(), -np.inf, memory
-        self._times = np.empty(0)  # of the history
+        self._times = np.zeros(1)  # of the history
         self._arrivals, self._numbered = Arrivals(), 0
-        nothing = Detections.of(0.0, np.empty((0, COLUMNS)), np.empty(0))
+        nothing = Detections.of(0.0, blobs.NONE, octagons.NONE)
         self.tracks = self._newborn(nothing, np.empty(0))
 
-    def update(self, stamp: float, blobs: Array, seen: Array) -> None:
+    def update(self, stamp: float, found: Blobs, seen: Octagons) -> None:
         """Take in the blobs found at one time on the ground `seen`. They may be a little late."""
-        seconds = float(np.clip(stamp - self.time, 0, LONGEST_COAST))
+        seconds = min(max(stamp - self.time, 0.0), LONGEST_COAST)
         self.time = max(stamp, self.time)
         self.sensor.advance(seconds)
-        tracks = self.tracks[self.time - self.tracks.last <= LONGEST_COAST]
+        tracks = _only(self.tracks, self.time - self.tracks.last <= LONGEST_COAST)
         tracks = replace(
             tracks,
             beliefs=tracks.beliefs.predicted(seconds, self.sensor.noise),
-            existence=tracks.existence * np.exp(-seconds / LIFETIME),
+            existence=tracks.existence * math.exp(-seconds / LIFETIME),
         )
-        detections = Detections.of(stamp, blobs, seen)
+        detections = Detections.of(stamp, found, seen)
         association = associate(tracks, detections, self.sensor, self.time - stamp)
         tracks = self._continued(tracks, detections, association)
-        tracks += self._newborn(detections, association.unexplained)
-        self._record(tracks[tracks.existence > UNLIKELY])
+        existence = NEWCOMER * association.unexplained
+        if np.count_nonzero(existence > UNLIKELY):
+            tracks += self._newborn(detections, existence)
+        self._record(_only(tracks, tracks.existence > UNLIKELY))
         self._arrivals.watch(self.tracks, self.time, seconds)
 
     def forget(self, which: Array) -> None:
@@ -62,7 +67,7 @@ class Tracker:
         """Carry some tracks, with their past, to where a corrected frame has them."""
         turn = np.where(which[:, None, None], np.kron(np.eye(3), transform.rotation), np.eye(SIZE))
         shift = np.zeros((len(which), 1, SIZE))
-        shift[which, :, POSITION] = transform.shift.real, transform.shift.imag
+        shift[which, :, POSITION] = transform.shift
         tracks, back = self.tracks, turn.swapaxes(1, 2)
         covariance = turn[:, None] @ tracks.beliefs.covariance @ back[:, None]
         beliefs = Beliefs(tracks.beliefs.modes, tracks.beliefs.mean @ back + shift, covariance)
@@ -71,9 +76,10 @@ class Tracker:
     def states(self, rows: Array, times: Array) -> Array:
         """The states of these tracks at these recent times, (..., 6)."""
         frame = np.interp(times, self._times, np.arange(len(self._times)))
-        before, after = np.floor(frame).astype(int), np.ceil(frame).astype(int)
-        early, late = self.tracks.history[rows, before], self.tracks.history[rows, after]
-        return early + (frame - before)[..., None] * (late - early)
+        before, history = frame.astype(int), self.tracks.history.reshape(-1, SIZE)
+        share, before = frame - before, rows * len(self._times) + before
+        early, late = history.take(before, 0), history.take(before + (share > 0), 0)
+        return early + share[..., None] * (late - early)
 
     def _continued(self, tracks: Tracks, detections: Detections, pairs: Association) -> Tracks:
         """Each track has outcomes: a miss, and each pair. They are merged, unless it is new."""
@@ -83,36 +89,40 @@ class Tracker:
         order = np.lexsort((-weight, parent))
         order = order[weight[order] > NEGLIGIBLE]
         parent, weight, detected = parent[order], weight[order], order >= len(tracks)
-        likeliest = np.diff(parent, prepend=-1) != 0
-        firsts = np.flatnonzero(likeliest | tracks.new[parent])
+        likeliest = parent != np.concatenate([[-1], parent[:-1]])
+        starts = likeliest | tracks.new[parent]
+        (firsts,) = starts.nonzero()
+        outcomes = (tracks.beliefs + pairs.beliefs)[order]
+        if len(firsts) < len(order):
+            outcomes = outcomes.merged(weight**DECISIVENESS, starts)
 
-        existence, before = np.add.reduceat(weight, firsts), tracks[parent[firsts]]
-        visible = np.add.reduceat(weight * detected, firsts) / existence
-        unseen = ~pairs.in_view[parent[firsts]]
-        return replace(
-            before,
-            beliefs=(tracks.beliefs + pairs.beliefs)[order].merged(weight**DECISIVENESS, firsts),
-            number=np.where(likeliest[firsts], before.number, self._numbers(len(firsts))),
+        existence, parent = np.add.reduceat(weight, firsts), parent[firsts]
+        visible, last = np.add.reduceat(weight * detected, firsts) / existence, tracks.last[parent]
+        return Tracks(
+            number=np.where(likeliest[firsts], tracks.number[parent], self._numbers(len(firsts))),
+            beliefs=outcomes,
             existence=np.minimum(existence, 1),
-            visible=np.maximum(visible, unseen * before.visible),
-            last=np.where(visible > 0.5, np.maximum(detections.stamp, before.last), before.last),
-            radius=(before.radius + radius[order[firsts]]) / 2,
+            visible=np.maximum(visible, (~pairs.in_view * tracks.visible)[parent]),
+            born=tracks.born[parent],
+            last=np.where(visible > 0.5, np.maximum(detections.stamp, last), last),
+            radius=(tracks.radius[parent] + radius[order[firsts]]) / 2,
+            history=tracks.history.take(parent, 0),
         )
 
-    def _newborn(self, detections: Detections, unexplained: Array) -> Tracks:
-        some = NEWCOMER * unexplained > UNLIKELY
-        places, count = detections.places[some], int(some.sum())
+    def _newborn(self, detections: Detections, existence: Array) -> Tracks:
+        (some,) = (existence > UNLIKELY).nonzero()
+        places, stamps = detections.places[some], np.full(len(some), detections.stamp)
         prior = self._arrivals.prior(places)
         beliefs = Beliefs.first(places, self.sensor.noise, SHIFT**2 * detections.cut[some], prior)
         return Tracks(
-            beliefs,
-            number=self._numbers(count),
-            existence=NEWCOMER * unexplained[some],
-            visible=np.ones(count),
-            born=np.full(count, detections.stamp),
-            last=np.full(count, detections.stamp),
+            number=self._numbers(len(some)),
+            beliefs=beliefs,
+            existence=existence[some],
+            visible=np.ones(len(some)),
+            born=stamps,
+            last=stamps,
             radius=detections.radii[some],
-            history=np.repeat(beliefs.mean[:, :1], len(self._times), axis=1),
+            history=beliefs.mean[:, :1].repeat(len(self._times), axis=1),
         )
 
     def _numbers(self, count: int) -> Array:
@@ -121,9 +131,13 @@ class Tracker:
 
     def _record(self, tracks: Tracks) -> None:
         first, last = self._times.searchsorted([self.time - self._memory, self.time])
-        kept, state = (
-            slice(max(first - 1, 0), last),
-            tracks.beliefs.modes[:, None] @ tracks.beliefs.mean,
-        )
-        self._times = np.append(self._times[kept], self.time)
-        self.tracks = replace(tracks, history=np.concatenate([tracks.history[:, kept], state], 1))
+        if not len(self.tracks):  # nobody has a past
+            first = last = 0
+        kept, beliefs = slice(max(first - 1, 0), last), tracks.beliefs
+        history = [tracks.history[:, kept], beliefs.modes[:, None] @ beliefs.mean]
+        self._times = np.concatenate([self._times[kept], [self.time]])
+        self.tracks = replace(tracks, history=np.concatenate(history, axis=1))
+
+
+def _only(tracks: Tracks, which: Array) -> Tracks:
+    return tracks if np.count_nonzero(which) == len(which) else tracks[which]

@@ -1,7 +1,7 @@
 """A rigid motion of the ground plane."""
 
-import cmath
-from dataclasses import dataclass
+import math
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -13,38 +13,30 @@ class Transform:
     """A turn about the origin, then a shift."""
 
     yaw: float = 0.0
-    shift: complex = 0j
+    shift: Array = field(default_factory=lambda: np.zeros(2))
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Transform) and (self.yaw, *self.shift) == (other.yaw, *other.shift)
 
     def __matmul__(self, first: "Transform") -> "Transform":
-        return Transform(self.yaw + first.yaw, self.point(first.shift))
+        return Transform(self.yaw + first.yaw, self.places(first.shift))
 
     @property
     def inverse(self) -> "Transform":
-        return Transform(-self.yaw, -self.shift * cmath.exp(-1j * self.yaw))
+        return Transform(-self.yaw, -(self.shift @ self.rotation))
 
     @property
     def rotation(self) -> Array:
-        cos, sin = np.cos(self.yaw), np.sin(self.yaw)
+        cos, sin = math.cos(self.yaw), math.sin(self.yaw)
         return np.array([[cos, -sin], [sin, cos]])
 
-    def point(self, point: complex) -> complex:
-        return point * cmath.exp(1j * self.yaw) + self.shift
+    def vectors(self, vectors: Array) -> Array:
+        """(..., 2) velocities or offsets, which only turn."""
+        return vectors @ self.rotation.T
 
-    def path(self, points: Array) -> Array:
-        """Of complex points."""
-        return points * cmath.exp(1j * self.yaw) + self.shift
-
-    def places(self, rows: Array) -> Array:
-        """Of (..., columns) rows that begin with x and y. The other columns stay."""
-        moved = rows.copy()
-        moved[..., :2] = rows[..., :2] @ self.rotation.T + (self.shift.real, self.shift.imag)
-        return moved
-
-    def octagons(self, rows: Array) -> Array:
-        """Of rows that begin with x, y and an angle."""
-        moved = self.places(rows)
-        moved[:, 2] += self.yaw
-        return moved
+    def places(self, places: Array) -> Array:
+        """(..., 2) positions."""
+        return self.vectors(places) + self.shift
 
 
 IDENTITY = Transform()

@@ -2,14 +2,19 @@
 
 import numpy as np
 
+from dkoop_ros.arrays import Array, as_xy
 from dkoop_ros.errors import InputError
 from dkoop_ros.models import LIFTINGS
 from dkoop_ros.perception.bumps import paint_bumps
 from dkoop_ros.perception.grid import UNKNOWN, Grid, tiles
 from dkoop_ros.settings import Settings
 from dkoop_ros.sim.detector import DetectorErrors, NoisyDetector
-from dkoop_ros.sim.scene import Scene
+from dkoop_ros.sim.scene import Box, Scene
 from dkoop_ros.vision.sighting import Sighting
+
+PIECE = (
+    32  # cells of a box's length that are painted at once, so that a long one needs no large window
+)
 
 
 class Cameras:
@@ -17,6 +22,7 @@ class Cameras:
         self._scene, self._world = scene, settings.world
         self.frame_id = settings.frame_id or "map"
         overlap = round(self._world.overlap / scene.resolution)
+        self._covered: dict[int, Array] = {}  # the cells under each box; a wall keeps its own
         self._split = settings.fleet.split
         self._tiles = tiles(scene.shape, settings.uavs, self._world.widths, overlap)
         own = vars(scene.errors)
@@ -39,14 +45,15 @@ class Cameras:
         if self._detector:
             sighting = Sighting(time, self._detector.detect(time, *scene.crowd.at(time)))
         density = paint_bumps(grid, sighting.places, scene.sigma)
-        if scene.boxes:
-            centres = grid.centres()
-            for box in scene.boxes:
-                density[box.distance(time, centres) < 0.49 * scene.resolution] = 1
+        for number, box in enumerate(scene.boxes):
+            if number not in self._covered or len(box.patrol.path) > 1:
+                self._covered[number] = _cells_under(box, time, grid)
+            density.ravel()[self._covered[number]] = 1
         if self._world.noise:
             random = np.random.default_rng([self._world.seed, round(time * 1000) % 2**32])
             density += self._world.noise * random.standard_normal(scene.shape, dtype=np.float32)
-        cells[:] = np.round(100 * density.clip(0, 1))
+        density.clip(0, 1, out=density)
+        cells[:] = np.multiply(density, 100, out=density).round(out=density)
         cells[~sighting.seen(grid)] = UNKNOWN
         return grid
 
@@ -54,3 +61,20 @@ class Cameras:
         """One grid for each UAV. Under fleet.split, each gets the whole and cuts its own tile."""
         whole = self.whole(time, stamp)
         return [whole if self._split else whole.tile(tile) for tile in self._tiles]
+
+
+def _cells_under(box: Box, time: float, grid: Grid) -> Array:
+    """The flat indices of the cells that are within half a cell of it, in an unturned grid."""
+    size, (rows, columns) = grid.resolution, grid.cells.shape
+    pieces = int(box.length / size / PIECE) + 1
+    along = box.length * ((np.arange(pieces) + 0.5) / pieces - 0.5)
+    middles = (box.patrol.at(time) + as_xy(along * np.exp(1j * box.angle)) - grid.corner) / size
+    reach, found = np.hypot(box.length / pieces, box.width) / 2 / size + 1, []
+    for middle in middles:
+        (x0, y0), (x1, y1) = np.clip(
+            [middle - reach, middle + reach + 1], 0, (columns, rows)
+        ).astype(int)
+        centres = grid.centres((slice(y0, y1), slice(x0, x1)))
+        row, column = (box.distance(time, centres) < 0.49 * size).nonzero()
+        found.append((y0 + row) * columns + x0 + column)
+    return np.concatenate(found)

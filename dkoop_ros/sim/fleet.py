@@ -5,9 +5,9 @@ from collections.abc import Mapping, Sequence
 
 from dkoop_ros.errors import InputError
 from dkoop_ros.fleet.predictor import Predictor
-from dkoop_ros.fleet.uav import Gossip, Uav
+from dkoop_ros.fleet.uav import Consensus, Uav
 from dkoop_ros.forecast.polytopes import Forecast
-from dkoop_ros.learned import Learned, part_name
+from dkoop_ros.learned import Learned, predictor_name, uav_name
 from dkoop_ros.models.lifting import Share
 from dkoop_ros.perception.frames import Frames
 from dkoop_ros.perception.grid import Grid
@@ -23,11 +23,11 @@ class Fleet:
     ) -> None:
         """`start` holds the parts of a saved model, by name."""
         parts = start or {}
-        self.predictor = Predictor(settings, parts.get(part_name(None)), frames)
-        self._queue: deque[Gossip] = deque()
+        self.predictor = Predictor(settings, parts.get(predictor_name()), frames)
+        self._queue: deque[Consensus] = deque()
         self.refusals: deque[tuple[int, InputError]] = deque(maxlen=100)  # of shares, by sender
         self.uavs = [
-            Uav(i, settings, self._queue.append, self._report, parts.get(part_name(i)), frames)
+            Uav(i, settings, self._queue.append, self._report, parts.get(uav_name(i)), frames)
             for i in range(settings.uavs)
         ]
 
@@ -58,6 +58,6 @@ class Fleet:
 
     def _deliver(self) -> None:
         while self._queue:
-            gossip = self._queue.popleft()
-            for j in self.uavs[gossip.estimate.sender].neighbours:
-                self.uavs[j].hear(gossip)
+            message = self._queue.popleft()
+            for j in self.uavs[message.estimate.sender].neighbours:
+                self.uavs[j].hear(message)

@@ -17,7 +17,7 @@ class World:
     def __init__(self, scene: Scene, settings: Settings) -> None:
         self.scene, self._robot, self.cameras = scene, settings.robot, Cameras(scene, settings)
         self._latency, self._lag = settings.world.latency, settings.world.base_lag
-        self.ticks = -math.ceil(settings.world.warm_up / TICK - 1e-6)  # the trip starts at 0
+        self.ticks = -math.ceil(settings.world.warm_up / TICK - 1e-6)  # the episode starts at 0
         earliest = min(self.shown_time, scene.sensor.begins if scene.sensor else math.inf)
         self.epoch = max(0, math.ceil(1 - earliest))  # ROS time must be positive
         dx, dy = scene.goal - scene.start

@@ -8,8 +8,9 @@ from dkoop_ros.fleet.predictor import Predictor
 from dkoop_ros.forecast.polytopes import Forecast
 from dkoop_ros.settings import FAMILIES, Settings
 from dkoop_ros.sim.cameras import Cameras
+from dkoop_ros.sim.crowds import Recording
 from dkoop_ros.sim.fleet import Fleet
-from dkoop_ros.sim.scene import Recording, Scene
+from dkoop_ros.sim.scene import Scene
 from dkoop_ros.studies.parallel import run_all
 from dkoop_ros.studies.scoring import score, watch
 

@@ -15,8 +15,9 @@ from dkoop_ros.learned import Learned
 from dkoop_ros.models.baselines import BASELINES
 from dkoop_ros.models.flow import SPACING, Flow
 from dkoop_ros.settings import Settings
+from dkoop_ros.sim.crowds import Recording
 from dkoop_ros.sim.fleet import Fleet
-from dkoop_ros.sim.scene import Recording, Scene
+from dkoop_ros.sim.scene import Scene
 from dkoop_ros.studies.ablation import ablate, check_ablation
 from dkoop_ros.studies.detection import describe, score_sensor
 from dkoop_ros.studies.parallel import run_all
@@ -97,8 +98,7 @@ def _plot_errors(scores: dict[str, dict[str, Any]], period: float, settings: Set
 
 def _plot_flow(flow: Flow, truth: Recording, scene: Scene) -> Figure:
     page, axes = figure(height=7)
-    ends = np.flatnonzero(~truth.continues) + 1
-    axes.plot(*np.insert(truth.points, ends, np.nan, axis=0).T, color="0.85", lw=0.5, zorder=0)
+    axes.plot(*truth.lines().T, color="0.85", lw=0.5, zorder=0)
     places, velocities, samples = flow.streams(SECTORS)
     (shown,) = (samples >= FEWEST).nonzero()
     if len(shown):

@@ -8,7 +8,8 @@ from scipy.optimize import linear_sum_assignment
 from scipy.spatial.distance import cdist
 
 from dkoop_ros.io.episodes import footage_of
-from dkoop_ros.sim.scene import Recording, Scene
+from dkoop_ros.sim.crowds import Recording
+from dkoop_ros.sim.scene import Scene
 
 MATCH = 1.0  # m within which a detection counts as a person
 

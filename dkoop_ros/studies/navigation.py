@@ -1,64 +1,97 @@
 """`dkoop evaluate navigation`: how often the robot gets through untouched."""
 
+import time
 from collections.abc import Sequence
-from dataclasses import asdict
+from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+from matplotlib.figure import Figure
 from scipy import stats
 from tqdm import tqdm
 
+from dkoop_ros.control.controller import Command, Controller
 from dkoop_ros.io.episodes import footage_of
 from dkoop_ros.io.models import load_model
-from dkoop_ros.io.report import Report, figure, plain, text_table, write_json
-from dkoop_ros.io.runs import write_trajectory
+from dkoop_ros.io.report import Link, Report, figure, plain, text_table, write_json
+from dkoop_ros.io.runs import write_page, write_trajectory
 from dkoop_ros.settings import Settings
-from dkoop_ros.sim.episode import simulate
+from dkoop_ros.sim.episode import Outcome
 from dkoop_ros.sim.fleet import Fleet
-from dkoop_ros.sim.scene import SAFE_DISTANCE, Scene
-from dkoop_ros.sim.trip import Outcome
+from dkoop_ros.sim.scene import PERSON_RADIUS, Scene
+from dkoop_ros.sim.simulator import simulate
 from dkoop_ros.studies.parallel import run_all
+from dkoop_ros.studies.planners import planner_named
+
+MANNER = {
+    "acceleration": "acceleration (m/s²)",
+    "jerk": "jerk (m/s³)",
+    "command_ms": "ms a command",
+}
 
 
-def evaluate_navigation(scenes: Sequence[Scene], settings: Settings, folder: Path) -> Path:
+class TimedController(Controller):
+    def __init__(self, settings: Settings, planner: str = "mpc") -> None:
+        super().__init__(settings, planner=planner_named(planner))
+        self.milliseconds: list[float] = []
+
+    def command(self, now: float) -> Command:
+        started = time.perf_counter()
+        command = super().command(now)
+        self.milliseconds.append(1e3 * (time.perf_counter() - started))
+        return command
+
+
+@dataclass(frozen=True)
+class Result:
+    scene: str
+    at: float
+    outcome: Outcome
+    manner: dict[str, float]  # by the keys of MANNER
+    page: str | None  # of a failure, from the folder
+
+
+def evaluate_navigation(
+    scenes: Sequence[Scene], settings: Settings, planner: str, folder: Path
+) -> Path:
     (folder / "episodes").mkdir(exist_ok=True)
     filmed = sorted(filter(footage_of, scenes), key=lambda scene: scene.at)
     for scene in tqdm(filmed, "detecting", mininterval=1, disable=not filmed):
         scene.sighting(scene.at + scene.time_limit)  # here, once, and not in every worker
-    jobs = [(s, settings, folder / "episodes" / f"{i:03}.csv") for i, s in enumerate(scenes)]
-    trips = list(zip(scenes, list(run_all(_drive, jobs, "trips")), strict=True))
-    by_file: dict[str, list[Outcome]] = {}
-    for scene, outcome in trips:
-        by_file.setdefault(scene.name, []).append(outcome)
-    files = {name: summarize(outcomes) for name, outcomes in by_file.items()}
-    episodes = [{"tracks": s.name, "at": s.at, **asdict(outcome)} for s, outcome in trips]
-    summary = {"files": files, "episodes": episodes, "settings": settings.flat()}
-    write_json(folder / "summary.json", summary)
-    print(text_table(table(files)))
+    jobs = [(scene, settings, planner, folder, number) for number, scene in enumerate(scenes)]
+    results, by_file = list(run_all(_drive, jobs, "episodes")), dict[str, list[Result]]()
+    for result in results:
+        by_file.setdefault(result.scene, []).append(result)
+    files, total = {name: _scores(own) for name, own in by_file.items()}, _scores(results)
+    episodes = [
+        {"tracks": r.scene, "at": r.at, **asdict(r.outcome), **r.manner, "page": r.page}
+        for r in results
+    ]
+    summary = {"planner": planner, "total": total, "files": files, "episodes": episodes}
+    write_json(folder / "summary.json", {**summary, "settings": settings.flat()})
+    rows = table({**files, "all": total} if len(files) > 1 else files)
+    manner = [list(MANNER.values()), [total[key] for key in MANNER]]
+    print(text_table(rows), text_table(manner), sep="\n")
 
     report = Report(folder, "Crossing recorded crowds")
-    report.table(table(files))
+    report.text(f"The planner is {planner}, and the forecast {settings.forecast.model}.")
+    report.table(rows)
     report.text("Intervals are 95%: Wilson's for the share of successes, Student's for the means.")
-    page, (nearest, times) = figure(1, 2, height=3.8)
-    for name, outcomes in by_file.items():
-        distances = sorted(o.min_distance for o in outcomes if o.min_distance is not None)
-        nearest.plot(distances, ".-", label=plain(name))
-        times.plot(sorted(o.time_to_goal for o in outcomes if o.time_to_goal is not None), ".-")
-    nearest.axhline(SAFE_DISTANCE, color="black", ls="--")
-    nearest.set(xlabel="trips, sorted", ylabel="least distance (m)", ylim=(0, 2))
-    nearest.legend()
-    times.set(xlabel="trips, sorted", ylabel="time to the goal (s)")
-    report.plot(page, "distances and times")
-    failed = [[i, s.name, f"{s.at:g}", str(o)] for i, (s, o) in enumerate(trips) if not o.success]
-    if failed:
-        report.heading("Failed trips")
-        report.table([["episode", "tracks", "at (s)", "outcome"], *failed])
+    report.table(manner)
+    report.text("These are means over the episodes; the first two are of their root mean squares.")
+    report.plot(_plot(by_file, settings.robot.radius + PERSON_RADIUS), "distances and times")
+    if failed := [(number, r) for number, r in enumerate(results) if r.page]:
+        report.heading("Failed episodes")
+        rows = [
+            [Link(f"episode {n}", str(r.page)), r.scene, f"{r.at:g}", r.outcome] for n, r in failed
+        ]
+        report.table([["page", "tracks", "at (s)", "outcome"], *rows])
     return report.save()
 
 
 def summarize(outcomes: Sequence[Outcome]) -> dict[str, Any]:
-    """Every trip is a success, a collision or a time-out. Times are of all that arrived."""
+    """Every episode is a success, a collision or a time-out. Times are of all that arrived."""
     successes = sum(o.success for o in outcomes)
     times = [o.time_to_goal for o in outcomes if o.time_to_goal is not None]
     distances = [o.min_distance for o in outcomes if o.min_distance is not None]
@@ -81,11 +114,11 @@ def table(summaries: dict[str, dict[str, Any]]) -> list[list[Any]]:
         return " to ".join(format(end, style) for end in interval) if interval else None
 
     header = ["", "successes", "interval", "collisions", "time-outs", "mean time (s)", "interval"]
-    rows: list[list[Any]] = [[*header, "least distance (m)"]]
+    rows: list[list[Any]] = [[*header, "minimum distance (m)"]]
     for name, s in summaries.items():
         score = [f"{s['successes']}/{s['trips']}", span(s["success_interval"], ".0%")]
-        time = [s["mean_time"], span(s["mean_time_interval"], ".1f")]
-        rows.append([name, *score, s["collisions"], s["timeouts"], *time, s["min_distance"]])
+        seconds = [s["mean_time"], span(s["mean_time_interval"], ".1f")]
+        rows.append([name, *score, s["collisions"], s["timeouts"], *seconds, s["min_distance"]])
     return rows
 
 
@@ -101,8 +134,35 @@ def _student(values: list[float]) -> list[float] | None:
     return [float(np.mean(values) - half), float(np.mean(values) + half)]
 
 
-def _drive(job: tuple[Scene, Settings, Path]) -> Outcome:
-    scene, settings, path = job
-    trip = simulate(scene, settings, score_only=True, fleet=Fleet(settings, load_model(settings)))
-    write_trajectory(path, trip)
-    return trip.outcome()
+def _scores(results: Sequence[Result]) -> dict[str, Any]:
+    manner = {key: float(np.mean([result.manner[key] for result in results])) for key in MANNER}
+    return summarize([result.outcome for result in results]) | manner
+
+
+def _plot(by_file: dict[str, list[Result]], safe_distance: float) -> Figure:
+    page, (nearest, times) = figure(1, 2, height=3.8)
+    for name, results in by_file.items():
+        outcomes = [result.outcome for result in results]
+        distances = sorted(o.min_distance for o in outcomes if o.min_distance is not None)
+        nearest.plot(distances, ".-", label=plain(name))
+        times.plot(sorted(o.time_to_goal for o in outcomes if o.time_to_goal is not None), ".-")
+    nearest.axhline(safe_distance, color="black", ls="--")
+    nearest.set(
+        xlabel="episodes, sorted", ylabel="minimum distance (m)", ylim=(0, 4 * safe_distance)
+    )
+    nearest.legend()
+    times.set(xlabel="episodes, sorted", ylabel="time to the goal (s)")
+    return page
+
+
+def _drive(job: tuple[Scene, Settings, str, Path, int]) -> Result:
+    scene, settings, planner, folder, number = job
+    fleet, controller = Fleet(settings, load_model(settings)), TimedController(settings, planner)
+    episode = simulate(scene, settings, score_only=True, fleet=fleet, controller=controller)
+    write_trajectory(folder / "episodes" / f"{number:03}.csv", episode)
+    outcome, page = episode.outcome(), None
+    if not outcome.success:
+        (folder / "failures").mkdir(exist_ok=True)
+        write_page(folder / (page := f"failures/{number:03}.html"), episode)
+    manner = episode.smoothness() | {"command_ms": float(np.mean(controller.milliseconds))}
+    return Result(scene.name, scene.at, outcome, manner, page)

@@ -5,12 +5,14 @@ from typing import Any
 
 import numpy as np
 
-from dkoop_ros.arrays import Array
-from dkoop_ros.forecast.polytopes import Forecast, Kind
+from dkoop_ros.arrays import Array, as_complex, as_xy, length
+from dkoop_ros.forecast.polytopes import MOVABLE, Forecast
+from dkoop_ros.perception.kalman import mahalanobis
 from dkoop_ros.settings import Settings
 from dkoop_ros.sim.cameras import Cameras
+from dkoop_ros.sim.crowds import Recording
 from dkoop_ros.sim.fleet import Fleet
-from dkoop_ros.sim.scene import Recording, Scene
+from dkoop_ros.sim.scene import Scene
 
 BEFORE, AFTER, SETTLING = 7, 12, 4.0  # samples, samples, seconds
 
@@ -52,20 +54,20 @@ def _compare(
     forecast: Forecast, time: float, truth: Array, recording: Recording
 ) -> tuple[Array, Array]:
     """Errors, and whether the truth is in the error ellipse, each (people, AFTER)."""
-    obstacles = forecast.at(time + recording.period * np.arange(AFTER + 1))
-    obstacles = obstacles.only(Kind.MOVING, Kind.STANDING)
-    obstacles = obstacles[obstacles.body[0, :, 0] > 0]
-    if not len(obstacles.kind):  # blind guesses are the crowd's centre
-        error = np.linalg.norm(truth[:, 1:] - recording.points.mean(axis=0), axis=-1)
+    obstacles = forecast.only(*MOVABLE).at(time + recording.period * np.arange(AFTER + 1))
+    obstacles = obstacles[obstacles.present[0]]
+    if not len(obstacles.kind):  # with nothing to go by, everyone is at the crowd's centre
+        error = length(truth[:, 1:] - recording.points.mean(axis=0))
         return error, np.zeros(error.shape, dtype=bool)
-    nearest = obstacles[np.linalg.norm(truth[:, :1] - obstacles.centre[0], axis=-1).argmin(axis=1)]
-    miss = (truth.swapaxes(0, 1) - nearest.centre) @ [1, 1j] * np.exp(-1j * nearest.angle)
+    nearest = obstacles[length(truth[:, :1] - obstacles.centre[0]).argmin(axis=1)]
+    miss = as_xy(as_complex(truth.swapaxes(0, 1) - nearest.centre) * np.exp(-1j * nearest.angle))
     # Three facets of an ellipse's octagon give its whole matrix: see `ellipse_offsets`.
-    squares = np.where(nearest.doubt > 0, nearest.doubt, np.maximum(nearest.body, 1e-9)) ** 2
-    xx, yy, x, y = squares[..., 0], squares[..., 2], miss.real, miss.imag
-    xy = squares[..., 1] - (xx + yy) / 2
-    inside = yy * x**2 - 2 * xy * x * y + xx * y**2 <= xx * yy - xy**2
-    return np.abs(miss)[1:].T, inside[1:].T
+    offsets = np.where(nearest.uncertainty > 0, nearest.uncertainty, nearest.footprint.clip(1e-9))
+    xx, diagonal, yy, *_ = np.moveaxis(offsets**2, -1, 0)
+    xy = diagonal - (xx + yy) / 2
+    ellipse = np.stack([xx, xy, xy, yy], axis=-1).reshape(*xx.shape, 2, 2)
+    inside = mahalanobis(miss, ellipse)[0] <= 1
+    return length(miss)[1:].T, inside[1:].T
 
 
 def futures_in(recording: Recording) -> dict[int, list[Array]]:

@@ -10,10 +10,10 @@ from matplotlib.figure import Figure
 from dkoop_ros.io.models import load_model
 from dkoop_ros.io.report import Report, figure, text_table, write_json
 from dkoop_ros.settings import Settings
-from dkoop_ros.sim.episode import simulate
+from dkoop_ros.sim.episode import Outcome
 from dkoop_ros.sim.fleet import Fleet
 from dkoop_ros.sim.scene import Scene
-from dkoop_ros.sim.trip import Outcome
+from dkoop_ros.sim.simulator import simulate
 from dkoop_ros.studies.navigation import summarize, table
 from dkoop_ros.studies.parallel import run_all
 
@@ -30,7 +30,7 @@ def evaluate_sensitivity(
         for level in levels[name]
     }
     distinct = list(dict.fromkeys(variants.values()))
-    outcomes = iter(run_all(_drive, [(s, v) for v in distinct for s in scenes], "trips"))
+    outcomes = iter(run_all(_drive, [(s, v) for v in distinct for s in scenes], "episodes"))
     scores = {variant: summarize([next(outcomes) for _ in scenes]) for variant in distinct}
     curves = {
         name: [{"level": level, **scores[variants[name, level]]} for level in sorted(levels[name])]

@@ -21,6 +21,9 @@ TARGETS = {
     "cycle_ms_p99": "<= 40",
     "paper_cycle_ms_p50": "<= 80",
     "dds_latency_ms_p99": "<= 60",
+    "predictor_growth": "<= 13",
+    "command_ms_p99_open": "",
+    "command_ms_p99_on_map": "<= 3 times that",
 }
 # Each growth table: what it varies, then what is plotted.
 PLOTS = {
@@ -28,6 +31,7 @@ PLOTS = {
     "cells_on_nodes": ("cells", "largest_node_mb", "consensus_bytes"),
     "uavs": ("uavs", "bytes_per_second", "frame_ms", "round_ms", "ade"),
     "uavs_on_nodes": ("uavs", "bytes_per_second", "round_ms", "ade"),
+    "people": ("people", "predictor_ms"),
     "obstacles": ("obstacles", "command_ms_p50", "command_ms_p99"),
 }
 
@@ -63,8 +67,8 @@ def bench(folder: Path, quick: bool) -> Path:
     for name, (varied, *plotted) in PLOTS.items():
         table = results[name]
         report.heading(f"Growth: {name.replace('_', ' ')}")
-        page, panels = figure(1, len(plotted), height=2.8)
-        for axes, key in zip(panels, plotted, strict=True):
+        page, panels = figure(1, len(plotted), height=2.8, squeeze=False)
+        for axes, key in zip(panels.ravel(), plotted, strict=True):
             axes.plot([row[varied] for row in table], [row[key] for row in table], "o-")
             axes.set(xlabel=varied, title=key, ylim=(0, 1.15 * max(row[key] for row in table)))
         report.plot(page, f"growth_{name}", keep=True)

@@ -21,9 +21,9 @@ from tqdm import tqdm
 from dkoop_ros.forecast.polytopes import Forecast
 from dkoop_ros.io import messages
 from dkoop_ros.nodes import compose, layout, wiring
-from dkoop_ros.nodes.processes import Rig, rig
 from dkoop_ros.nodes.world import WorldNode
 from dkoop_ros.perception.grid import Grid
+from dkoop_ros.runner.processes import Rig, rig
 from dkoop_ros.settings import Settings
 from dkoop_ros.studies.bench.growth import PEOPLE, fleet_area, forecast_error
 
@@ -123,7 +123,7 @@ def _observe(scenario: str, uavs: int, seconds: float) -> dict[str, Any]:
         memory = max(
             psutil.Process(child.pid).memory_info().rss for child in nodes.children.values()
         )
-    clouds, gossip, shares = (heard[topic.name] for topic in watched)
+    clouds, consensus, shares = (heard[topic.name] for topic in watched)
 
     forecasts: dict[float, Forecast] = {}
     latency = {}
@@ -135,16 +135,16 @@ def _observe(scenario: str, uavs: int, seconds: float) -> dict[str, Any]:
         latency[stamp] = 1e3 * (arrival - world.sent[stamp])
         forecasts[stamp] = replace(forecast, stamp=stamp - world.world.epoch)
     rounds = defaultdict(list)
-    for arrival, data in gossip:
-        said = messages.read_gossip(deserialize_message(data, wiring.message_type(watched[1])))
+    for arrival, data in consensus:
+        said = messages.read_consensus(deserialize_message(data, wiring.message_type(watched[1])))
         rounds[said.estimate.stamp].append(arrival)
     scene, delays = world.world.scene, list(latency.values())
     return {
         "uavs": uavs,
         "cells": world.world.cameras.views(0, 0)[0].cells.size,
         "largest_node_mb": memory / 1e6,
-        "consensus_bytes": len(gossip[-1][1]),
-        "bytes_per_second": sum(len(data) for _, data in gossip + shares)
+        "consensus_bytes": len(consensus[-1][1]),
+        "bytes_per_second": sum(len(data) for _, data in consensus + shares)
         / (len(shares) * scene.period),
         "round_ms": 1e3
         * float(np.median([np.ptp(t) / (len(t) - 1) for t in rounds.values() if len(t) > 1])),

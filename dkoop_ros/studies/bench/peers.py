@@ -16,11 +16,12 @@ import pykoop
 from dkoop_ros.arrays import Array
 from dkoop_ros.control.candidates import Candidates
 from dkoop_ros.control.facets import Facets
-from dkoop_ros.control.mpc import Mpc, Reference
+from dkoop_ros.control.mpc import Mpc
+from dkoop_ros.control.planner import Reference
 from dkoop_ros.control.solver import Problem, Solver
 from dkoop_ros.control.unicycle import State
 from dkoop_ros.errors import RunError
-from dkoop_ros.forecast.polytopes import Kind
+from dkoop_ros.forecast.polytopes import MOVABLE
 from dkoop_ros.io.scenarios import load_scene
 from dkoop_ros.koopman import learn, learn_centralized, rules
 from dkoop_ros.koopman.batch import pairs
@@ -95,12 +96,12 @@ def _pydmd() -> tuple[Way, Way]:
 def _opti() -> tuple[Way, Way]:
     """Ten moments amid the built-in scene's 12 people, in turn, so that no hot start is free."""
     settings, scene = Settings(), load_scene()
-    mpc, cases = Mpc(settings), []
+    mpc, times, cases = Mpc(settings), settings.control.times[1:], []
     for forecast in list(watch(scene, settings, Fleet(settings), 8.0))[-10:]:
         state = State(0.8 * forecast.stamp, 0.8 * forecast.stamp, np.pi / 4, 1.0)
-        reference = Reference((0.5 + 1.2 * mpc.times) * np.exp(1j * np.pi / 4), final=False)
-        people = forecast.at(forecast.stamp + mpc.times).only(Kind.MOVING, Kind.STANDING)
-        candidate = Candidates(settings).roll_out(state, reference.points, None)[1]
+        reference = Reference(np.outer(0.5 + 1.2 * times, [0.5**0.5] * 2), final=False)
+        people = forecast.at(forecast.stamp + times).only(*MOVABLE)
+        candidate = Candidates(settings).roll_out(state, reference.points, None)[Candidates.DIRECT]
         cases.append((candidate, reference, Facets.around(people, state.position, settings, 1.0)))
     solver = Solver(*mpc.problem(*cases[0]).a.shape)
     ours = (lambda: [solver.solve(mpc.problem(*case)) for case in cases], np.array)

@@ -1,20 +1,19 @@
 """The robot among the paper's 12 obstacles, under both profiles and the Kalman rival."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.patches import Polygon
 
-from dkoop_ros.forecast.polytopes import Kind
-from dkoop_ros.io import runs
-from dkoop_ros.io.pictures import LEGEND
+from dkoop_ros.forecast.polytopes import MOVABLE
+from dkoop_ros.io.pictures import LEGEND, Painter
 from dkoop_ros.io.profiles import load_settings
 from dkoop_ros.io.report import Report, figure
-from dkoop_ros.perception import octagons
-from dkoop_ros.sim.episode import simulate
+from dkoop_ros.sim.episode import Episode
 from dkoop_ros.sim.fleet import Fleet
-from dkoop_ros.sim.trip import Trip
+from dkoop_ros.sim.simulator import simulate
 from dkoop_ros.studies import navigation
 from dkoop_ros.studies.paper.scene import paper_scene
 from dkoop_ros.studies.parallel import run_all
@@ -28,8 +27,8 @@ OVERLAY_TIME, OVERLAY_STEPS = 15.2, (1, 7, 14)
 
 def drive(report: Report, seeds: int) -> dict[str, Any]:
     jobs = [(profile, model, seed) for profile, model in RUNS.values() for seed in range(seeds)]
-    trips = list(run_all(_trip, jobs, "closed loop"))
-    by_run = {name: trips[i * seeds : (i + 1) * seeds] for i, name in enumerate(RUNS)}
+    episodes = list(run_all(_episode, jobs, "closed loop"))
+    by_run = {name: episodes[i * seeds : (i + 1) * seeds] for i, name in enumerate(RUNS)}
     summaries = {
         name: navigation.summarize([t.outcome() for t in own]) for name, own in by_run.items()
     }
@@ -42,8 +41,8 @@ def drive(report: Report, seeds: int) -> dict[str, Any]:
         report.plot(_trajectory(first), f"trajectory_{profile}", keep=True)
         report.plot(_snapshots(first), f"snapshots_{profile}", keep=True)
         report.text(LEGEND)
-        report.plot(runs.plot_distances(first), f"distances_{profile}", keep=True)
-        report.plot(runs.plot_inputs(first), f"inputs_{profile}", keep=True)
+        report.plot(_distances(first), f"distances_{profile}", keep=True)
+        report.plot(_inputs(first), f"inputs_{profile}", keep=True)
         report.plot(_overlays(profile), f"overlays_{profile}", keep=True)
         report.text(
             "Blue: forecast density. Orange: its polytopes. Crosses: where the obstacles went."
@@ -51,19 +50,21 @@ def drive(report: Report, seeds: int) -> dict[str, Any]:
     return {"closed_loop": summaries}
 
 
-def _trip(job: tuple[str, str, int]) -> Trip:
+def _episode(job: tuple[str, str, int]) -> Episode:
     profile, model, seed = job
     settings = load_settings(profile, None, {**WARM_UP, "forecast.model": model})
-    return simulate(paper_scene(seed), settings, score_only=seed > 0)
+    episode = simulate(paper_scene(seed), settings, score_only=seed > 0)
+    return replace(episode, snapshots=[]) if seed else episode
 
 
-def _trajectory(trip: Trip) -> Figure:
+def _trajectory(episode: Episode) -> Figure:
     page, axes = figure(height=5.5)
-    rows, scene = np.array(trip.rows), trip.scene
-    for path in np.swapaxes([scene.crowd.at(time)[1] for time in rows[:, 0]], 0, 1):
+    times, scene = [sample.time for sample in episode.samples], episode.scene
+    places = np.array([sample.state.position for sample in episode.samples])
+    for path in np.swapaxes([scene.crowd.at(time)[1] for time in times], 0, 1):
         axes.plot(*path.T, color="0.75", lw=1)
         axes.plot(*path[-1], "o", color="0.5")
-    page.colorbar(axes.scatter(rows[:, 1], rows[:, 2], c=rows[:, 0], s=10, zorder=3), label="t (s)")
+    page.colorbar(axes.scatter(*places.T, c=times, s=10, zorder=3), label="t (s)")
     axes.plot(*scene.goal, "g*", ms=16)
     axes.set(
         aspect="equal", xlabel="x (m)", ylabel="y (m)", title="The robot; in grey, the obstacles"
@@ -71,11 +72,40 @@ def _trajectory(trip: Trip) -> Figure:
     return page
 
 
-def _snapshots(trip: Trip) -> Figure:
+def _snapshots(episode: Episode) -> Figure:
     page, panels = figure(1, 3, height=3.5)
-    for axes, picture in zip(panels, runs.film(trip, len(trip.snapshots) // 4)[1:], strict=False):
-        axes.imshow(picture.convert("RGB"))
+    painter, every = Painter(episode), len(episode.snapshots) // 4
+    for axes, snapshot in zip(panels, episode.snapshots[every::every], strict=False):
+        axes.imshow(painter.paint(snapshot))
         axes.axis("off")
+    return page
+
+
+def _distances(episode: Episode) -> Figure:
+    page, axes = figure()
+    times = [sample.time for sample in episode.samples]
+    for name in episode.samples[0].distances:
+        axes.plot(times, [sample.distances.get(name, np.nan) for sample in episode.samples], lw=1)
+    axes.axhline(episode.safe_distance, color="black", ls="--", label="collision")
+    axes.set(xlabel="t (s)", ylabel="m", ylim=(0, 8), title="Distance to each obstacle")
+    axes.legend(loc="upper right")
+    return page
+
+
+def _inputs(episode: Episode) -> Figure:
+    t, theta, v, omega = np.transpose(
+        [(s.time, s.state.theta, *s.state.twist) for s in episode.samples]
+    )
+    acceleration = np.diff(v * np.exp(1j * theta)) / np.diff(t)
+    page, (speed, inputs, turn) = figure(3, height=5, sharex=True)
+    speed.plot(t, v)
+    speed.set(ylabel="v (m/s)", title="Inputs")
+    inputs.plot(t[1:], acceleration.real, label="$a_x$")
+    inputs.plot(t[1:], acceleration.imag, label="$a_y$")
+    inputs.set(ylabel="m/s²")
+    inputs.legend(loc="upper right", ncol=2)
+    turn.plot(t, omega)
+    turn.set(xlabel="t (s)", ylabel="ω (rad/s)")
     return page
 
 
@@ -87,14 +117,11 @@ def _overlays(profile: str) -> Figure:
     for axes, h in zip(panels, OVERLAY_STEPS, strict=True):
         grid = fleet.predictor.lifting.density(forecast, [h])
         assert grid
-        corners = octagons.vertices(grid.outline())
-        (x0, y0), (x1, y1) = corners.min(axis=0), corners.max(axis=0)
+        ((x0, y0),), ((x1, y1),) = grid.outline().bounds
         axes.imshow(
             grid.cells, cmap="Blues", vmin=0, vmax=100, origin="lower", extent=(x0, x1, y0, y1)
         )
-        for outline in octagons.vertices(
-            forecast.polytopes.octagons(h, Kind.MOVING, Kind.STANDING)
-        ):
+        for outline in forecast.polytopes.octagons(h, *MOVABLE).vertices:
             axes.add_patch(Polygon(outline, fill=False, color="tab:orange"))
         axes.plot(*scene.crowd.at(forecast.stamp + h * forecast.step)[1].T, "kx")
         axes.set(title=f"t = {forecast.stamp:g} s, h = {h}", xlim=(x0, x1), ylim=(y0, y1))

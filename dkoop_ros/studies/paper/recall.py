@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from dkoop_ros.arrays import Array
-from dkoop_ros.forecast.polytopes import Kind
+from dkoop_ros.forecast.polytopes import MOVABLE
 from dkoop_ros.io.report import Report, figure
 from dkoop_ros.koopman import learn
 from dkoop_ros.settings import Settings
@@ -36,7 +36,7 @@ def found_cells(report: Report) -> dict[str, Any]:
     report.plot(page, "cells_found", keep=True)
     report.text(
         "A pixel forecast is a combination of the last N frames, so it cannot put an obstacle "
-        "where none has just been. The motion lifting is credited with each blob's body alone."
+        "where none has just been. The motion lifting is credited with each blob's footprint alone."
     )
     return {"cells_found": results}
 
@@ -52,13 +52,13 @@ def _count(speed: float, seed: int) -> Array:
         if now < WINDOW or now % 4:
             continue
         operator = learn([part[:, now - WINDOW : now + 1] for part in frames], RING, rounds=1000)
-        blobs = forecast.polytopes.only(Kind.MOVING, Kind.STANDING)
+        blobs = forecast.polytopes.only(*MOVABLE)
         apart = np.linalg.norm(centres[:, None, None] - blobs.centre[1:], axis=-1)
         claims = np.array(
             [
                 operator.forecast(whole[:, now], HORIZON) > 0.5,
                 np.tile(whole[:, now, None] > 0.5, HORIZON),
-                (apart <= blobs.body[1:, :, 0]).any(axis=-1),
+                (apart <= blobs.footprint[1:, :, 0]).any(axis=-1),
             ]
         )
         truth = np.broadcast_to(whole[:, now + 1 : now + 1 + HORIZON] > 0.5, claims.shape)

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from dkoop_ros.forecast.polytopes import Kind
+from dkoop_ros.forecast.polytopes import MOVABLE
 from dkoop_ros.io.profiles import load_settings
 from dkoop_ros.io.report import Report, figure
 from dkoop_ros.koopman import Graph, learn, learn_centralized
@@ -55,7 +55,7 @@ def overlap(report: Report) -> dict[str, Any]:
             settings = load_settings(profile, overrides={**layout, "forecast.horizon": 1})
             fleet = Fleet(settings)
             found = [
-                (forecast.polytopes.only(Kind.MOVING, Kind.STANDING).body[0, :, 0] > 0).sum()
+                forecast.polytopes.only(*MOVABLE).present[0].sum()
                 for forecast in watch(paper_scene(), settings, fleet, 12.0)
             ]
             rows = sum(len(share.rows) for share in fleet.predictor.live)

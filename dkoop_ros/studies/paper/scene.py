@@ -9,7 +9,8 @@ from dkoop_ros.io.scenarios import load_scene
 from dkoop_ros.koopman import Graph
 from dkoop_ros.settings import Settings
 from dkoop_ros.sim.cameras import Cameras
-from dkoop_ros.sim.scene import Scene, Scripted, wanderers
+from dkoop_ros.sim.crowds import Scripted, wanderers
+from dkoop_ros.sim.scene import Scene
 
 WINDOW, HORIZON, ROUNDS, TOLERANCE = 10, 14, 200, 1e-3
 RING = Graph.parse("ring", 3)

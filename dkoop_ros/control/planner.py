@@ -1,0 +1,42 @@
+"""What the controller asks of a local planner: the MPC, or one of its peers."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Protocol
+
+from dkoop_ros.arrays import Array
+from dkoop_ros.control.unicycle import Plan, State
+from dkoop_ros.forecast.polytopes import Polytopes
+from dkoop_ros.settings import Settings
+
+
+@dataclass(frozen=True)
+class Reference:
+    points: Array  # (H, 2), relative to the robot: where it should be at each step
+    final: bool  # the last point is a goal, at which the robot's work is done
+
+
+@dataclass(frozen=True)
+class Situation:
+    """One control period. The steps 1 .. H are `control.step` apart."""
+
+    state: State
+    reference: Reference
+    obstacles: Polytopes  # at those steps
+    patience: float  # falls from 1 as the robot waits
+    last: Plan | None  # the plan of the period before, shifted to the present
+
+
+@dataclass(frozen=True)
+class Solution:
+    plan: Plan
+    path: Array  # (H + 1, 2): positions at the steps 0 .. H
+    slack: float  # the most that any step takes from any obstacle
+
+
+class Planner(Protocol):
+    def plan(self, situation: Situation) -> Solution | None:
+        """None makes the robot brake."""
+
+
+PlannerType = Callable[[Settings], Planner]

@@ -1,0 +1,108 @@
+"""The way to a goal: straight, round walls, or round a crowd.
+
+A search runs a slice in each control period, so that none delays a command. Meanwhile the robot
+keeps to the way that it has.
+"""
+
+from collections.abc import Generator
+
+import numpy as np
+
+from dkoop_ros.arrays import Array, length
+from dkoop_ros.control.detour import Crowding, choose_detour
+from dkoop_ros.control.route import SPACING, Route
+from dkoop_ros.control.terrain import Terrain
+from dkoop_ros.forecast.polytopes import Forecast, Kind
+from dkoop_ros.perception.transform import IDENTITY, Transform
+from dkoop_ros.settings import Settings
+
+ROOMY, SLOP = 0.3, 0.02  # m: a straight way needs this much room, or that of its ends, less this
+STRAY = 1.0  # m from a route that calls for a new one
+GRAZING = 0.5  # m at each end of a route, in which it may touch a wall
+SEARCH_PERIOD = 1.0  # s between searches while there is no way
+SEARCH_WIDTH = 15.0  # m beyond its ends, at least, in which a way is looked for
+DETOUR_PERIOD = 0.35  # s between looks for a way round the crowd
+
+Work = Generator[None, None, None]
+
+
+def terrain_of(forecast: Forecast, settings: Settings, wary: bool) -> Terrain:
+    """To a `wary` robot, standing people are walls too."""
+    kinds = (Kind.WALL, Kind.FENCE, Kind.STANDING) if wary else (Kind.WALL, Kind.FENCE)
+    radius = settings.robot.radius + settings.control.margin
+    return Terrain(forecast.seen, forecast.polytopes.octagons(0, *kinds), radius)
+
+
+class Router:
+    def __init__(self, settings: Settings) -> None:
+        self._settings = settings
+        # How far inside the kept distance a goal may lie, and still be worth a try.
+        self._tolerance = settings.control.goal_tolerance + settings.control.margin
+        self.no_way = False  # as the last search found
+        self._direct: Route | None = None
+        self._detour: Route | None = None  # leaves that, to go round a crowd
+        self._work: Work | None = None
+        self._forecast: Forecast | None = None  # that the last work was on
+        self._drift = IDENTITY  # how the frame has been corrected since that began
+        self._searched = self._detoured = -np.inf
+
+    @property
+    def route(self) -> Route | None:
+        """None if there is no way, or none has been found yet."""
+        return self._detour or self._direct
+
+    def move(self, change: Transform) -> None:
+        self._drift = change @ self._drift
+        for route in filter(None, (self._direct, self._detour)):
+            route.move(change)
+
+    def update(
+        self, now: float, position: Array, goal: Array, forecast: Forecast, wary: bool
+    ) -> None:
+        """Once a period: do a slice of the work on the newest forecast, and follow the robot."""
+        if not self._work and forecast is not self._forecast:
+            self._forecast, self._drift = forecast, IDENTITY
+            self._work = self._revise(now, position, goal, forecast, wary)
+        if self._work and next(self._work, self) is self:
+            self._work = None
+        for route in filter(None, (self._direct, self._detour)):
+            route.advance(position)
+
+    def _revise(
+        self, now: float, start: Array, goal: Array, forecast: Forecast, wary: bool
+    ) -> Work:
+        if self._direct:
+            yield  # the period in which a forecast comes has enough to do
+        terrain, straight = (
+            terrain_of(forecast, self._settings, wary),
+            Route(np.array([start, goal])),
+        )
+        room = terrain.room(straight.ahead)
+        if room.min() > max(0.0, min(ROOMY, room[0], room[-1]) - SLOP):
+            self._direct = self._placed(straight)
+        elif not self._still_good(terrain, start, goal):
+            if not self._direct and 0 <= now - self._searched < SEARCH_PERIOD:
+                return
+            self._searched, width = now, max(SEARCH_WIDTH, float(length(goal - start)))
+            path = yield from terrain.search(start, goal, self._tolerance, SPACING, width)
+            self._direct, self._detour = None if path is None else self._placed(Route(path)), None
+            self._detoured = now
+        self.no_way = not self._direct
+        if self._direct and not 0 <= now - self._detoured < DETOUR_PERIOD:
+            crowding = Crowding.of(forecast, now, start, self._settings.robot.max_speed)
+            self._detoured = now
+            self._detour = yield from choose_detour(self._direct, self._detour, terrain, crowding)
+
+    def _placed(self, route: Route) -> Route:
+        """One that was found before the latest corrections."""
+        if self._drift is not IDENTITY:
+            route.move(self._drift)
+        return route
+
+    def _still_good(self, terrain: Terrain, start: Array, goal: Array) -> bool:
+        if not self._direct or length(self._direct.ahead[0] - start) > STRAY:
+            return False
+        if length(self._direct.ahead[-1] - self._drift.places(goal)) > SLOP:
+            return False
+        room, ends = terrain.room(self._direct.ahead), int(GRAZING / SPACING)
+        return bool(room[ends:-ends].min(initial=1) > 0 and room.min() > -self._tolerance)

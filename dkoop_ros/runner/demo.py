@@ -1,0 +1,107 @@
+"""`dkoop demo`: one episode on real nodes, watched from this process."""
+
+import contextlib
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from rclpy.serialization import deserialize_message
+from tqdm import tqdm
+
+from dkoop_ros.control.controller import Status
+from dkoop_ros.io import messages
+from dkoop_ros.nodes import layout, tf, wiring
+from dkoop_ros.runner.processes import rig
+from dkoop_ros.settings import Settings
+from dkoop_ros.sim.episode import Episode
+from dkoop_ros.sim.scene import Scene
+from dkoop_ros.sim.world import TICK, World
+
+Handler = Callable[[Any], None]
+
+
+class Watcher:
+    """Fills in an episode from what the nodes publish."""
+
+    def __init__(self, scene: Scene, settings: Settings) -> None:
+        self.episode, self.stamp, self._epoch = (
+            Episode(scene, settings.robot.radius),
+            0.0,
+            World(scene, settings).epoch,
+        )
+        self.handlers: dict[layout.Topic, Handler] = {
+            layout.ODOM: self._odometry,
+            layout.POLYTOPES: lambda m: setattr(
+                self.episode, "forecast", messages.read_forecast(m)
+            ),
+            layout.PLAN: lambda m: setattr(self.episode, "plan", messages.read_points(m.poses)),
+            layout.DIAGNOSTICS: self._diagnostics,
+            layout.STATUS: lambda m: setattr(self.episode, "status", Status(m.data)),
+        }
+        for index, topic in enumerate(layout.grid_topics(settings)):
+            self.handlers[topic] = partial(self._grid, index)
+
+    @property
+    def time(self) -> float:
+        return self.stamp - self._epoch
+
+    def _odometry(self, message: Any) -> None:
+        self.stamp = messages.read_stamp(message.header.stamp)
+        if self.time > self.episode.scene.at - TICK / 2 and not self.episode.over:
+            self.episode.log(self.time, messages.read_state(message))
+
+    def _diagnostics(self, report: Any) -> None:
+        for pair in (pair for status in report.status for pair in status.values):
+            if pair.key == "slack":
+                self.episode.slack = float(pair.value)
+
+    def _grid(self, index: int, message: Any) -> None:
+        self.episode.grids = dict(
+            sorted({**self.episode.grids, index: messages.read_grid(message, 0)}.items())
+        )
+
+
+def demo(
+    scene: Scene, source: Mapping[str, Any], settings: Settings, bag: Path | None = None
+) -> Episode:
+    """`source` tells the world node where the scene is; `bag` is where to record, if at all."""
+    watcher = Watcher(scene, settings)
+    episode, topics = watcher.episode, list(watcher.handlers)
+    with contextlib.ExitStack() as stack:
+        recorder, unwritten = None, list[tuple[layout.Topic, bytes]]()
+        if bag:
+            from dkoop_ros.runner.recorder import Recorder
+
+            topics += [layout.cmd_vel(settings), layout.GOAL, layout.MARKERS, layout.DENSITY]
+            topics += [layout.TF] if tf.PRESENT else []
+            recorder = stack.enter_context(Recorder(bag))
+
+        def receive(topic: layout.Topic, data: bytes) -> None:
+            if topic in watcher.handlers:
+                watcher.handlers[topic](deserialize_message(data, wiring.message_type(topic)))
+            if recorder and (watcher.stamp or topic.latched):  # which is not sent again
+                unwritten.append((topic, data))
+            while recorder and watcher.stamp and unwritten:
+                topic, data = unwritten.pop(0)
+                recorder.write(topic, watcher.stamp, data)
+
+        nodes = stack.enter_context(rig())
+        for topic in topics:
+            wiring.subscription(
+                nodes.node, replace(topic, depth=200), partial(receive, topic), raw=True
+            )
+        specs = layout.simulation(settings, {**source, "watchers": 1})
+        nodes.start(specs)
+        nodes.spin_until(lambda: watcher.stamp, "the nodes to start")
+        bar = stack.enter_context(tqdm(bar_format="{desc}", mininterval=0.5))
+        while not episode.over:
+            nodes.spin_until(partial(_moved_on, watcher, watcher.stamp), "the world's clock", 30)
+            bar.set_description_str(episode.progress(), refresh=False)
+            bar.update()
+    return episode
+
+
+def _moved_on(watcher: Watcher, stamp: float) -> bool:
+    return watcher.stamp > stamp

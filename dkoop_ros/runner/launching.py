@@ -1,0 +1,162 @@
+"""What the launch files share. Only `ros2 launch` imports this."""
+
+import os
+import tempfile
+from collections.abc import Callable, Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import yaml
+from ament_index_python.packages import (
+    PackageNotFoundError,
+    get_package_prefix,
+    get_package_share_directory,
+)
+from launch.actions import DeclareLaunchArgument, OpaqueFunction, Shutdown
+from launch.launch_description import LaunchDescription
+from launch.logging import get_logger
+from launch_ros.actions import Node
+
+from dkoop_ros.errors import InputError, RunError
+from dkoop_ros.io.homographies import read_homography
+from dkoop_ros.io.models import load_model
+from dkoop_ros.io.profiles import load_settings, node_parameters
+from dkoop_ros.nodes import layout
+from dkoop_ros.nodes.layout import NodeSpec
+from dkoop_ros.runner import rviz
+from dkoop_ros.settings import Rule, Settings
+
+Arguments = Mapping[str, tuple[str, str]]  # default and description by name
+
+COMMON: Arguments = {
+    "uavs": ("", "Number of UAVs; empty leaves it to the settings"),
+    "profile": ("default", "default or paper"),
+    "params_file": ("", "A YAML file of settings, laid over the profile"),
+    "namespace": ("", "Namespace of all nodes and topics"),
+    "rviz": ("false", "Also start RViz 2"),
+}
+SENSORS: Arguments = {
+    "topics": ("", "The grid topics, with commas between; empty is uav_0/grid and so on"),
+    "cameras": ("", "In place of grids: image or detection topics, each for a camera node"),
+    "homographies": ("", "A homography file for each camera; empty takes camera_info and a pose"),
+    "poses": ("", "A pose topic for each camera; empty is `pose`, beside its image"),
+    "use_sim_time": ("false", "Take the time from /clock"),
+}
+SPARED = ("uav", "camera")  # the fleet goes on without some of these
+REFUSED = 2  # the exit code of a node that cannot take its parameters
+
+
+def describe(
+    arguments: Arguments, build: Callable[[dict[str, str]], list[Any]]
+) -> LaunchDescription:
+    """Declares the arguments, and calls `build` with their values when the launch starts."""
+    arguments = {**COMMON, **arguments}
+    declared = [
+        DeclareLaunchArgument(name, default_value=default, description=text)
+        for name, (default, text) in arguments.items()
+    ]
+
+    def start(context: Any) -> list[Any]:
+        return build({name: context.launch_configurations[name] for name in arguments})
+
+    return LaunchDescription([*declared, OpaqueFunction(function=start)])
+
+
+def flag(values: Mapping[str, str], name: str) -> bool:
+    return bool(Rule(bool).check(name, values[name]))
+
+
+def names(values: Mapping[str, str], argument: str) -> list[str]:
+    """The topics in an argument, checked."""
+    return [
+        layout.check_name(argument, name) for name in values[argument].replace(",", " ").split()
+    ]
+
+
+def configure(values: Mapping[str, str], topics: Sequence[str] = ()) -> Settings:
+    """The settings for a fleet that reads these topics."""
+    fleet = layout.fleet_for(topics, values["uavs"])
+    settings = load_settings(values["profile"], values["params_file"], fleet)
+    load_model(settings)  # a bad file stops the launch before any node starts
+    return settings
+
+
+def stack(values: Mapping[str, str]) -> tuple[Settings, list[NodeSpec]]:
+    """All that a real robot needs, by the arguments SENSORS."""
+    topics, cameras, poses = (names(values, name) for name in ("topics", "cameras", "poses"))
+    files = [name.strip() for name in values["homographies"].split(",") if name.strip()]
+    if topics and cameras:
+        raise InputError("give topics or cameras, not both")
+    for file in files:
+        read_homography(Path(file))
+    settings, sim_time = configure(values, topics or cameras), flag(values, "use_sim_time")
+    specs = layout.cameras(settings, sim_time, cameras, files, poses)
+    return settings, [*layout.stack(settings, sim_time, topics), *specs]
+
+
+def actions(specs: list[NodeSpec], settings: Settings, values: Mapping[str, str]) -> list[Any]:
+    """The nodes, and RViz if it was asked for."""
+    namespace = values["namespace"].rstrip("/")
+    if namespace:
+        layout.check_name("namespace", namespace)
+    place = {"namespace": values["namespace"] or None}
+    viewers = [_rviz(specs, settings, place)] if flag(values, "rviz") else []
+    alive, file = list(specs), values["params_file"]
+    nodes = [
+        Node(
+            package="dkoop_ros",
+            executable=spec.executable,
+            name=spec.name,
+            parameters=[{**node_parameters(file, spec.executable, spec.name), **spec.parameters}],
+            remappings=list(spec.remappings),
+            output="screen",
+            on_exit=_watch(spec, alive),
+            **place,
+        )
+        for spec in specs
+    ]
+    return [*nodes, *viewers]
+
+
+def needed(name: str) -> Callable[[Any, Any], Any]:
+    """What the end of a process brings about: that of the launch, with an error if it failed."""
+
+    def ended(event: Any, context: Any) -> Any:
+        if event.returncode and not context.is_shutdown:
+            raise RunError(f"{name} has ended with exit code {event.returncode}")
+        return None if context.is_shutdown else Shutdown(reason=f"{name} has ended")
+
+    return ended
+
+
+def _watch(spec: NodeSpec, alive: list[NodeSpec]) -> Callable[[Any, Any], Any]:
+    def ended(event: Any, context: Any) -> Any:
+        alive.remove(spec)
+        others = any(other.executable == spec.executable for other in alive)
+        if spec.executable not in SPARED or not others or event.returncode == REFUSED:
+            return needed(spec.name)(event, context)
+        if event.returncode and not context.is_shutdown:
+            get_logger().error(f"{spec.name} has died: its ground is unseen from now on")
+        return None
+
+    return ended
+
+
+def _rviz(specs: list[NodeSpec], settings: Settings, place: Mapping[str, Any]) -> Any:
+    try:
+        get_package_prefix("rviz2")
+    except PackageNotFoundError:
+        raise InputError("rviz:=true needs the package rviz2, which is not installed") from None
+    shipped = Path(get_package_share_directory("dkoop_ros"), "rviz", "dkoop.rviz")
+    view = rviz.fitted(yaml.safe_load(shipped.read_text(encoding="utf-8")), settings, specs)
+    with tempfile.NamedTemporaryFile("w", prefix="dkoop_", suffix=".rviz", delete=False) as file:
+        yaml.safe_dump(view, file)
+    return Node(
+        package="rviz2",
+        executable="rviz2",
+        arguments=["-d", file.name],
+        parameters=[{"use_sim_time": specs[0].parameters["use_sim_time"]}],
+        remappings=[pair for pair in specs[0].remappings if pair[0].startswith("/tf")],
+        on_exit=lambda *_: os.remove(file.name),
+        **place,
+    )

@@ -1,0 +1,160 @@
+"""`dkoop replay`: forecasts from a bag's grids or a film, scored against the later frames."""
+
+import contextlib
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+from tqdm import tqdm
+
+from dkoop_ros.errors import InputError, warn
+from dkoop_ros.fleet.predictor import GATHER
+from dkoop_ros.forecast.polytopes import MOVABLE, Forecast
+from dkoop_ros.io.models import learned_by, load_model, save_model
+from dkoop_ros.io.player import add_player
+from dkoop_ros.io.report import Report, figure, text_table, write_json
+from dkoop_ros.perception.decoder import Decoder
+from dkoop_ros.perception.grid import Grid
+from dkoop_ros.perception.octagons import Octagons
+from dkoop_ros.runner.judge import CLAIMS, Judge
+from dkoop_ros.runner.sources import Frame, Source
+from dkoop_ros.settings import Settings
+from dkoop_ros.sim.episode import Snapshot
+from dkoop_ros.sim.fleet import Fleet
+
+MOST_SNAPSHOTS, MOST_SHOWN_CELLS = 150, 300_000_000  # in the report's player
+
+
+def replay(source: Source, settings: Settings, folder: Path, rate: float | None = None) -> Path:
+    """With a rate, the grids play to real nodes; without, their core objects run here, at once."""
+    if rate:
+        from dkoop_ros.runner.player import play
+
+        events = play(source.frames, source.tree, settings, rate)
+    else:
+        events = _in_process(source, settings)
+    audience = Audience(source, settings)
+    with (
+        (folder / "forecasts.csv").open("w") as table,
+        tqdm(total=source.count, desc="grids", mininterval=1) as bar,
+    ):
+        table.write("stamp,ahead,obstacle,x,y\n")
+        for event in events:
+            if isinstance(event, Forecast):
+                audience.expect(event)
+                table.write(_lines(event))
+            else:
+                audience.see(*event)
+                bar.update()
+    for warning in source.warnings:
+        warn(warning)
+    if not audience.forecasts:
+        raise InputError(f"{source.path}: none of its grids could be used")
+    return _report(source, audience, settings, folder)
+
+
+class Audience:
+    """Follows the grids and the forecasts: it has them judged, and keeps the first to show."""
+
+    def __init__(self, source: Source, settings: Settings) -> None:
+        self.judge, self.snapshots = Judge(settings), list[Snapshot]()
+        self.forecasts = self.scored = 0
+        self._decoders = [Decoder(settings.fleet.grid_values) for _ in source.topics]
+        self._tree, self._frame_id, self._grids = source.tree, "", dict[int, Grid]()
+
+    def see(self, index: int, grid: Grid) -> None:
+        with contextlib.suppress(InputError):  # its UAV has said why
+            self._grids[index] = self._decoders[index](self._tree.place(grid, self._frame_id))
+            self.judge.see(self._grids[index])
+
+    def expect(self, forecast: Forecast) -> None:
+        self.forecasts, self._frame_id = self.forecasts + 1, forecast.frame_id
+        if not self.judge.expect(forecast):
+            return
+        self.scored += 1
+        grids = [grid for _, grid in sorted(self._grids.items()) if grid.frame_id == self._frame_id]
+        cells, shown = sum(grid.cells.size for grid in grids), self.snapshots
+        if shown and (len(shown) + 1 < self.scored or forecast.stamp < shown[-1].time):
+            return  # the player shows one unbroken stretch
+        if len(shown) < MOST_SNAPSHOTS and len(shown) * cells < MOST_SHOWN_CELLS:
+            shown.append(Snapshot(forecast.stamp, grids, forecast))
+
+
+def _in_process(source: Source, settings: Settings) -> Iterator[Frame | Forecast]:
+    """A batch ends as it would in the predictor's node: all have reported, or time is up."""
+    fleet, batch, opened = Fleet(settings, load_model(settings), source.tree), set[int](), 0.0
+
+    def settle() -> Iterator[Forecast]:
+        if forecast := fleet.settle():
+            yield forecast
+        while fleet.refusals:
+            sender, error = fleet.refusals.popleft()
+            source.refuse(0 if settings.fleet.split else sender, error)
+
+    for index, grid in source.frames:
+        if index in batch or (batch and abs(grid.stamp - opened) > GATHER):
+            yield from settle()
+            batch = set()
+        opened = opened if batch else grid.stamp
+        batch.add(index)
+        for uav in fleet.uavs if settings.fleet.split else [fleet.uavs[index]]:
+            try:
+                uav.observe(grid)
+            except InputError as error:
+                source.refuse(index, error)
+        yield index, grid
+    yield from settle()
+    save_model(settings, learned_by(fleet.members))
+
+
+def _lines(forecast: Forecast) -> str:
+    obstacles = forecast.polytopes.only(*MOVABLE)
+    steps, numbers = obstacles.present.nonzero()
+    rows = np.column_stack([steps * forecast.step, numbers, obstacles.centre[steps, numbers]])
+    return len(rows) * f"{forecast.stamp:.3f},%.2f,%d,%.4f,%.4f\n" % tuple(rows.ravel().tolist())
+
+
+def _report(source: Source, audience: Audience, settings: Settings, folder: Path) -> Path:
+    topics, scores, shown = source.topics, audience.judge.scores(), audience.snapshots
+    summary = {"topics": list(topics), "forecasts": audience.forecasts, "scores": scores}
+    summary |= {"warnings": source.warnings, "settings": settings.flat()}
+    write_json(folder / "summary.json", summary)
+    rows = [["seconds ahead", *CLAIMS.values()]]
+    rows += [
+        [s["seconds"], *(f"{s[k]:.2f} / {s['precision'][k]:.2f}" for k in CLAIMS)] for s in scores
+    ]
+    print(f"Recall / precision against the occupied cells of later frames:\n{text_table(rows)}")
+
+    report = Report(folder, f"Replay of {source.path.name}")
+    report.text(
+        f"{audience.forecasts} forecasts by {settings.uavs} UAVs, from {', '.join(topics)}."
+    )
+    for warning in source.warnings:
+        report.text(f"Warning: {warning}")
+    if len(shown) < audience.scored:
+        report.text(
+            "The player shows only part of the recording: its first "
+            f"{shown[-1].time - shown[0].time:.0f} s. The scores and forecasts.csv cover all of it."
+        )
+    if views := [grid.outline() for snapshot in shown for grid in snapshot.grids]:
+        low, high = Octagons.joined(views).bounds
+        films = list(map(source.overlay, shown)) if source.overlay else []
+        add_player(report, np.r_[low.min(axis=0), high.max(axis=0)], shown, films)
+    report.heading("The forecasts, against the occupied cells of later frames")
+    report.text(
+        "Recall is the share of those cells that were forecast; newcomers to the view count as "
+        "missed. Precision is the share of the forecast area that was occupied. A footprint is an "
+        "obstacle's own extent, and its polytope adds the uncertainty. The rivals move the same "
+        "footprints by their last displacement, or not at all."
+    )
+    page, (recall, precision) = figure(1, 2, sharey=True)
+    for key, name in CLAIMS.items():
+        ahead = [s["seconds"] for s in scores]
+        recall.plot(ahead, [s[key] for s in scores], ".-", label=name)
+        precision.plot(ahead, [s["precision"][key] for s in scores], ".-", label=name)
+    recall.set(xlabel="seconds ahead", title="recall", ylim=(0, 1.02))
+    precision.set(xlabel="seconds ahead", title="precision")
+    precision.legend()
+    report.plot(page, "recall and precision")
+    report.table(rows)
+    return report.save()

@@ -1,0 +1,46 @@
+"""One episode in one process: the nodes' own core objects, with no ROS and no waiting."""
+
+from collections.abc import Callable
+
+from dkoop_ros.control.controller import Controller
+from dkoop_ros.settings import Settings
+from dkoop_ros.sim.episode import Episode
+from dkoop_ros.sim.fleet import Fleet
+from dkoop_ros.sim.scene import Scene
+from dkoop_ros.sim.world import TICK, World
+
+
+def simulate(
+    scene: Scene,
+    settings: Settings,
+    score_only: bool = False,
+    fleet: Fleet | None = None,
+    controller: Controller | None = None,
+    on_tick: Callable[[Episode], None] = lambda _: None,
+) -> Episode:
+    """Without a `fleet` or a `controller`, a new one is made."""
+    world, episode = World(scene, settings), Episode(scene, settings.robot.radius, score_only)
+    fleet, controller = fleet or Fleet(settings), controller or Controller(settings)
+    frame_id = world.cameras.frame_id
+    ticks_per_command = max(round(settings.control.period / TICK), 1)
+    controller.go(scene.goal[None], frame_id)
+    while not episode.over:
+        now = world.stamp
+        if world.ticks >= 0:
+            if world.ticks % ticks_per_command == 0:
+                controller.locate(now, world.state, now, frame_id)
+                command = controller.command(now)
+                world.command(command.v, command.omega)
+                solution, episode.status = command.solution, command.status
+                episode.plan, episode.slack = (
+                    (solution.path, solution.slack) if solution else (None, 0)
+                )
+            episode.log(world.time, world.state)
+        # As over DDS, a frame's forecast comes too late for the command of the same instant.
+        if grids := world.frame():
+            episode.grids, episode.forecast = dict(enumerate(grids)), fleet.step(grids)
+            if episode.forecast:
+                controller.expect(now, episode.forecast)
+        world.tick()
+        on_tick(episode)
+    return episode

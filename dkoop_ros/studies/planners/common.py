@@ -1,0 +1,38 @@
+"""What the peers share: people as discs, and a twist as a plan."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from dkoop_ros.arrays import Array
+from dkoop_ros.control.planner import Situation, Solution
+from dkoop_ros.control.unicycle import Plan, Twist
+from dkoop_ros.forecast.polytopes import MOVABLE
+from dkoop_ros.settings import Settings
+
+
+@dataclass(frozen=True)
+class Discs:
+    """The n people, from the robot, at the plan's steps 1 .. H."""
+
+    centre: Array  # (H, n, 2)
+    radius: Array  # (n,), m
+    uncertainty: Array  # (H, n), m
+
+    @classmethod
+    def of(cls, situation: Situation) -> "Discs":
+        people = situation.obstacles.only(*MOVABLE)
+        centre = people.centre - situation.state.position
+        return cls(centre, people.footprint[0].mean(axis=1), people.uncertainty.mean(axis=2))
+
+
+def holding(twist: Twist, situation: Situation, settings: Settings) -> Solution:
+    """The plan from which the controller reads this twist, and within the robot's limits."""
+    state, control = situation.state, settings.control
+    speed = np.full(
+        len(control.times), state.v + (twist.v - state.v) * control.step / control.period
+    )
+    speed[0] = state.v
+    heading = state.theta + twist.omega * control.times
+    _, path = Plan(heading, np.full(len(heading), twist.v)).linearized(control.step)
+    return Solution(Plan(heading, speed), state.position + np.vstack([(0, 0), path]), slack=0.0)

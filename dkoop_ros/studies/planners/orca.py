@@ -1,0 +1,74 @@
+"""ORCA (van den Berg, Guy, Lin and Manocha, 2011), by RVO2 through `pyrvo`."""
+
+import math
+
+import numpy as np
+import pyrvo
+
+from dkoop_ros.arrays import Array, length
+from dkoop_ros.control.planner import Situation, Solution
+from dkoop_ros.control.unicycle import Twist
+from dkoop_ros.forecast.polytopes import Kind
+from dkoop_ros.settings import Settings
+from dkoop_ros.studies.planners.common import Discs, holding
+
+HORIZON, WALL_HORIZON = 2.0, 1.0  # s for which a velocity must be safe
+MARGIN = 0.3  # m, which also covers that a unicycle cannot follow a velocity at once
+HEED, HEED_AT = 0.3, 3  # share of each person's uncertainty that is added, at this step
+NEIGHBOURS, SIGHT = 10, 12.0  # the most people that count, and the m within which they do
+ESCAPE = 0.5  # s in which to get back out of a margin
+TURN_TIME = 0.2  # s in which the heading would reach the velocity's
+REVERSE_ANGLE = 2.0  # rad: for a velocity further behind than this, the robot backs
+AIM = 2  # the step of the reference that the preferred velocity points at
+
+
+class Orca:
+    """People do not make way, so the robot must take all of each avoidance, not ORCA's half.
+
+    That is ORCA's own problem, seen from a frame that moves at half the robot's velocity, with all
+    of the robot's choices halved. Doubling the answer then gives the whole avoidance exactly.
+    """
+
+    def __init__(self, settings: Settings) -> None:
+        self._settings = settings
+
+    def plan(self, situation: Situation) -> Solution:
+        robot, state = self._settings.robot, situation.state
+        vx, vy = self.velocity(situation)
+        speed, turn = math.hypot(vx, vy), math.remainder(math.atan2(vy, vx) - state.theta, math.tau)
+        if abs(turn) > REVERSE_ANGLE and robot.max_reverse:
+            speed, turn = -speed, math.remainder(turn + math.pi, math.tau)
+        twist = Twist(speed * max(math.cos(turn), 0), turn / TURN_TIME if speed else 0.0)
+        return holding(twist, situation, self._settings)
+
+    def velocity(self, situation: Situation) -> Array:
+        """The safe velocity that is nearest to the preferred one, for a robot that can slide."""
+        robot, control, state = self._settings.robot, self._settings.control, situation.state
+        own = state.v * np.array([math.cos(state.theta), math.sin(state.theta)])
+        people, world = Discs.of(situation), pyrvo.RVOSimulator()
+        world.set_time_step(ESCAPE)
+
+        def add(place: Array, velocity: Array, radius: float, neighbours: int) -> None:
+            how = SIGHT, neighbours, HORIZON, 2 * WALL_HORIZON, radius, robot.max_speed / 2
+            world.add_agent(place.tolist(), *how, (velocity - own / 2).tolist())
+
+        add(np.zeros(2), own, robot.radius + control.margin, NEIGHBOURS)
+        velocities = (people.centre[1] - people.centre[0]) / control.step
+        uncertainty = people.uncertainty[min(HEED_AT, control.horizon - 1)]
+        radii = people.radius + (MARGIN + HEED * uncertainty) * math.sqrt(situation.patience)
+        for first, velocity, radius in zip(people.centre[0], velocities, radii, strict=True):
+            add(first - control.step * velocity, velocity, radius, 0)
+        for corners in situation.obstacles.octagons(0, Kind.WALL, Kind.FENCE).vertices:
+            distinct = length(corners - np.roll(corners, 1, axis=0)) > 1e-3
+            world.add_obstacle((corners[distinct] - state.position).tolist())
+        world.process_obstacles()
+
+        aim = situation.reference.points[min(AIM, control.horizon - 1)]
+        preferred = (
+            aim
+            * robot.max_speed
+            / max(length(aim), robot.max_speed**2 / robot.max_acceleration / 2)
+        )
+        world.set_agent_pref_velocity(0, (preferred / 2).tolist())
+        world.do_step()
+        return 2 * np.array(world.get_agent_velocity(0).to_tuple())

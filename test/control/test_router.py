@@ -1,0 +1,57 @@
+"""Searches, which run in slices between commands."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from scenes import configured
+
+from dkoop_ros.control.controller import Controller, Status
+from dkoop_ros.control.terrain import Terrain
+from dkoop_ros.control.unicycle import State, drive
+from dkoop_ros.forecast.polytopes import Forecast, Kind, Polytopes
+from dkoop_ros.perception.octagons import Octagons
+
+SEEN, WALL = Octagons.boxes((0, 0), 0, 60, 60), Octagons.boxes((1.5, 0), 0, 0.2, 3)
+MAP = Forecast(
+    0,
+    "map",
+    0.4,
+    0.4,
+    Polytopes.joined([Polytopes.fixed(Kind.SEEN, SEEN, 15), Polytopes.fixed(Kind.WALL, WALL, 15)]),
+)
+
+
+def finish(search):
+    """Its result, and the number of its slices."""
+    for slices in range(1, 100):
+        try:
+            next(search)
+        except StopIteration as end:
+            return end.value, slices
+    pytest.fail("the search does not end")
+
+
+def test_a_large_search_takes_several_slices_and_a_small_one_does_not():
+    terrain, ends = Terrain(SEEN, WALL, 0.35), np.array([(0, 0), (3, 0.0)])
+    (small, one), (large, several) = (finish(terrain.search(*ends, 0.2, 0.1, w)) for w in (3, 30))
+    assert one == 1 < several <= 5
+    assert min(terrain.room(small).min(), terrain.room(large).min()) > 0
+
+
+@pytest.mark.parametrize("resent", [False, True])
+def test_the_robot_is_driving_while_it_searches_even_if_its_goal_is_sent_each_period(resent):
+    settings = configured()
+    controller, state, statuses = Controller(settings), State(0, 0, 0), []
+    for now in 0.1 * np.arange(90):
+        if not now or (resent and Status.ARRIVED not in statuses):
+            controller.go(np.array([[3.0, 0]]))
+        controller.expect(now, replace(MAP, stamp=now))
+        controller.locate(now, state, now, "map")
+        command = controller.command(now)
+        state = drive(state, command.v, command.omega, 0.1, settings.robot)
+        statuses.append(command.status)
+        assert WALL.gaps(state.position[None]).min() > 0.25
+    assert set(statuses) == {Status.DRIVING, Status.ARRIVED}
+    assert math.dist(state.position, (3, 0)) < 0.2

@@ -1,0 +1,124 @@
+"""What the motion lifting learns."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from scenes import configured, corner, people, picture, scene, walker
+
+from dkoop_ros.errors import InputError
+from dkoop_ros.io.tracks import crowd_scene, read_tracks
+from dkoop_ros.models import flow
+from dkoop_ros.models.flow import Flow
+from dkoop_ros.sim.cameras import Cameras
+from dkoop_ros.sim.crowds import Orbits, Scripted
+from dkoop_ros.sim.fleet import Fleet
+from dkoop_ros.studies.ablation import watch_newcomer
+from dkoop_ros.studies.scoring import score, watch
+
+
+def ade(place, seconds, after=0.0, **values):
+    settings = configured(**values)
+    forecasts = [f for f in watch(place, settings, Fleet(settings), seconds) if f.stamp >= after]
+    return score(place.recorded(seconds), forecasts)["ade"]
+
+
+def circles():
+    """Six go round at 1.2 m/s, either way, on circles that do not touch."""
+    centres = [(x, y) for x in (4.5, 13.5, 22.5) for y in (4.5, 13.5)]
+    radii, order = np.array([3.0, 3.8, 3.4, 3.6, 3.2, 4.0]), np.arange(6)
+    orbits = Orbits(np.array(centres), np.c_[radii, radii], order, (-1) ** order * 1.2 / radii)
+    return replace(scene(area=(0, 0, 27, 18)), crowd=Scripted(orbits=orbits))
+
+
+def test_going_round_is_learned():
+    learned, rival = (ade(circles(), 30, 12, forecast__model=m) for m in ("koopman", "kalman"))
+    assert learned < 0.25 * rival
+
+
+def test_a_turn_that_everyone_takes_at_one_place_is_foreseen_by_the_place_alone():
+    learned = ade(corner(70), 70, 40)
+    assert learned < 0.5 * ade(
+        corner(70), 70, 40, learner__observables="history turning neighbours"
+    )
+
+
+def test_before_anything_is_learned_the_filters_velocity_is_kept():
+    person, settings = walker(1, 3, 1.2, 0.3), configured()
+    fleet = Fleet(settings)
+    *_, last = watch(scene(person), settings, fleet, 1.2)
+    assert not any(uav.agent.z.any() for uav in fleet.uavs)
+    np.testing.assert_allclose(people(last).centre[8, 0], person.at(4.4), atol=0.15)
+
+
+def test_a_uav_that_has_just_joined_gains_from_its_neighbours():
+    truth = circles().recorded(30)
+    helped, alone = (
+        score(truth, list(watch_newcomer(circles(), configured(), hears, 30))[26:])["ade"]
+        for hears in (True, False)
+    )
+    assert helped < 0.6 * alone
+
+
+def test_the_model_has_one_size_for_any_fleet_and_window():
+    fleets = [Fleet(configured(uavs=n, learner__window=n + 1)) for n in (1, 3, 12)]
+    assert len({fleet.uavs[0].agent.z.shape for fleet in fleets}) == 1
+
+
+@pytest.mark.parametrize("weight", [1e6, -1e6])
+def test_no_model_sends_anyone_off_at_a_wild_speed(weight):
+    fleet = Fleet(configured(uavs=1))
+    for k in range(6):
+        fleet.uavs[0].agent.z[:] = weight
+        last = fleet.step([picture(0.4 * k, [(1 + 0.4 * k, 3)])])
+    path = people(last).centre[:, 0]
+    assert 1.3 < np.linalg.norm(path[-1] - path[0]) / 5.6 < 1.6
+
+
+def test_the_blobs_of_a_uav_with_a_model_of_another_shape_are_used():
+    settings, person = configured(uavs=1), walker(1, 3, 1.0, 0)
+    fleet, other, cameras = Fleet(settings), Fleet(settings), Cameras(scene(person), settings)
+    for time in 0.4 * np.arange(6):
+        fleet.step(cameras.views(time, time))
+        other.predictor.receive(replace(fleet.predictor.live[0], z=np.ones((1, 8))))
+        last = other.predictor.forecast()
+    np.testing.assert_allclose(people(last).centre[5, 0], person.at(4), atol=0.1)
+    assert other.predictor.misfits == [0] and fleet.predictor.misfits == []
+
+
+def test_a_misspelt_family_is_refused():
+    with pytest.raises(InputError, match="'neighbors'; did you mean 'neighbours'"):
+        configured(learner__observables="History, neighbors")
+
+
+@given(st.floats(-5e6, 5e6), st.floats(-5e6, 5e6), st.floats(0.5, 12), st.floats(0, 6.3))
+def test_the_flow_answers_only_for_the_same_place_and_direction(x, y, speed, angle):
+    ground, place = Flow(), np.array([[x, y]])
+    velocity, change = speed * np.array([[np.cos(angle), np.sin(angle)]]), np.array([[0.1, -0.2]])
+    for _ in range(10):
+        ground.add(*(np.repeat(row, 20, axis=0) for row in (place, velocity, change)))
+    difference, found = ground.at(place, velocity)
+    np.testing.assert_allclose([difference, found], [0 * change, change], atol=0.015)
+    assert not ground.at(place + 4.1, velocity)[1].any()
+    assert np.linalg.norm(ground.at(place, -velocity)[1]) < 0.2
+    places, velocities, _ = ground.streams(8)
+    assert np.abs(places - place).max() <= 2 and np.allclose(velocities, velocity)
+
+
+def test_the_flow_follows_a_change_and_keeps_to_its_size(monkeypatch):
+    monkeypatch.setattr(flow, "MOST_NODES", 200)
+    ground, here, east = Flow(), np.zeros((5, 2)), np.tile([1.0, 0], (5, 1))
+    for k, turn in enumerate(100 * [0.3] + 40 * [-0.3]):
+        ground.add(here, east, turn * east[:, ::-1])
+        ground.add(here[:1] + 10 * (k + 1), east[:1], east[:1])
+    assert ground.at(here, east)[1][0, 1] < -0.25
+    assert len(ground.streams(8)[0]) < 220
+
+
+@pytest.mark.slow
+def test_learning_beats_the_kalman_rival_on_real_people(data):
+    recording = read_tracks(data / "pedestrians" / "crowds_zara02.txt")
+    place = crowd_scene("zara02", recording, 0, (0, 0), (0, 0))
+    assert ade(place, 200) < 0.93 * ade(place, 200, forecast__model="kalman")
