@@ -10,6 +10,7 @@ from typing import Any, ClassVar, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.spatial import cKDTree
 
 Array = NDArray[Any]
 Same = TypeVar("Same", bound="Rows")
@@ -41,8 +42,6 @@ def pairs_within(centres: Array, radii: Array, places: Array) -> tuple[Array, Ar
         apart = np.abs(as_complex(centres)[:, None] - as_complex(places))
         centre, place = (apart <= radii[:, None]).nonzero()
         return centre, place
-    from scipy.spatial import cKDTree
-
     near = cKDTree(places).query_ball_point(centres, radii)
     centre = np.repeat(np.arange(len(centres)), np.fromiter(map(len, near), int))
     return centre, np.fromiter(itertools.chain.from_iterable(near), int, len(centre))

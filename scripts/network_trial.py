@@ -95,9 +95,7 @@ def trial(spaces: list[str]) -> int:
         )
         for hook in ("input", "output"):
             run(f"{nft} chain ip faults {hook} {{ policy drop ; }}")
-        print(
-            f"Cut off the last UAV; its ground was unobserved after {wait_for_views(UAVS - 1):.1f} s"
-        )
+        print(f"Cut off the last UAV; its view was gone after {wait_for_views(UAVS - 1):.1f} s")
         nodes.spin_until(lambda: episode.elapsed > HEAL_AT, "the partition's end")
         x = episode.samples[-1].state.x
         print(f"The robot is at x = {x:.1f} m, with status {episode.status.value}")

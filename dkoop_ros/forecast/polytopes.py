@@ -13,6 +13,7 @@ from dkoop_ros.perception.transform import Transform
 
 EMPTY = -1e3  # m: the footprint of an obstacle that is absent at some step
 FASTEST = 13.0  # m/s: a centre that moves faster has become another obstacle
+A_STEP_ON = 0.9  # of a step between two forecasts, from which the second is the next step's
 _SQUARES = np.einsum("ki,kj->ijk", normals(0.0), normals(0.0)).reshape(4, -1)  # n nᵀ, flat
 
 

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from dkoop_ros.arrays import Array, as_complex, as_xy, find
+from dkoop_ros.forecast.polytopes import A_STEP_ON
 from dkoop_ros.perception.kalman import IDENTITY, POSITION, VELOCITY, mahalanobis
 from dkoop_ros.perception.tracker import Tracker
 from dkoop_ros.settings import Settings
@@ -70,7 +71,7 @@ class Uncertainty:
         terms = np.array([cross, covariance[:, VELOCITY, VELOCITY], wander])
         growth = (self._powers @ terms.reshape(len(terms), -1)).reshape(*centres.shape, 2)
 
-        if not self._issued or now - self._issued[-1].time > 0.9 * self._step:
+        if not self._issued or now - self._issued[-1].time > A_STEP_ON * self._step:
             (fresh,) = (now - tracks.last < self._step / 2).nonzero()
             each = tracks.number[fresh], group[fresh], axes[fresh, 0]
             self._issued.append(_Issued(now, *each, centres.take(fresh, 1), growth.take(fresh, 1)))

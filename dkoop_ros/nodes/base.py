@@ -15,6 +15,7 @@ from dkoop_ros.perception.frames import Frames
 
 HOUSEKEEPING = 0.5  # seconds between diagnostics, and between looks at the publishers' QoS
 COMPLAINT_LIFE = 2.0  # seconds for which a refusal is a warning, and is not logged again
+JUMP_BACK = 0.05  # seconds: a clock that is being trimmed steps back by less
 FUTURE = 0.5  # seconds by which a stamp may be ahead of the clock
 
 
@@ -56,7 +57,7 @@ class StackNode(Node):
 
     def now(self) -> float:
         before, self._now = self._now, self.get_clock().now().nanoseconds / 1e9
-        if self._now < before - 0.05:
+        if self._now < before - JUMP_BACK:
             self.get_logger().info("time jumped back: starting afresh")
             self.frames.reset()
             self.reset()

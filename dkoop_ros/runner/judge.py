@@ -8,7 +8,7 @@ import numpy as np
 from scipy.spatial import cKDTree
 
 from dkoop_ros.arrays import Array, as_complex
-from dkoop_ros.forecast.polytopes import MOVABLE, Forecast, Kind, Polytopes
+from dkoop_ros.forecast.polytopes import A_STEP_ON, MOVABLE, Forecast, Kind, Polytopes
 from dkoop_ros.perception.grid import OCCUPIED, UNKNOWN, Grid
 from dkoop_ros.perception.octagons import CORNER, FACETS, Octagons, normals
 from dkoop_ros.settings import Settings
@@ -64,7 +64,7 @@ class Judge:
         if self._recent and forecast.stamp < self._recent[-1].stamp:
             self._recent.clear()
             self._last = None
-        if self._recent and forecast.stamp - self._recent[-1].stamp < 0.9 * self._step:
+        if self._recent and forecast.stamp - self._recent[-1].stamp < A_STEP_ON * self._step:
             return False
         p = forecast.polytopes.only(*MOVABLE, Kind.WALL)
         times = self._step * np.arange(len(p.centre))[:, None, None]

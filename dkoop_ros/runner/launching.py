@@ -136,7 +136,7 @@ def _watch(spec: NodeSpec, alive: list[NodeSpec]) -> Callable[[Any, Any], Any]:
         if spec.executable not in SPARED or not others or event.returncode == REFUSED:
             return needed(spec.name)(event, context)
         if event.returncode and not context.is_shutdown:
-            get_logger().error(f"{spec.name} has died: its ground is unseen from now on")
+            get_logger().error(f"{spec.name} has died: its ground is unobserved from now on")
         return None
 
     return ended

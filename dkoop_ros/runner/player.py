@@ -17,6 +17,8 @@ from dkoop_ros.runner.processes import rig
 from dkoop_ros.settings import Settings
 from dkoop_ros.sim.world import TICK
 
+LONG_GAP = 5.0  # s without a frame, which are skipped
+
 
 def play(
     frames: Iterable[tuple[int, Grid]], tree: Frames, settings: Settings, rate: float
@@ -43,7 +45,7 @@ def play(
         nodes.spin_for(SETTLING)
         now = None
         for index, grid in frames:
-            if now is None or abs(grid.stamp - now) > 5.0:  # skip a long gap
+            if now is None or abs(grid.stamp - now) > LONG_GAP:
                 now = grid.stamp - TICK
             while now < grid.stamp:
                 now = min(now + TICK + 1e-6, grid.stamp)

@@ -1,26 +1,23 @@
 """`dkoop replay`: forecasts from a bag's grids or a film, scored against the later frames."""
 
 import contextlib
-from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
 from tqdm import tqdm
 
 from dkoop_ros.errors import InputError, warn
-from dkoop_ros.fleet.predictor import GATHER
 from dkoop_ros.forecast.polytopes import MOVABLE, Forecast
-from dkoop_ros.io.models import learned_by, load_model, save_model
 from dkoop_ros.io.player import add_player
 from dkoop_ros.io.report import Report, figure, text_table, write_json
 from dkoop_ros.perception.decoder import Decoder
 from dkoop_ros.perception.grid import Grid
 from dkoop_ros.perception.octagons import Octagons
+from dkoop_ros.runner import offline
 from dkoop_ros.runner.judge import CLAIMS, Judge
-from dkoop_ros.runner.sources import Frame, Source
+from dkoop_ros.runner.sources import Source
 from dkoop_ros.settings import Settings
 from dkoop_ros.sim.episode import Snapshot
-from dkoop_ros.sim.fleet import Fleet
 
 MOST_SNAPSHOTS, MOST_SHOWN_CELLS = 150, 300_000_000  # in the report's player
 
@@ -32,7 +29,7 @@ def replay(source: Source, settings: Settings, folder: Path, rate: float | None 
 
         events = play(source.frames, source.tree, settings, rate)
     else:
-        events = _in_process(source, settings)
+        events = offline.forecast(source, settings)
     audience = Audience(source, settings)
     with (
         (folder / "forecasts.csv").open("w") as table,
@@ -78,33 +75,6 @@ class Audience:
             return  # the player shows one unbroken stretch
         if len(shown) < MOST_SNAPSHOTS and len(shown) * cells < MOST_SHOWN_CELLS:
             shown.append(Snapshot(forecast.stamp, grids, forecast))
-
-
-def _in_process(source: Source, settings: Settings) -> Iterator[Frame | Forecast]:
-    """A batch ends as it would in the predictor's node: all have reported, or time is up."""
-    fleet, batch, opened = Fleet(settings, load_model(settings), source.tree), set[int](), 0.0
-
-    def settle() -> Iterator[Forecast]:
-        if forecast := fleet.settle():
-            yield forecast
-        while fleet.refusals:
-            sender, error = fleet.refusals.popleft()
-            source.refuse(0 if settings.fleet.split else sender, error)
-
-    for index, grid in source.frames:
-        if index in batch or (batch and abs(grid.stamp - opened) > GATHER):
-            yield from settle()
-            batch = set()
-        opened = opened if batch else grid.stamp
-        batch.add(index)
-        for uav in fleet.uavs if settings.fleet.split else [fleet.uavs[index]]:
-            try:
-                uav.observe(grid)
-            except InputError as error:
-                source.refuse(index, error)
-        yield index, grid
-    yield from settle()
-    save_model(settings, learned_by(fleet.members))
 
 
 def _lines(forecast: Forecast) -> str:

@@ -1,7 +1,8 @@
 """The UAVs and the predictor in one process, with a queue in place of DDS."""
 
+import contextlib
 from collections import deque
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 
 from dkoop_ros.errors import InputError
 from dkoop_ros.fleet.predictor import Predictor
@@ -14,22 +15,50 @@ from dkoop_ros.perception.grid import Grid
 from dkoop_ros.settings import Settings
 
 
-class Fleet:
+class Swarm:
+    """The UAVs alone. `start` holds the parts of a saved model, by name."""
+
+    def __init__(
+        self,
+        settings: Settings,
+        report: Callable[[Share], None],
+        start: Mapping[str, Learned],
+        frames: Frames | None,
+    ) -> None:
+        self._split, self._queue = settings.fleet.split, deque[Consensus]()
+        self.uavs = [
+            Uav(i, settings, self._queue.append, report, start.get(uav_name(i)), frames)
+            for i in range(settings.uavs)
+        ]
+
+    def readers(self, topic: int) -> list[Uav]:
+        """Those that take the grids of the topic with this number."""
+        return self.uavs if self._split else [self.uavs[topic]]
+
+    def finish_rounds(self) -> None:
+        self._deliver()
+        for uav in self.uavs:
+            uav.advance(wait=False)
+        self._deliver()
+
+    def _deliver(self) -> None:
+        while self._queue:
+            message = self._queue.popleft()
+            for j in self.uavs[message.estimate.sender].neighbours:
+                self.uavs[j].hear(message)
+
+
+class Fleet(Swarm):
+    """With their predictor."""
+
     def __init__(
         self,
         settings: Settings,
         start: Mapping[str, Learned] | None = None,
         frames: Frames | None = None,
     ) -> None:
-        """`start` holds the parts of a saved model, by name."""
-        parts = start or {}
-        self.predictor = Predictor(settings, parts.get(predictor_name()), frames)
-        self._queue: deque[Consensus] = deque()
-        self.refusals: deque[tuple[int, InputError]] = deque(maxlen=100)  # of shares, by sender
-        self.uavs = [
-            Uav(i, settings, self._queue.append, self._report, parts.get(uav_name(i)), frames)
-            for i in range(settings.uavs)
-        ]
+        super().__init__(settings, self._report, start or {}, frames)
+        self.predictor = Predictor(settings, (start or {}).get(predictor_name()), frames)
 
     @property
     def members(self) -> list[Uav | Predictor]:
@@ -40,24 +69,9 @@ class Fleet:
         for uav, grid in zip(self.uavs, grids, strict=True):
             if grid is not None:
                 uav.observe(grid)
-        return self.settle()
-
-    def settle(self) -> Forecast | None:
-        """Finish the rounds that are under way, and forecast."""
-        self._deliver()
-        for uav in self.uavs:
-            uav.advance(wait=False)
-        self._deliver()
+        self.finish_rounds()
         return self.predictor.forecast()
 
     def _report(self, share: Share) -> None:
-        try:
+        with contextlib.suppress(InputError):  # as its node would drop it
             self.predictor.receive(share)
-        except InputError as error:
-            self.refusals.append((share.sender, error))
-
-    def _deliver(self) -> None:
-        while self._queue:
-            message = self._queue.popleft()
-            for j in self.uavs[message.estimate.sender].neighbours:
-                self.uavs[j].hear(message)

@@ -1,19 +1,16 @@
 """Jobs on one process for each core."""
 
 import multiprocessing
-import os
 import signal
 from collections.abc import Callable, Iterator, Sequence
 from typing import TypeVar
 
 from tqdm import tqdm
 
+from dkoop_ros.process import cores
+
 Job = TypeVar("Job")
 Result = TypeVar("Result")
-
-
-def cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 def run_all(work: Callable[[Job], Result], jobs: Sequence[Job], title: str) -> Iterator[Result]:

@@ -14,6 +14,11 @@ GHOST = 0.75  # a blob whose outline is sharper in the background, by this ratio
 SHADE, TINT = 0.65, 0.1  # a shadow keeps this much of the light, and each colour's share within
 UNEVEN = 0.3  # by which the light on a part of the ground may differ from the rest
 SATURATED = 250  # grey level
+FEWEST_SAMPLES = 5  # from which a median leaves out a passer-by
+FIRST_VARIANCE = 4  # times the noise between two samples, as a pixel's own is not yet known
+FASTEST_LEARNING = 0.2  # weight of one picture, after however long a gap
+LIGHT_STEP, LIGHT_PATCHES = 6, 5  # the light is sampled so many pixels apart, in patches a side
+MOSTLY = 0.6  # share of a blob in shade, from which it may be someone dressed in grey
 _CROSS = cv2.getStructuringElement(cv2.MORPH_CROSS, (3, 3))
 
 
@@ -42,11 +47,11 @@ class Background:
             first = samples[0][1]
             picture = np.where(valid[..., None], picture / _light(picture, first, valid), first)
         samples.append((stamp, picture))
-        if stamp - samples[0][0] >= LEARNING and len(samples) >= 5:
+        if stamp - samples[0][0] >= LEARNING and len(samples) >= FEWEST_SAMPLES:
             stack = np.sort([picture for _, picture in samples], axis=0)
             self.mean = stack[len(stack) // 2].copy()
             noise = np.median(_squared_norm(stack[len(stack) // 2 + 1] - self.mean))
-            self._variance = np.full(valid.shape, 4 * noise, dtype=np.float32)
+            self._variance = np.full(valid.shape, FIRST_VARIANCE * noise, dtype=np.float32)
             samples.clear()
 
     def subtract(self, picture: Array, valid: Array) -> Array:
@@ -71,21 +76,21 @@ class Background:
 
     def update(self, seconds: float, empty: Array) -> None:
         """Learn from the pixels of the last picture that are known to show nobody."""
-        rate, mask = min(seconds / MEMORY, 0.2), empty.view(np.uint8)
+        rate, mask = min(seconds / MEMORY, FASTEST_LEARNING), empty.view(np.uint8)
         cv2.accumulateWeighted(self._picture, self.mean, rate, mask)
         cv2.accumulateWeighted(np.minimum(self._squared, FAINTEST**2), self._variance, rate, mask)
 
 
 def _light(picture: Array, reference: Array, valid: Array) -> Array:
     """How much brighter the picture is: a gain for each colour, and a smooth one for each place."""
-    some = np.s_[::6, ::6]
+    some = np.s_[::LIGHT_STEP, ::LIGHT_STEP]
     now, before = picture[some], reference[some]
     ratio = (now + 1) / (before + 1)
     usable = valid[some] & (np.maximum(now, before).max(axis=2) < SATURATED)
     gain = np.median(ratio[usable], axis=0) if usable.any() else np.ones(3, dtype=np.float32)
     excess = (now.sum(axis=2) + 3) / (before @ gain + 3) - 1
     weight = (usable & (np.abs(excess) < UNEVEN)).astype(np.float32)
-    window = (max(weight.shape) // 5 | 1,) * 2
+    window = (max(weight.shape) // LIGHT_PATCHES | 1,) * 2
     local = 1 + cv2.blur(weight * excess, window) / (cv2.blur(weight, window) + 0.01)
     return cv2.resize(local[..., None] * gain, picture.shape[1::-1])
 
@@ -113,12 +118,12 @@ def _ghosts(foreground: Array, edges_now: Array, edges_before: Array) -> Array:
 
 
 def _without_shadows(foreground: Array, picture: Array, expected: Array) -> Array:
-    """Soft shadows go, unless they are most of a blob: that may be someone dressed in grey."""
+    """Soft shadows go, unless they are most of a blob."""
     pixels = np.flatnonzero(foreground)
     ratio = (picture.reshape(-1, 3)[pixels] + 1) / (expected.reshape(-1, 3)[pixels] + 1)
     darkest, lightest = ratio.min(axis=1), ratio.max(axis=1)
     shaded = (darkest > SHADE) & (lightest < 1) & (lightest - darkest < TINT)
     blob = cv2.connectedComponents(foreground)[1].ravel()[pixels]
-    mostly = np.bincount(blob, shaded) > 0.6 * np.bincount(blob)
+    mostly = np.bincount(blob, shaded) > MOSTLY * np.bincount(blob)
     foreground.ravel()[pixels[shaded & ~mostly[blob]]] = 0
     return foreground

@@ -14,6 +14,8 @@ from dkoop_ros.vision.poses import STALE, Poses
 from dkoop_ros.vision.sighting import Sighting
 from dkoop_ros.vision.view import Size, View, scaling
 
+SAME_SHAPE = 0.01  # by which a resized picture's aspect may differ
+MOST_SPARE = 3.0  # m of grid beyond the view, from which the grid is laid anew
 _SIDES = np.array([[-0.5, 0], [0.5, 0], [0, -0.5], [0, 0.5]])  # a box's, from its centre
 
 
@@ -51,7 +53,7 @@ class Camera:
             self._fixed, self._detector = None, Detector(posed=False)  # the first was a stray one
         view = self._view(0.0, size)
         assert isinstance(view, View)
-        if abs(size[0] * view.size[1] / (size[1] * view.size[0]) - 1) > 0.01:
+        if abs(size[0] * view.size[1] / (size[1] * view.size[0]) - 1) > SAME_SHAPE:
             raise InputError(f"the picture is {_by(size)}, not shaped as {_by(view.size)}")
         return view.transformed(scaling(view.size, size), size)
 
@@ -126,7 +128,7 @@ class Camera:
             spare = (
                 np.r_[extent[:2] - area[:2], area[2:] - extent[2:]] if area is not None else None
             )
-            if spare is None or spare.min() < 0 or spare.max() > 3:
+            if spare is None or spare.min() < 0 or spare.max() > MOST_SPARE:
                 self._area = np.r_[np.floor(extent[:2]), np.ceil(extent[2:])]
         return view
 

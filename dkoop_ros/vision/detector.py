@@ -17,6 +17,7 @@ FROZEN_AFTER = 1.0  # seconds in which not one pixel has changed
 MOST_FOREGROUND = 0.4  # share of the picture
 LEAST_OVERLAP = 0.5  # share of the reference that a picture must cover
 GIVE_UP_AFTER = 1.0  # seconds of such trouble, after which learning starts again
+FRINGE = np.ones((5, 5), dtype=np.uint8)  # pixels around a person that teach no background
 REFERENCE_LIFE = 30.0  # seconds, after which the background replaces the reference
 
 
@@ -90,7 +91,7 @@ class _Scene:
                 self._background = Background()
             return Sighting(stamp, trouble="most of the picture differs from the background")
         feet, occupied = self._finder.find(foreground, valid)
-        empty = valid & (cv2.dilate(occupied, np.ones((5, 5), dtype=np.uint8)) == 0)
+        empty = valid & (cv2.dilate(occupied, FRINGE) == 0)
         background.update(stamp - self._trusted, empty)
         self._trusted = stamp
 

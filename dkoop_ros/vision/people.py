@@ -17,6 +17,14 @@ HIDDEN_FEET = 0.15  # of the body: an outline that ends further from the fit doe
 TRUST_OUTLINE = 0.7  # weight of the outline's end against the fit, where it shows the feet
 DRAWN_OUT = 0.7  # share of the head's shift by which an outline grows longer, as bodies taper
 MOST_LEAN = 0.3  # a person's height over the camera's
+MEASURES = 200  # of the scale and of the lean, whose median counts
+WIDEST_GAP = 50  # pixels, however large people look
+PROPORTION = 1.25  # a blob whose shape is within this factor of a silhouette's is one person
+OFF_CENTRE = 0.1  # share of the picture from its centre, beyond which a lean can be measured
+WAIST, ONE_WIDE = 0.8, 1.3  # one person's middle against their width, and that against the usual
+BELOW_FEET = 0.25  # of the body: an outline that goes on further is someone else's
+TOE_ROOM = 4  # widens HIDDEN_FEET as the view steepens, and there is less to hide the feet
+SAME_PERSON = 0.8 * CLOSEST_PAIR  # m
 
 
 class PeopleFinder:
@@ -27,8 +35,8 @@ class PeopleFinder:
 
     def __init__(self, view: View) -> None:
         self._view, self._feet = view, np.empty((0, 2))
-        self._scales = deque([1.0] * 5, maxlen=200)
-        self._leans = deque([0.0] * 3, maxlen=200)
+        self._scales = deque([1.0] * 5, maxlen=MEASURES)
+        self._leans = deque([0.0] * 3, maxlen=MEASURES)
 
     def find(self, foreground: Array, valid: Array) -> tuple[Array, Array]:
         """Everyone's feet, (n, 2) in pixels, and a mask of the pixels that they take up."""
@@ -49,7 +57,7 @@ class PeopleFinder:
             if len(fits):
                 feet = np.array([_refine(fit, group, silhouette) for fit in fits])
                 found.append(_distinct(feet, silhouette))
-                occupied[group[:, 1], group[:, 0]] = 1
+                occupied[tuple(group.T[::-1])] = 1
             self._measure(group, silhouette, scale)
             self._measure_lean(group, silhouette)
         self._feet = np.concatenate(found)
@@ -61,7 +69,9 @@ class PeopleFinder:
         places = self._view.to_ground(centres)
         upright = np.abs(self._view.to_pixels(places, PERSON_HEIGHT) - centres) / PERSON_HEIGHT
         level = self._view.pixels_per_metre(places)[1][:, None]
-        reaches = np.nan_to_num(GAP_ALONG * upright + GAP_ACROSS * level).clip(0, 50).astype(int)
+        reaches = (
+            np.nan_to_num(GAP_ALONG * upright + GAP_ACROSS * level).clip(0, WIDEST_GAP).astype(int)
+        )
         grown = foreground.copy()
         for label in range(1, len(boxes)):
             (x, y, width, height, _), (dx, dy) = boxes[label], reaches[label]
@@ -78,19 +88,19 @@ class PeopleFinder:
         if min(len(group), silhouette.mask.sum()) > 4:
             seen, usual = (np.linalg.eigvalsh(np.cov(p.T)) for p in (group, silhouette.pixels))
             width, length = np.sqrt((seen + 0.1) / (usual + 0.1))
-            if 0.8 < width / length < 1.25:
+            if 1 / PROPORTION < width / length < PROPORTION:
                 self._scales.append(float(np.clip(scale * length, *SCALES)))
 
     def _measure_lean(self, group: Array, silhouette: Silhouette) -> None:
         """One person's blob is drawn out from the picture's centre. Two would have a waist."""
         outward = group.mean(axis=0) - np.divide(self._view.size, 2)
         distance = float(np.linalg.norm(outward))
-        if self._view.knows_height or distance < 0.1 * max(self._view.size):
+        if self._view.knows_height or distance < OFF_CENTRE * max(self._view.size):
             return
         along, across = group @ outward / distance, group @ [-outward[1], outward[0]] / distance
         middle = across[np.abs(along - (along.min() + along.max()) / 2) < 1]
-        width, single = np.ptp(across), 1.3 * min(silhouette.mask.shape)
-        if len(middle) and np.ptp(middle) > 0.8 * width and width < single:
+        width, single = np.ptp(across), ONE_WIDE * min(silhouette.mask.shape)
+        if len(middle) and np.ptp(middle) > WAIST * width and width < single:
             self._leans.append((np.ptp(along) - width) / (DRAWN_OUT * distance))
 
 
@@ -112,9 +122,8 @@ def _refine(feet: Array, group: Array, silhouette: Silhouette) -> Array:
     up = silhouette.lean / length
     side = np.array([-up[1], up[0]])
     along, across = offsets @ up - 0.5 + silhouette.toes, offsets @ side
-    # The steeper the view, the less there is to hide the feet.
-    furthest = HIDDEN_FEET * length + 4 * silhouette.toes**2 / radius
-    own = (np.abs(across) < np.abs(silhouette.pixels @ side).max()) & (along > -0.25 * length)
+    furthest = HIDDEN_FEET * length + TOE_ROOM * silhouette.toes**2 / radius
+    own = (np.abs(across) < np.abs(silhouette.pixels @ side).max()) & (along > -BELOW_FEET * length)
     shift = along[own].min(initial=np.inf)
     return feet + (TRUST_OUTLINE * shift * up if abs(shift) < furthest else 0.0)
 
@@ -123,4 +132,4 @@ def _distinct(feet: Array, silhouette: Silhouette) -> Array:
     """Without those that, once refined, stand on someone who was found before them."""
     places = feet @ silhouette.to_metres
     apart = np.linalg.norm(places[:, None] - places, axis=-1)
-    return feet[~np.tril(apart < 0.8 * CLOSEST_PAIR, -1).any(axis=1)]
+    return feet[~np.tril(apart < SAME_PERSON, -1).any(axis=1)]

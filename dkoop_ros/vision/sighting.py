@@ -27,6 +27,6 @@ class Sighting:
         return seen
 
     def paint(self, blank: Grid) -> Grid:
-        """A grid of the same geometry, with a bump at each place and the unseen ground unknown."""
+        """A grid of the same geometry, with a bump at each place, and unknown beyond the view."""
         cells = np.round(100 * paint_bumps(blank, self.places, SIGMA))
         return replace(blank, cells=np.where(self.seen(blank), cells, UNKNOWN).astype(np.int8))

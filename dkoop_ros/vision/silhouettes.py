@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import cv2
 import numpy as np
 
-from dkoop_ros.arrays import Array
+from dkoop_ros.arrays import Array, as_complex
 from dkoop_ros.vision.view import PERSON_HEIGHT, PERSON_RADIUS, View
 
 # A person is the hull of four level circles: at the feet, hips, shoulders and crown.
@@ -77,7 +77,7 @@ class _Cover:
         self._earnings = cv2.matchTemplate(gain, self._mask, cv2.TM_CCORR)
         self._crowding = np.zeros(self._earnings.shape, dtype=int)
         rows, columns = np.indices(self._earnings.shape, sparse=True)
-        across, down = silhouette.to_metres @ [1, 1j]
+        across, down = as_complex(silhouette.to_metres)
         self._ground = (across * columns + down * rows).astype(np.complex64)
         self._price = np.full(self._earnings.shape, EVIDENCE * self._mask.sum())
         spots = np.round(expected - silhouette.feet).astype(int)[:, ::-1]

@@ -12,6 +12,9 @@ FEWEST_PATCHES = 0.3  # with corners in a smaller share, they may all be on peop
 TOLERANCE = 1.0  # pixels by which a corner may miss the fit
 FEWEST_INLIERS = 0.35  # share of the corners in view
 STILL = 0.3  # pixels: a smaller motion is none
+FEWEST_CORNERS = 8  # twice what a homography needs, so that a wrong fit shows
+SURROUNDINGS = (61, 61)  # pixels: wider than a person, and narrower than a change of light
+RIM, APART = np.ones((13, 13)), np.ones((11, 11))  # pixels around a corner: valid, and weaker
 _FLOW = {"winSize": (15, 15), "maxLevel": 4, "criteria": (3, 12, 0.03)}
 
 
@@ -32,14 +35,14 @@ class Stabilizer:
             return guess
         expected = warp_points(guess, self._corners)
         corners = self._corners[((expected > 0) & (expected < picture.shape[1::-1])).all(axis=1)]
-        if len(corners) < 8:
+        if len(corners) < FEWEST_CORNERS:
             return None
         grey = align(cv2.cvtColor(picture, cv2.COLOR_BGR2GRAY), guess, self._size)
         moved, found, _ = cv2.calcOpticalFlowPyrLK(
             self._reference, _contrast(grey), corners, None, **_FLOW
         )
         found = found.ravel() > 0
-        needed = max(FEWEST_INLIERS * len(corners), 8)
+        needed = max(FEWEST_INLIERS * len(corners), FEWEST_CORNERS)
         if found.sum() < needed:
             return None
         fit, inliers = cv2.findHomography(corners[found], moved[found], cv2.RANSAC, TOLERANCE)
@@ -60,7 +63,7 @@ def align(picture: Array, motion: Array, size: tuple[int, ...]) -> Array:
 
 def _contrast(grey: Array) -> Array:
     """Each pixel against its surroundings, which a change of light leaves as it is."""
-    around = cv2.blur(grey, (61, 61))
+    around = cv2.blur(grey, SURROUNDINGS)
     return cv2.divide(grey, cv2.max(around, 1), scale=100)
 
 
@@ -69,8 +72,8 @@ def _find_corners(grey: Array, valid: Array | None) -> Array:
     strength = cv2.cornerMinEigenVal(cv2.GaussianBlur(grey, (0, 0), 1), 5)
     strength *= (128 / max(grey.mean(), 1)) ** 2
     inner = np.ones_like(grey) if valid is None else valid.astype(np.uint8)
-    inner = cv2.erode(inner, np.ones((13, 13)), borderValue=0) > 0
-    peaks = (strength == cv2.dilate(strength, np.ones((11, 11)))) & (strength > FAINTEST_CORNER)
+    inner = cv2.erode(inner, RIM, borderValue=0) > 0
+    peaks = (strength == cv2.dilate(strength, APART)) & (strength > FAINTEST_CORNER)
     rows, columns = (peaks & inner).nonzero()
     order = np.argsort(-strength[rows, columns])
     corners = np.column_stack([columns, rows])[order]

@@ -12,6 +12,8 @@ COARSEST = 0.4  # m of ground in one pixel, beyond which it places nobody
 FURTHEST = 150.0  # m from the ground that the camera sees best
 OVERHEAD = np.radians(10)  # with less tilt, a homography says nothing of the lens
 FOCAL_LENGTHS = (0.4, 6.0)  # the plausible ones, in picture widths
+LOWEST = 0.1  # m: a camera below this is on the ground
+SAMPLES = 60  # along each side of the picture, to find the seen ground
 
 Size = tuple[int, int]  # width and height
 
@@ -29,7 +31,7 @@ class View:
         cls, intrinsics: Array, rotation: Array, position: Array, size: Size, valid: Array | None
     ) -> "View":
         """The rotation's columns are the optical frame's axes: right, down and forward."""
-        if not position[2] > 0.1:
+        if not position[2] > LOWEST:
             raise InputError(f"the camera must be above the ground, not at z = {position[2]:g} m")
         return cls(intrinsics @ np.column_stack([rotation.T, -rotation.T @ position]), size, valid)
 
@@ -97,7 +99,7 @@ class View:
 
     def samples(self) -> Array:
         """Points of the seen ground, (n, 2), spread evenly over the picture."""
-        axes = (np.linspace(-0.49, length - 0.51, 60) for length in self.size)
+        axes = (np.linspace(-0.49, length - 0.51, SAMPLES) for length in self.size)
         points = self.to_ground(np.stack(np.meshgrid(*axes), axis=-1).reshape(-1, 2))
         points = points[self.sees(points)]
         if not len(points):

@@ -147,9 +147,8 @@ def test_one_share_from_the_future_does_not_shut_the_others_out():
     fleet = Fleet(configured())
     fleet.step([None, None, picture(1e6, [])])
     for time in 0.4 * np.arange(12):
-        for i in range(2):
-            fleet.uavs[i].observe(picture(time, [(12 * i + 5, 3)], origin=(12 * i, 0, 0)))
-        forecast = fleet.settle()
+        grids = [picture(time, [(12 * i + 5, 3)], origin=(12 * i, 0, 0)) for i in range(2)]
+        forecast = fleet.step([*grids, None])
     assert (views(forecast), len(people(forecast).kind), forecast.stamp) == (2, 2, time)
 
 

@@ -164,6 +164,18 @@ def test_replay_splits_one_grid_and_scores_it_against_later_frames(tmp_path, on_
     assert "<i>" not in (tmp_path / "report.html").read_text()
 
 
+@pytest.mark.slow
+def test_a_replay_is_the_same_with_its_uavs_in_a_process_of_their_own(tmp_path, monkeypatch):
+    write_bag(tmp_path / "bag", "mcap")
+    words = ["replay", str(tmp_path / "bag"), "--uavs", "3", "--out"]
+    assert main([*words, str(tmp_path / "here")]) == 0
+    for name, value in {"LONG": 0, "PARCEL_FRAMES": 2, "cores": lambda: 2}.items():
+        monkeypatch.setattr(f"dkoop_ros.runner.offline.{name}", value)
+    assert main([*words, str(tmp_path / "apart")]) == 0
+    here, apart = ((tmp_path / name / "forecasts.csv").read_text() for name in ("here", "apart"))
+    assert here == apart and here.count("\n") > 15 * FRAMES
+
+
 def test_a_replay_says_when_it_shows_only_part_of_a_recording(tmp_path, monkeypatch):
     monkeypatch.setattr("dkoop_ros.runner.replay.MOST_SNAPSHOTS", 11)
     write_bag(tmp_path / "bag", "mcap")

@@ -35,9 +35,9 @@ def test_orca_takes_all_of_an_avoidance(monkeypatch):
     orca = peer("orca")(configured())
     monkeypatch.setattr("dkoop_ros.studies.planners.orca.MARGIN", 0)
     ahead = Reference(np.outer(np.arange(1, 15), [1.0, 0]), final=False)
-    obstacles = posts([(1.5, 0.1)])
+    obstacles = posts([(1.3, 0.1)])
     vx, vy = orca.velocity(Situation(State(0, 0, 0, 1.2), ahead, obstacles, 1.0, None))
-    passing = abs(1.5 * vy - 0.1 * vx) / np.hypot(vx, vy)
+    passing = abs(1.3 * vy - 0.1 * vx) / np.hypot(vx, vy)
     assert passing == pytest.approx(0.35 + obstacles.footprint.mean(), abs=0.01)
 
 

@@ -11,15 +11,13 @@ from dkoop_ros.perception.octagons import normals
 from dkoop_ros.settings import Settings
 from dkoop_ros.studies.planners.common import Discs, holding
 
-SAMPLES, SUPPORT, KERNEL = (
-    500,
-    5,
-    3.0,
-)  # rollouts; points that an input runs through; steps it blurs
+SAMPLES = 500  # rollouts for each command
+SUPPORT, KERNEL = 5, 2.0  # points that a sampled input runs through, and steps that each blurs
 NOISE = Twist(1.0, 1.2)  # deviations
 TEMPERATURE = 0.3
 # The critics' weights, against 1 for each metre from the reference at each step.
-COLLISION, COLLISION_FADING = 60.0, 1.0  # for being within the margin; its power of 1 + seconds
+COLLISION, COLLISION_FADING = 60.0, 1.0  # for each m within the margin; its power of 1 + seconds
+CONTACT = 0.25  # m that are added to any depth within it
 MARGIN, HEED, HEED_UNTIL = 0.1, 0.3, 4  # m; and the share of the uncertainty up to this step
 NEARNESS, NEARNESS_SCALE = 3.0, 0.3  # for each step at the margin, falling by e in these metres
 TURNING = 0.05  # for each (rad/s)²
@@ -90,7 +88,7 @@ class Mppi:
         gaps = torch.cdist(places, _tensor(people.centre)) - (kept + sweep)[:, None]
         inside = (-gaps).clamp(min=0)
         near = torch.exp(-(gaps / NEARNESS_SCALE).clamp(0, 20))
-        cost = COLLISION * (inside.sign() / 4 + inside) + NEARNESS * patience**0.5 * near
+        cost = COLLISION * (CONTACT * inside.sign() + inside) + NEARNESS * patience**0.5 * near
         return cost.sum(dim=-1) / (1 + self._ahead[:, None]) ** COLLISION_FADING
 
     def _walls(self, places: Tensor) -> Tensor:

@@ -12,13 +12,12 @@ from dkoop_ros.forecast.polytopes import Kind
 from dkoop_ros.settings import Settings
 from dkoop_ros.studies.planners.common import Discs, holding
 
-HORIZON, WALL_HORIZON = 2.0, 1.0  # s for which a velocity must be safe
-MARGIN = 0.3  # m, which also covers that a unicycle cannot follow a velocity at once
-HEED, HEED_AT = 0.3, 3  # share of each person's uncertainty that is added, at this step
-NEIGHBOURS, SIGHT = 10, 12.0  # the most people that count, and the m within which they do
+HORIZON, WALL_HORIZON = 1.0, 0.5  # s for which a velocity must be safe
+MARGIN = 0.1  # m. More, or a share of the uncertainty, leaves no safe velocity too often.
+NEIGHBOURS, SIGHT = 20, 12.0  # the most people that count, and the m within which they do
 ESCAPE = 0.5  # s in which to get back out of a margin
-TURN_TIME = 0.2  # s in which the heading would reach the velocity's
-REVERSE_ANGLE = 2.0  # rad: for a velocity further behind than this, the robot backs
+TURN_TIME = 0.1  # s in which the heading would reach the velocity's
+REVERSE_ANGLE = 2.5  # rad: for a velocity further behind than this, the robot backs
 AIM = 2  # the step of the reference that the preferred velocity points at
 
 
@@ -54,8 +53,7 @@ class Orca:
 
         add(np.zeros(2), own, robot.radius + control.margin, NEIGHBOURS)
         velocities = (people.centre[1] - people.centre[0]) / control.step
-        uncertainty = people.uncertainty[min(HEED_AT, control.horizon - 1)]
-        radii = people.radius + (MARGIN + HEED * uncertainty) * math.sqrt(situation.patience)
+        radii = people.radius + MARGIN * math.sqrt(situation.patience)
         for first, velocity, radius in zip(people.centre[0], velocities, radii, strict=True):
             add(first - control.step * velocity, velocity, radius, 0)
         for corners in situation.obstacles.octagons(0, Kind.WALL, Kind.FENCE).vertices:
@@ -64,11 +62,8 @@ class Orca:
         world.process_obstacles()
 
         aim = situation.reference.points[min(AIM, control.horizon - 1)]
-        preferred = (
-            aim
-            * robot.max_speed
-            / max(length(aim), robot.max_speed**2 / robot.max_acceleration / 2)
-        )
+        braking = robot.max_speed**2 / (2 * robot.max_acceleration)  # m
+        preferred = aim * robot.max_speed / max(length(aim), braking)
         world.set_agent_pref_velocity(0, (preferred / 2).tolist())
         world.do_step()
         return 2 * np.array(world.get_agent_velocity(0).to_tuple())
