@@ -55,7 +55,7 @@ class Navigator:
 @pytest.mark.parametrize("name", TYPES)
 def test_a_goal_is_reached_with_feedback_and_its_heading(stage, name):
     robot = Navigator(stage, control__yaw_tolerance=0.2)
-    _, result = robot.send(name, [1 + 3j, 3 + 4j, 5 + 3j], yaw=2.0)
+    _, result = robot.send(name, [(1, 3), (3, 4), (5, 3)], yaw=2.0)
     robot.drive.run(8)
     assert robot.outcome(result).status == GoalStatus.STATUS_SUCCEEDED
     state, (first, *_, last) = robot.drive.world.state, robot.feedback
@@ -71,7 +71,7 @@ def test_a_goal_is_reached_with_feedback_and_its_heading(stage, name):
 
 def test_a_cancel_stops_the_robot(stage):
     robot = Navigator(stage)
-    handle, result = robot.send("navigate_to_pose", [11 + 3j])
+    handle, result = robot.send("navigate_to_pose", [(11, 3)])
     assert robot.drive.run(1.5)[-1] > 1
     stage.until(handle.cancel_goal_async().done, "the cancel")
     assert robot.drive.run(1.2)[-1] == 0
@@ -80,9 +80,9 @@ def test_a_cancel_stops_the_robot(stage):
 
 def test_a_newer_goal_aborts_the_last_with_no_break_in_the_driving(stage):
     robot = Navigator(stage)
-    _, first = robot.send("follow_path", [1 + 3j, 11 + 3j])
+    _, first = robot.send("follow_path", [(1, 3), (11, 3)])
     robot.drive.run(1.5)
-    _, second = robot.send("follow_path", [2 + 3j, 11 + 3j])
+    _, second = robot.send("follow_path", [(2, 3), (11, 3)])
     assert robot.outcome(first).status == GoalStatus.STATUS_ABORTED
     assert min(robot.drive.run(1)) > 1.1 and not second.done()
     stage.send(layout.GOAL, PoseStamped(pose=compose.pose(11, 4)))
@@ -94,9 +94,9 @@ def test_a_newer_goal_aborts_the_last_with_no_break_in_the_driving(stage):
     ("name", "points", "frame", "error", "words"),
     [
         ("follow_path", [], "map", "INVALID_PATH", "empty"),
-        ("follow_path", [1 + 3j, complex("nan")], "map", "INVALID_PATH", "NaN"),
-        ("follow_path", [1 + 3j, 5 + 3j], "attic", "TF_ERROR", "from 'attic' to 'map'"),
-        ("navigate_to_pose", [50 + 3j], "map", None, "unreachable"),
+        ("follow_path", [(1, 3), (np.nan, 3)], "map", "INVALID_PATH", "NaN"),
+        ("follow_path", [(1, 3), (5, 3)], "attic", "TF_ERROR", "from 'attic' to 'map'"),
+        ("navigate_to_pose", [(50, 3)], "map", None, "unreachable"),
     ],
 )
 def test_a_goal_that_cannot_be_reached_fails_and_says_why(stage, name, points, frame, error, words):
@@ -114,6 +114,6 @@ def test_a_planner_that_renews_its_path_does_not_hide_a_failure(stage):
     robot = Navigator(stage)
     robot.drive.odometry = False
     for _ in range(3):
-        _, result = robot.send("follow_path", [1 + 3j, 11 + 3j])
+        _, result = robot.send("follow_path", [(1, 3), (11, 3)])
         robot.drive.run(1)
     assert robot.outcome(result).status == GoalStatus.STATUS_ABORTED

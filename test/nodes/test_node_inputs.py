@@ -42,7 +42,7 @@ def test_the_mpc_never_follows_its_own_plan(stage):
     drive.run(11)
     assert drive.status == "arrived" and stage["mpc"].controller.mission is mission
     assert math.dist(drive.world.state.position, (10, 5)) < 0.2
-    stage.send(layout.PLAN, compose.path(compose.header(stage.time, "map"), [9 + 5j], [0]))
+    stage.send(layout.PLAN, compose.path(compose.header(stage.time, "map"), [(9, 5)], [0]))
     stage.until(lambda: stage["mpc"].controller.mission is not mission, "a planner's path")
 
 
@@ -158,7 +158,9 @@ def test_a_dump_of_each_nodes_parameters_starts_it_as_it_was(stage, tmp_path):
     for name in before:
         stage.start(NodeSpec(name.split("_")[0], name, given))
         assert dump(name) == {**before[name], **given}
-    assert stage["mpc"].controller.mission.goal == 3 + 4.5j and stage["uav_2"].uav.index == 2
+    assert (
+        stage["mpc"].controller.mission.goal.tolist() == [3, 4.5] and stage["uav_2"].uav.index == 2
+    )
 
     stage.close()  # and as ROS itself reads the file, with its empty lists
     words = ["--ros-args", "--params-file", str(tmp_path / "p.yaml")]
@@ -174,9 +176,9 @@ def test_files_may_hold_every_nodes_own_parameters():
 def test_a_goal_of_mixed_numbers_is_taken_from_a_file_a_service_and_a_command_line(stage, tmp_path):
     (tmp_path / "p.yaml").write_text("goal: [3, 4.5]")
     stage.start(NodeSpec("mpc", "mpc", {"params_file": str(tmp_path / "p.yaml")}))
-    assert stage["mpc"].controller.mission.goal == 3 + 4.5j
+    assert stage["mpc"].controller.mission.goal.tolist() == [3, 4.5]
     assert stage["mpc"].set_parameters([Parameter("goal", value="[5, 6.5]")])[0].successful
-    assert stage["mpc"].controller.mission.goal == 5 + 6.5j
+    assert stage["mpc"].controller.mission.goal.tolist() == [5, 6.5]
     stage.close()
     statuses = stage.record(layout.STATUS)
     stage.rig.start([NodeSpec("mpc", "child", {"goal": [3, 4.5]})])

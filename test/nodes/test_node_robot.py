@@ -51,7 +51,7 @@ def test_the_goal_comes_from_a_parameter_or_a_path(stage):
     drive.run(4)
     assert drive.status == "arrived" and drive.world.state.x == pytest.approx(3, abs=0.2)
 
-    corners = np.array([3 + 3j, 5 + 5j, 7 + 3j])
+    corners = np.array([(3, 3), (5, 5), (7, 3)])
     stage.send(layout.ROUTE, compose.path(compose.header(0, "map"), corners, np.zeros(3)))
     drive.run(8)
     assert max(state.y for state in drive.states) > 4.2

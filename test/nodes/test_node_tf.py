@@ -70,7 +70,7 @@ def test_a_robot_with_odometry_in_odom_drives_to_a_goal_in_map_while_tf_lasts(st
         if localizer[0]:
             tell(stage, link(stamp, "map", "odom", localizer[0]))
         place = AFTER.inverse.places(state.position)  # so that the localizer is right in the end
-        state = replace(state, x=place.real, y=place.imag, theta=state.theta - AFTER.yaw)
+        state = replace(state, x=place[0], y=place[1], theta=state.theta - AFTER.yaw)
         return compose.odometry(state, stamp, "odom")
 
     drive.report = report

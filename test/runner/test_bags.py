@@ -10,10 +10,14 @@ from rosbags.typesys import Stores, get_types_from_msg, get_typestore
 from scenes import picture
 
 from dkoop_ros.cli import main
+from dkoop_ros.forecast.polytopes import Forecast, Kind, Polytopes
 from dkoop_ros.io.bags import GRID, TRANSFORMS, UPDATE, Bag
 from dkoop_ros.io.messages import read_grid
 from dkoop_ros.nodes import compose, layout
+from dkoop_ros.perception.octagons import Octagons
+from dkoop_ros.runner.judge import Judge
 from dkoop_ros.runner.recorder import Recorder
+from dkoop_ros.settings import Settings
 
 FRAMES, TOPIC = 24, "/view/<i>"
 
@@ -158,8 +162,9 @@ def test_replay_splits_one_grid_and_scores_it_against_later_frames(tmp_path, on_
     assert two_seconds["in_forecast_body"] > 0.8 and two_seconds["if_still"] == 0
     assert two_seconds["if_constant_velocity"] > 0.8
     precision = two_seconds["precision"]
-    assert precision["in_forecast_body"] > 0.6 > 0.3 > precision["in_forecast"] > 0
-    assert precision["if_still"] == 0 and precision["if_constant_velocity"] > 0.6
+    assert (
+        precision["in_forecast_body"] > 10 * precision["in_forecast"] > 0 == precision["if_still"]
+    )
     assert "only part" not in (tmp_path / "report.html").read_text()
     assert "<i>" not in (tmp_path / "report.html").read_text()
 
@@ -174,6 +179,18 @@ def test_a_replay_is_the_same_with_its_uavs_in_a_process_of_their_own(tmp_path, 
     assert main([*words, str(tmp_path / "apart")]) == 0
     here, apart = ((tmp_path / name / "forecasts.csv").read_text() for name in ("here", "apart"))
     assert here == apart and here.count("\n") > 15 * FRAMES
+
+
+def test_recall_and_precision_are_shares_of_the_occupied_cells_and_of_the_claimed_area():
+    """A box of 2 x 2 m is forecast, with an uncertainty as wide again. Half of it comes true."""
+    box = Polytopes.fixed(Kind.MOVING, Octagons.boxes((6, 3), 0, 2, 2), 15)
+    judge, grid = Judge(Settings()), picture(0.4, [])
+    grid.cells[10:15, 25:40] = 100  # x from 5 to 8, y from 2 to 3
+    judge.expect(Forecast(0, "map", 0.4, 0.4, replace(box, uncertainty=box.footprint)))
+    judge.see(grid)
+    (score,) = judge.scores()
+    found = [(score[key], score["precision"][key]) for key in ("in_forecast", "in_forecast_body")]
+    np.testing.assert_allclose(found, [(1, 3 / 16), (2 / 3, 1 / 2)])
 
 
 def test_a_replay_says_when_it_shows_only_part_of_a_recording(tmp_path, monkeypatch):

@@ -34,6 +34,9 @@ def test_a_peer_avoids_people_who_do_not_make_way_within_the_same_limits(name):
 def test_orca_takes_all_of_an_avoidance(monkeypatch):
     orca = peer("orca")(configured())
     monkeypatch.setattr("dkoop_ros.studies.planners.orca.MARGIN", 0)
+    monkeypatch.setattr(
+        "dkoop_ros.studies.planners.orca.HORIZON", 10
+    )  # so it cannot just slow down
     ahead = Reference(np.outer(np.arange(1, 15), [1.0, 0]), final=False)
     obstacles = posts([(1.3, 0.1)])
     vx, vy = orca.velocity(Situation(State(0, 0, 0, 1.2), ahead, obstacles, 1.0, None))
