@@ -74,12 +74,17 @@ class Samples:
         return np.unique(self.ids, return_inverse=True)[1]
 
     @property
-    def step(self) -> float:
-        """The usual number of ticks between two samples of a person; 0 if nobody has two."""
+    def gaps(self) -> Array:
+        """The ticks between each two samples of a person."""
         people = self.people
         order = np.lexsort((self.ticks, people))
         gaps = np.diff(self.ticks[order])[np.diff(people[order]) == 0]
-        return float(np.median(gaps[gaps > 0])) if gaps.any() else 0.0
+        return gaps[gaps > 0]
+
+    @property
+    def step(self) -> float:
+        """The usual gap; 0 if nobody has two samples."""
+        return float(np.median(gaps)) if len(gaps := self.gaps) else 0.0
 
 
 def read_samples(path: Path, columns: str, fps_given: bool) -> Samples:

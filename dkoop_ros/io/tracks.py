@@ -113,7 +113,7 @@ def _check_speeds(tracks: TrackFile, samples: Samples, fps_known: bool, scale_kn
     speed, extent = float(np.percentile(speeds, 75)), float(np.ptp(tracks.points, axis=0).max())
     found = f"{tracks.path}: read so, people move at {speed:.3g} m/s over {extent:.3g} m"
     doubtful_rate = not fps_known and samples.step < FPS * PERIOD  # the protocol's own step is not
-    if speed > RIDING and (swapped := _swapped_speed(tracks, samples)) < min(speed / 4, RIDING):
+    if speed > RUNNING and (swapped := _swapped_speed(tracks, samples)) < min(speed / 2, RIDING):
         raise InputError(
             f"{found}, and at {swapped:.3g} m/s with frame and id swapped: name the columns in "
             "their order, as in --columns id,frame,x,y"
@@ -132,14 +132,16 @@ def _check_speeds(tracks: TrackFile, samples: Samples, fps_known: bool, scale_kn
 
 
 def _swapped_speed(tracks: TrackFile, samples: Samples) -> float:
-    """As in _check_speeds, if the ids were the frame numbers."""
+    """As in _check_speeds, if the ids were the frame numbers; unless those would be less even."""
     try:
         frames = np.array(samples.ids, dtype=float)
     except ValueError:
         return np.inf
     other = Samples("", samples.lines, frames, list(map(str, samples.ticks)), samples.places)
     speeds = TrackFile(tracks.path, other, tracks.fps, tracks.scale).speeds
-    return float(np.percentile(speeds, 75)) if len(speeds) else np.inf
+    if not len(speeds) or np.mean(other.gaps == other.step) < np.mean(samples.gaps == samples.step):
+        return np.inf
+    return float(np.percentile(speeds, 75))
 
 
 def read_detections(path: Path, tracks: TrackFile) -> Detections:

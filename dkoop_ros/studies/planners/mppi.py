@@ -16,10 +16,10 @@ SUPPORT, KERNEL = 5, 2.0  # points that a sampled input runs through, and steps 
 NOISE = Twist(1.0, 1.2)  # deviations
 TEMPERATURE = 0.3
 # The critics' weights, against 1 for each metre from the reference at each step.
-COLLISION, COLLISION_FADING = 60.0, 1.0  # for each m within the margin; its power of 1 + seconds
+COLLISION, COLLISION_FADING = 60.0, 2.2  # for each m within the margin; its power of 1 + seconds
 CONTACT = 0.25  # m that are added to any depth within it
 MARGIN, HEED, HEED_UNTIL = 0.1, 0.3, 4  # m; and the share of the uncertainty up to this step
-NEARNESS, NEARNESS_SCALE = 3.0, 0.3  # for each step at the margin, falling by e in these metres
+NEARNESS, NEARNESS_SCALE = 2.0, 0.3  # for each step at the margin, falling by e in these metres
 TURNING = 0.05  # for each (rad/s)²
 WALL = 300.0  # for each step on a wall, or past a fence
 
