@@ -89,7 +89,7 @@ class Controller:
         if len(points):
             self.mission = Mission(Goal(points, frame_id, stamp, heading), self._settings)
             if last:
-                self.mission.succeed(last)
+                self.mission.take_over(last)
 
     def cancel(self) -> None:
         self.mission = None

@@ -75,8 +75,8 @@ class Mission:
         turn = 0.0 if self.heading is None else math.remainder(self.heading - state.theta, math.tau)
         return turn if abs(turn) > self._settings.control.yaw_tolerance else 0.0
 
-    def succeed(self, last: "Mission") -> None:
-        """Take the place of another. A path each second must not hide that the robot is stuck."""
+    def take_over(self, last: "Mission") -> None:
+        """From the one before. A path each second must not hide that the robot is stuck."""
         apart = math.dist(self._asked.points[-1], last._asked.points[-1])
         if not last.arrived and self._asked.frame_id == last._asked.frame_id and apart < SAME_GOAL:
             self._headway_time, self._headway_place = last._headway_time, last._headway_place

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from dkoop_ros.arrays import Array
-from dkoop_ros.errors import InputError
+from dkoop_ros.errors import InputError, warn
 from dkoop_ros.io.tables import (
     FRAMES,
     METRES,
@@ -19,6 +19,7 @@ from dkoop_ros.io.tables import (
     SECONDS,
     Column,
     Table,
+    parse_columns,
     parse_tables,
     split_titles,
 )
@@ -29,7 +30,7 @@ _TITLES = {
     "frame": "frame_id frame_number frameid frame_no frame_idx frame_index frames",
     "time": "t timestamp stamp",
     "seconds": "sec secs",
-    "id": "ped ped_id pedestrian pedestrian_id person person_id track track_id trackid agent "
+    "id": "ped ped_id pedestrian person person_id track_id pedestrian_id track trackid agent "
     "agent_id object_id",
     "x": "pos_x x_pos position_x px xcenter x_center",
     "y": "pos_y y_pos position_y py ycenter y_center",
@@ -41,6 +42,7 @@ ALIASES = {title: name for name, more in _TITLES.items() for title in (name, *mo
 ETH_PERIOD = 0.4  # s between the samples of an obsmat, whatever its film's rate
 SDD_FPS, IND_FPS, CITR_FPS, DUT_FPS = 30.0, 25.0, 29.97, 23.98
 FRAME_STEPS = (5, 50)  # a whole-numbered `t` with such steps counts frames, not seconds or ms
+SAME_CLOCK = 0.2  # s by which a column of times may differ from the frame numbers
 LATEST = 1e19  # in a column of times, which may count nanoseconds since 1970
 
 
@@ -110,7 +112,7 @@ def read_samples(path: Path, columns: str, fps_given: bool) -> Samples:
 
 
 def _retitle(table: Table, titles: str) -> None:
-    given = [Column.parse(title, ALIASES) for title in split_titles(titles)]
+    given = parse_columns(split_titles(titles), ALIASES)
     names = [column.name for column in given]
     times = sum(map(names.count, ("frame", "time", "seconds")))
     if [names.count(name) for name in ("id", "x", "y")] != [1, 1, 1] or times != 1:
@@ -127,11 +129,12 @@ def _named(table: Table, fps_given: bool) -> Samples:
     """A table with a header, or else with the plain columns. TrajNet hides places as `?`."""
     headed, count = bool(table.columns), len(table.rows)
     clock = next((name for name in ("frame", "seconds", "time") if name in table), "frame")
-    x, y = ("x_est", "y_est") if "x_est" in table else ("x", "y")
+    estimated = "x_est" in table and ("vx_est" in table or "x" not in table)
+    x, y = ("x_est", "y_est") if estimated else ("x", "y")
     table.require((clock, "id", x, y))
     table.keep(np.array(table.texts(x)) != "?")
     if len(set(table.texts("scene"))) > 1:
-        raise InputError(f"{table.path}: it holds several scenes; give each a file of its own")
+        warn(f"{table.path}: its scenes are laid over each other; give each a file of its own")
     if not table.rows:
         raise InputError(f"{table.path}: every position in it is hidden")
     form = " ".join(column.name for column in table.columns if column.name in (clock, "id", x, y))
@@ -170,7 +173,9 @@ def _stated_fps(table: Table, samples: Samples) -> float | None:
     for name in filter(table.holds_numbers, ("seconds", "time")):
         seconds = _seconds(table, name)
         if seconds is not None and np.ptp(seconds) and np.ptp(samples.ticks):
-            return float(f"{np.ptp(samples.ticks) / np.ptp(seconds):.6g}")
+            fps = np.ptp(samples.ticks) / np.ptp(seconds)
+            if np.ptp(seconds - samples.ticks / fps) < SAME_CLOCK:
+                return float(f"{fps:.6g}")
     if "tracklifetime" in table:
         return IND_FPS
     if "x_est" in table and "vx_est" in table and "vy_est" in table:  # CITR and DUT share a header

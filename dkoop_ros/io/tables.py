@@ -36,14 +36,22 @@ class Column:
     unit: str = ""  # one that is known, if any
 
     @classmethod
-    def parse(cls, title: str, aliases: Mapping[str, str]) -> "Column":
+    def parse(cls, title: str) -> "Column":
         """From a title such as `Pos X`, `x (mm)`, `x/cm` or `time_s`."""
         title, bracket, unit = title.lower().replace("[", "(").partition("(")
         words = re.split(r"[\s_/-]+", title.strip())
         if not bracket and len(words) > 1 and words[-1] in _UNITS:
             unit = words.pop()
-        name = "_".join(words)
-        return cls(aliases.get(name, name), _UNITS.get(unit.strip(" )]"), ""))
+        return cls("_".join(words), _UNITS.get(unit.strip(" )]"), ""))
+
+
+def parse_columns(titles: Sequence[str], aliases: Mapping[str, str]) -> list[Column]:
+    """Each name goes to the column that has it, or else to the one with its first alias."""
+    columns = list(map(Column.parse, titles))
+    for alias, name in aliases.items():
+        if all(column.name != name for column in columns):
+            columns = [Column(name, c.unit) if c.name == alias else c for c in columns]
+    return columns
 
 
 @dataclass
@@ -133,7 +141,7 @@ def parse_tables(
 
     def header(titles: list[str], loosely: bool) -> list[Column]:
         """A loose one is in a comment or split in a way of its own, and must fit well."""
-        columns = [Column.parse(title, aliases) for title in titles]
+        columns = parse_columns(titles, aliases)
         named = len(known.intersection(column.name for column in columns))
         if loosely:
             fits = named >= len(usual) and len(columns) <= width

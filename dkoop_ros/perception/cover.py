@@ -17,7 +17,7 @@ def cover(mask: Array, tolerance: float) -> Octagons:
     return _cover(np.packbits(mask).tobytes(), mask.shape, tolerance)
 
 
-@lru_cache(maxsize=1024)
+@lru_cache(maxsize=128)
 def _cover(bits: bytes, shape: tuple[int, int], tolerance: float) -> Octagons:
     mask = np.unpackbits(np.frombuffer(bits, np.uint8), count=shape[0] * shape[1]).reshape(shape)
     padded = np.pad(mask, 1)

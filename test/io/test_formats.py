@@ -80,6 +80,10 @@ SAME = {
         ),
         {},
     ),
+    "names before aliases": (
+        table(lambda f, i, x, y: (f, 7, i, x, y, 99, 99, 0.5 * i), "frame agent id x y px py t"),
+        {},
+    ),
     "comment": (table(swapped, "# id frame x y"), {}),
     "comment over tabs": (table(swapped, "# made by hand\n% columns: id, frame, x, y", "\t"), {}),
     "spaces over commas": (table(swapped, "id frame x y", ","), {}),
@@ -144,11 +148,6 @@ def test_citr_and_dut_are_told_apart_by_their_velocities(read, fps):
         (table(lambda f, i, x, y: (f, i, 5, 5, 9, 9, 1, -1, -1, -1)), {}, "world columns"),
         (table(lambda f, i, x, y: (f, i, x, y, 1, 1, 1, 1)), {}, "8 values .* --columns"),
         (table(lambda f, i, x, y: (f, i, x, y, 1)), {}, "5 values .* --columns"),
-        (
-            table(lambda f, i, x, y: (i % 2, f, i, x, y), "scene_id frame id x y"),
-            {},
-            "several scenes",
-        ),
         (table(plain, "frame id x(m) y(mm)"), {}, "one unit"),
         (table(plain), {"columns": "frame,id,x"}, "--columns must name"),
         ('{"track": {"f": 0}}', {}, "line 1: not a TrajNet"),
@@ -171,6 +170,11 @@ def test_what_would_be_misread_is_refused_with_the_flag_to_use(read, text, optio
 )
 def test_what_is_only_unlikely_is_read_with_a_warning(read, row, cause, capsys):
     assert len(read(table(row)).times) == len(ROWS) and cause in capsys.readouterr().err
+
+
+def test_several_scenes_in_one_file_get_a_warning(read, capsys):
+    read(table(lambda f, i, x, y: (i % 2, f, i, x, y), "scene_id frame id x y"))
+    assert "scenes are laid over each other" in capsys.readouterr().err
 
 
 def test_detections_keep_to_the_units_of_their_header(read, tmp_path):
