@@ -15,7 +15,7 @@ from scipy.spatial import cKDTree
 Array = NDArray[Any]
 Same = TypeVar("Same", bound="Rows")
 
-FEW_PAIRS = 4000  # up to which comparing all with all is quicker than any index
+FEW_PAIRS = 32_000  # up to which comparing all with all is quicker than any index
 
 
 def as_complex(vectors: Array) -> Array:

@@ -54,10 +54,8 @@ def demo(arguments: Namespace) -> Path:
 def episodes(arguments: Namespace) -> Path:
     from dkoop_ros.studies.drawing import draw_episodes, write_episodes
 
-    settings, count = (
-        _settings(arguments),
-        Rule(int, low=1, high=10_000).check("--count", arguments.count),
-    )
+    settings = _settings(arguments)
+    count = Rule(int, low=1, high=10_000).check("--count", arguments.count)
     files = CrowdFiles.named(arguments.tracks, **_options(arguments))
     tracks = RecordedCrowd(files, settings.camera).recording
     print(tracks, flush=True)

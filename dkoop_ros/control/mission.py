@@ -81,7 +81,8 @@ class Mission:
         if not last.arrived and self._asked.frame_id == last._asked.frame_id and apart < SAME_GOAL:
             self._headway_time, self._headway_place = last._headway_time, last._headway_place
             self._wary = last._wary
-            self._inherited = last._inherited or last._router  # nor must a goal end every search
+            if not self._given:  # nor must a goal each period end every search
+                self._inherited = last._inherited or last._router
 
     def pin(self, frame_id: str, transform: Transform) -> None:
         """From now on its frame is another, to which this transform leads."""

@@ -73,10 +73,8 @@ class Router:
     ) -> Work:
         if self._direct:
             yield  # the period in which a forecast comes has enough to do
-        terrain, straight = (
-            terrain_of(forecast, self._settings, wary),
-            Route(np.array([start, goal])),
-        )
+        terrain = terrain_of(forecast, self._settings, wary)
+        straight = Route(np.array([start, goal]))
         room = terrain.room(straight.ahead)
         if room.min() > max(0.0, min(ROOMY, room[0], room[-1]) - SLOP):
             self._direct = self._placed(straight)

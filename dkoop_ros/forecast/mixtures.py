@@ -16,10 +16,8 @@ from dkoop_ros.perception.octagons import FACETS, Octagons
 from dkoop_ros.settings import Settings
 
 ITERATIONS = 5  # of EM, where there are more regions than components
-FAR, VACANT = (
-    2.0,
-    1.5,
-)  # m: the most that a component's move counts for, and what a free column does
+# m: the most that a component's move counts for, and what a free column does
+FAR, VACANT = 2.0, 1.5
 
 
 def fit_mixture(occupied: Array, grid: Grid, most: int) -> tuple[Array, Array]:

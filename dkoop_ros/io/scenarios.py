@@ -72,10 +72,8 @@ def _scene(name: str, content: Any, seed: int) -> Scene:
 
     boxes = []
     for place, wall in _items(content, "walls", ["path"], ["width"]):
-        path, width = (
-            _patrol(place, wall).path,
-            _SIZE.check(f"{place}.width", wall.get("width", 0.2)),
-        )
+        path = _patrol(place, wall).path
+        width = _SIZE.check(f"{place}.width", wall.get("width", 0.2))
         for a, b in zip(path[:-1], path[1:], strict=True) if len(path) > 1 else [(path[0],) * 2]:
             middle = Patrol((a + b)[None] / 2)
             boxes.append(Box(middle, math.dist(a, b) + width, width, _bearing(b - a)))

@@ -27,10 +27,8 @@ class PatchedGrid:
         frame_id = read_frame_id(message.header) or next(reversed(self._grids), "")
         if not (grid := self._grids.get(frame_id)):
             raise InputError(f"an update came before any whole grid in the frame {frame_id!r}")
-        cells, stamp = (
-            np.frombuffer(message.data, np.int8),
-            read_stamp(message.header.stamp, arrival),
-        )
+        cells = np.frombuffer(message.data, np.int8)
+        stamp = read_stamp(message.header.stamp, arrival)
         if (
             len(cells) != message.width * message.height
             or ((cells < UNKNOWN) | (cells > 100)).any()

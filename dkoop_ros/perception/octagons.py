@@ -74,7 +74,7 @@ class Octagons(Rows):
 
     def clearance(self, points: Array, most: float) -> Array:
         """The gap from each of (p, 2) points to the nearest of them, or `most` if that is less."""
-        if len(points) * len(self) <= FEW_PAIRS:
+        if len(points) * len(self) * FACETS <= FEW_PAIRS:
             return self.gaps(points).min(axis=1, initial=most)
         # Each need only meet the points in its bounding box. Sorting finds those in its strip.
         low, high = self.bounds[0] - CORNER * most, self.bounds[1] + CORNER * most

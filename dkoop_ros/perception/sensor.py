@@ -87,8 +87,6 @@ def _bounded(covariance: Array) -> Array:
     longest, shortest = (xx + yy) / 2 + abs(stretch), (xx + yy) / 2 - abs(stretch)
     variances = longest, max(shortest, longest / ELONGATION**2)
     longest, shortest = (min(max(v, ERRORS[0] ** 2), ERRORS[1] ** 2) for v in variances)
-    mean, stretch = (
-        (longest + shortest) / 2,
-        (longest - shortest) / 2 * stretch / (abs(stretch) or 1),
-    )
+    mean = (longest + shortest) / 2
+    stretch = (longest - shortest) / 2 * stretch / (abs(stretch) or 1)
     return np.array([[mean + stretch.real, stretch.imag], [stretch.imag, mean - stretch.real]])

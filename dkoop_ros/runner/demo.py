@@ -26,11 +26,9 @@ class Watcher:
     """Fills in an episode from what the nodes publish."""
 
     def __init__(self, scene: Scene, settings: Settings) -> None:
-        self.episode, self.stamp, self._epoch = (
-            Episode(scene, settings.robot.radius),
-            0.0,
-            World(scene, settings).epoch,
-        )
+        self.episode = Episode(scene, settings.robot.radius)
+        self.stamp = 0.0
+        self._epoch = World(scene, settings).epoch
         self.handlers: dict[layout.Topic, Handler] = {
             layout.ODOM: self._odometry,
             layout.POLYTOPES: lambda m: setattr(

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from scipy.spatial import cKDTree
 
-from dkoop_ros.arrays import Array, as_complex
+from dkoop_ros.arrays import Array, pairs_within
 from dkoop_ros.forecast.polytopes import A_STEP_ON, MOVABLE, Forecast, Kind, Polytopes
 from dkoop_ros.perception.grid import OCCUPIED, UNKNOWN, Grid
 from dkoop_ros.perception.octagons import CORNER, FACETS, Octagons, normals
@@ -86,13 +86,7 @@ class Judge:
         ahead = [(claims, h) for claims, h in ahead if 1 <= round(h) <= self._horizon]
         if not ahead:
             return
-        steps, counts = [round(h) for _, h in ahead], [len(claims.angle) for claims, _ in ahead]
-        centre, reach = (
-            np.hstack(parts) for parts in zip(*(c.at(h) for c, h in ahead), strict=True)
-        )
-        score = (len(CLAIMS) * np.repeat(steps, counts) + np.arange(len(CLAIMS))[:, None]).ravel()
-        angle = np.tile(np.concatenate([claims.angle for claims, _ in ahead]), len(CLAIMS))
-        shapes = Octagons(centre.reshape(-1, 2), angle, reach.reshape(-1, FACETS))
+        shapes, score = _gathered(ahead)
         radius = CORNER * np.ascontiguousarray(shapes.reach.T).max(axis=0)
         (some,) = ((radius > 0) & (grid.outline().gaps(shapes.centre).ravel() < radius)).nonzero()
         shapes, score = shapes[some], score[some]
@@ -100,20 +94,17 @@ class Judge:
         cells = np.argwhere(grid.cells > OCCUPIED)[:, ::-1] + 0.5
         every = 1 + len(cells) // MOST_CELLS
         points = grid.to_world(cells[::every])
-        shape, point = (
-            np.abs(as_complex(shapes.centre)[:, None] - as_complex(points)) <= radius[some, None]
-        ).nonzero()
+        shape, point = pairs_within(shapes.centre, radius[some], points)
         inside = shapes.gaps_of(shape, points.take(point, 0)) <= 1e-9
         found = np.zeros((self._found.size, len(points)), dtype=bool)
         found[score[shape[inside]], point[inside]] = True
         self._found += found.sum(axis=1).reshape(self._found.shape)
-        np.add.at(self._occupied, steps, len(points))
-        hits = np.bincount(score[shape[inside]], minlength=self._right.size)
-        self._right += every * grid.resolution**2 * hits.reshape(self._right.shape)
+        np.add.at(self._occupied, [round(h) for _, h in ahead], len(points))
+        np.add.at(self._right.ravel(), score[shape[inside]], every * grid.resolution**2)
 
         probes = shapes.centre[:, None] + PROBE * shapes.reach[..., None] * normals(shapes.angle)
-        areas = shapes.areas * (grid.sample(probes) != UNKNOWN).mean(axis=1)
-        self._claimed += np.bincount(score, areas, self._claimed.size).reshape(self._claimed.shape)
+        seen = (grid.sample(probes) != UNKNOWN).mean(axis=1)
+        np.add.at(self._claimed.ravel(), score, seen * shapes.areas)
 
     def scores(self) -> list[dict[str, Any]]:
         """Each claim's recall stands under its key, and its precision under `precision`."""
@@ -141,3 +132,14 @@ class Judge:
             known = movable & (apart < SAME_OBSTACLE)
             velocities[known] = (places - before[nearest])[known] / seconds
         return velocities
+
+
+def _gathered(ahead: list[tuple[_Claims, float]]) -> tuple[Octagons, Array]:
+    """The shapes of some forecasts, each so many steps on; and each shape's entry in the scores."""
+    centres, reaches = zip(*(claims.at(h) for claims, h in ahead), strict=True)
+    angles = np.tile(np.concatenate([claims.angle for claims, _ in ahead]), len(CLAIMS))
+    steps = np.repeat([round(h) for _, h in ahead], [len(claims.angle) for claims, _ in ahead])
+    shapes = Octagons(
+        np.hstack(centres).reshape(-1, 2), angles, np.hstack(reaches).reshape(-1, FACETS)
+    )
+    return shapes, (len(CLAIMS) * steps + np.arange(len(CLAIMS))[:, None]).ravel()

@@ -56,10 +56,8 @@ def play(
             hub = hub or grid.frame_id
             if grid.frame_id != hub:  # the grids are in ground frames, so one link each will do
                 with contextlib.suppress(InputError):  # the nodes will name what is missing
-                    link, head = (
-                        tree.transform(hub, grid.frame_id, grid.stamp),
-                        compose.header(grid.stamp, hub),
-                    )
+                    link = tree.transform(hub, grid.frame_id, grid.stamp)
+                    head = compose.header(grid.stamp, hub)
                     broadcast(compose.transform(head, grid.frame_id, link.shift, link.yaw))
                     nodes.spin_for(TICK / rate)
             grids[index].publish(compose.grid(grid))

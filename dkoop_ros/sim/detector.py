@@ -30,10 +30,8 @@ class NoisyDetector:
 
     def detect(self, time: float, ids: Array, places: Array) -> Array:
         """What it reports, (m, 2), of the people at (n, 2) places."""
-        errors, random = (
-            self._errors,
-            np.random.default_rng([self._seed, round(1e3 * time) % 2**32, 1]),
-        )
+        errors = self._errors
+        random = np.random.default_rng([self._seed, round(1e3 * time) % 2**32, 1])
         kept, self._time = math.exp(-abs(time - self._time) / PERSISTENCE), time
         missed = random.random(len(ids)) < errors.miss_rate
         offsets = random.normal(0, errors.position_error, places.shape)

@@ -32,9 +32,8 @@ def simulate(
                 command = controller.command(now)
                 world.command(command.v, command.omega)
                 solution, episode.status = command.solution, command.status
-                episode.plan, episode.slack = (
-                    (solution.path, solution.slack) if solution else (None, 0)
-                )
+                episode.plan = solution.path if solution else None
+                episode.slack = solution.slack if solution else 0.0
             episode.log(world.time, world.state)
         # As over DDS, a frame's forecast comes too late for the command of the same instant.
         if grids := world.frame():

@@ -24,11 +24,8 @@ MEETING = (0.3, 0.8)  # shares of the way between which the heedless robot meets
 SURELY = 0.15  # m by which it is inside the safe distance then, so that no detail saves it
 CLEAR, CLEAR_FOR = 1.0, 1.5  # m beyond the safe distance, and s, for which the start is free
 APPEARING = 2.0  # m from the robot within which nobody may first appear
-SPARE, CELL, ASIDE = (
-    0.1,
-    0.2,
-    4.0,
-)  # m: of a way through, its room, its cells, and how far it strays
+# m: of a way through, its room, its cells, and how far it strays
+SPARE, CELL, ASIDE = 0.1, 0.2, 4.0
 PATIENCE = 20.0  # s in which that way must reach the goal
 TRIES = 2000  # for each episode
 

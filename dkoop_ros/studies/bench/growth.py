@@ -78,10 +78,8 @@ def _predictor_times(people: int) -> Iterator[float]:
     random, scene = np.random.default_rng(0), _scene(area.tolist(), people)
     orbits = wanderers(np.array([0, 0, VIEW, VIEW]), people, 1.0, seed=0)
     orbits = replace(orbits, centre=random.uniform(area[:2], area[2:], (people, 2)))
-    predictor, cameras = (
-        Predictor(settings),
-        Cameras(replace(scene, crowd=Scripted((), orbits)), settings),
-    )
+    predictor = Predictor(settings)
+    cameras = Cameras(replace(scene, crowd=Scripted((), orbits)), settings)
     z = np.full(predictor.lifting.shape, 1e-3)
     for now in itertools.count(0, scene.period):
         shares = []
