@@ -3,6 +3,7 @@
 import itertools
 import multiprocessing
 import signal
+import sys
 from collections import deque
 from collections.abc import Iterable, Iterator, Mapping
 from concurrent.futures import Executor, ProcessPoolExecutor, ThreadPoolExecutor
@@ -56,7 +57,8 @@ def _worker(frames: int) -> Executor:
     if frames < LONG or cores() < 2:
         return ThreadPoolExecutor(1)
     deaf = (signal.SIGINT, signal.SIG_IGN)  # Ctrl-C reaches only the caller
-    return ProcessPoolExecutor(1, multiprocessing.get_context("spawn"), signal.signal, deaf)
+    how = "fork" if sys.platform == "linux" else "spawn"  # a fork need not load everything again
+    return ProcessPoolExecutor(1, multiprocessing.get_context(how), signal.signal, deaf)
 
 
 def _answers(worker: Executor, frames: Iterable[Frame]) -> Iterator[tuple[Batch, _Answer]]:
