@@ -19,6 +19,7 @@ from dkoop_ros.sim.scene import GOAL_RADIUS, PERSON_RADIUS
 from dkoop_ros.sim.world import TICK
 
 LONGEST, OF_EXTENT = 10.0, 0.6  # m from start to goal, or this share of a small recording's extent
+OF_TIME = 0.5  # share of a short recording that an episode may last
 WATCHING = 4.0  # s of the recording before an episode, at least
 MEETING = (0.3, 0.8)  # shares of the way between which the heedless robot meets someone
 SURELY = 0.15  # m by which it is inside the safe distance then, so that no detail saves it
@@ -54,7 +55,7 @@ def draw_episodes(tracks: TrackFile, count: int, seed: int, settings: Settings) 
         elif (failures := failures + 1) > TRIES:
             raise InputError(
                 f"{tracks.path}: found only {len(draws)} fair episodes, not {count}: the recording "
-                f"is too short, too small or too crowded. Each takes {robot.times[-1]:.0f} s"
+                f"is too short, too small or too crowded"
             )
     return draws
 
@@ -70,8 +71,12 @@ class _Heedless:
     def __init__(self, tracks: TrackFile, settings: Settings) -> None:
         self._tracks, self._safe = tracks, settings.robot.radius + PERSON_RADIUS
         self._low, self._high = tracks.points.min(axis=0), tracks.points.max(axis=0)
-        self.distance = min(LONGEST, OF_EXTENT * float(length(self._high - self._low)))
         self._speed, acceleration = speed_range(settings)[1], settings.robot.max_acceleration
+        extent, seconds = (
+            float(length(self._high - self._low)),
+            max(tracks.times.max() - WATCHING, 0),
+        )
+        self.distance = min(LONGEST, OF_EXTENT * extent, OF_TIME * seconds * self._speed)
         times = np.arange(0, self.distance / self._speed + self._speed / acceleration + TICK, TICK)
         travel = TICK * np.minimum(acceleration * times, self._speed).cumsum()
         under_way = travel <= max(self.distance - GOAL_RADIUS, 0)
