@@ -36,6 +36,6 @@ class PatchedGrid:
             raise InputError("the update's data has the wrong length, or is not from -1 to 100")
         if 0 < grid.stamp - stamp < OVERTAKEN and grid.stamp <= arrival:
             raise InputError("the update is older than the grid")
-        cells = cells.reshape(message.height, message.width)
-        grid = self._grids[frame_id] = grid.patched(stamp, message.x, message.y, cells)
+        patch = cells.reshape(message.height, message.width)
+        grid = self._grids[frame_id] = grid.patched(stamp, message.x, message.y, patch)
         return grid
