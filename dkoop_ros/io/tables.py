@@ -1,4 +1,4 @@
-"""Tables as people, programs and spreadsheets save them."""
+"""Tables as users, programs and spreadsheets save them."""
 
 import csv
 import math

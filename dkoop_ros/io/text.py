@@ -1,4 +1,4 @@
-"""Text and YAML files, however people and their editors save them."""
+"""Text and YAML files, however users and their editors save them."""
 
 import codecs
 import re
