@@ -63,8 +63,11 @@ class Router:
         if not self._work and forecast is not self._forecast:
             self._forecast, self._drift = forecast, IDENTITY
             self._work = self._revise(now, position, goal, forecast, wary)
-        if self._work and next(self._work, self) is self:
-            self._work = None
+        if self._work:
+            try:
+                next(self._work)
+            except StopIteration:
+                self._work = None
         for route in filter(None, (self._direct, self._detour)):
             route.advance(position)
 
@@ -83,8 +86,8 @@ class Router:
                 return
             self._searched, width = now, max(SEARCH_WIDTH, float(length(goal - start)))
             path = yield from terrain.search(start, goal, self._tolerance, SPACING, width)
-            self._direct, self._detour = None if path is None else self._placed(Route(path)), None
-            self._detoured = now
+            self._direct = None if path is None else self._placed(Route(path))
+            self._detour, self._detoured = None, now
         self.no_way = not self._direct
         if self._direct and not 0 <= now - self._detoured < DETOUR_PERIOD:
             crowding = Crowding.of(forecast, now, start, self._settings.robot.max_speed)
