@@ -6,8 +6,8 @@ from dataclasses import dataclass, field, fields, is_dataclass, replace
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
-from dkoop_ros.arrays import Array
 from dkoop_ros.errors import InputError, unknown_name
 
 MAX_UAVS = 256
@@ -180,7 +180,7 @@ class ControlSettings:
     max_forecast_age: float = _setting(2.0, "Oldest forecast stamp to drive on, s", 0.2, 10)
 
     @property
-    def times(self) -> Array:
+    def times(self) -> NDArray[np.floating]:
         """Seconds from now to the plan's steps 0 .. H."""
         return self.step * np.arange(self.horizon + 1)
 
