@@ -5,6 +5,7 @@ import re
 from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -70,23 +71,22 @@ class Samples:
         left_out = self.left_out + other.left_out
         return replace(self, **arrays, ids=self.ids + other.ids, left_out=left_out)
 
-    @property
+    @cached_property
     def people(self) -> Array:
         """A number from 0 for each row's person, (n,)."""
         return np.unique(self.ids, return_inverse=True)[1]
 
-    @property
+    @cached_property
     def gaps(self) -> Array:
         """The ticks between each two samples of a person."""
-        people = self.people
-        order = np.lexsort((self.ticks, people))
-        gaps = np.diff(self.ticks[order])[np.diff(people[order]) == 0]
+        order = np.lexsort((self.ticks, self.people))
+        gaps = np.diff(self.ticks[order])[np.diff(self.people[order]) == 0]
         return gaps[gaps > 0]
 
     @property
     def step(self) -> float:
         """The usual gap; 0 if nobody has two samples."""
-        return float(np.median(gaps)) if len(gaps := self.gaps) else 0.0
+        return float(np.median(self.gaps)) if len(self.gaps) else 0.0
 
 
 def read_samples(path: Path, columns: str, fps_given: bool) -> Samples:

@@ -1,11 +1,12 @@
 """Files of tracks and of detections, in seconds and metres. No misreading is silent."""
 
 from collections.abc import Sequence
+from functools import cached_property
 from pathlib import Path
 
 import numpy as np
 
-from dkoop_ros.arrays import Array
+from dkoop_ros.arrays import Array, length
 from dkoop_ros.errors import InputError, warn
 from dkoop_ros.io.formats import ALIASES, Samples, read_samples
 from dkoop_ros.io.tables import METRES, PIXELS, parse_tables
@@ -51,7 +52,7 @@ class TrackFile(Recording):
         """The ground that the UAVs see: x and y of its low corner, then of its high one."""
         return np.r_[self.points.min(axis=0) - BORDER, self.points.max(axis=0) + BORDER]
 
-    @property
+    @cached_property
     def speeds(self) -> Array:
         """In m/s, each over about PERIOD if the samples are closer, so that jitter adds little."""
         gaps = np.diff(self.times)[np.diff(self.ids) == 0]
@@ -59,7 +60,7 @@ class TrackFile(Recording):
         if not (self.ids[apart:] == self.ids[:-apart]).any():
             apart = 1
         (first,) = (self.ids[apart:] == self.ids[:-apart]).nonzero()
-        travel = np.linalg.norm(self.points[first + apart] - self.points[first], axis=1)
+        travel = length(self.points[first + apart] - self.points[first])
         return travel / (self.times[first + apart] - self.times[first])
 
     def __str__(self) -> str:
