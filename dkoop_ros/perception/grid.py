@@ -63,10 +63,8 @@ class Grid:
     def sample(self, points: Array) -> Array:
         """The cells under (..., 2) points; UNKNOWN off the grid."""
         turn = complex(math.cos(self.origin[2]), -math.sin(self.origin[2])) / self.resolution
-        local, (rows, columns) = (
-            (as_complex(points) - complex(*self.corner)) * turn,
-            self.cells.shape,
-        )
+        local = (as_complex(points) - complex(*self.corner)) * turn
+        rows, columns = self.cells.shape
         column, row = np.floor(local.real), np.floor(local.imag)
         within = (column >= 0) & (column < columns) & (row >= 0) & (row < rows)
         values = np.full(within.shape, UNKNOWN, dtype=np.int8)

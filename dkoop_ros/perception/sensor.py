@@ -81,9 +81,8 @@ class SensorModel:
 def _bounded(covariance: Array) -> Array:
     """With the same axes, and with deviations within ERRORS and ELONGATION."""
     (xx, xy), (_, yy) = covariance.tolist()
-    stretch = complex(
-        (xx - yy) / 2, xy
-    )  # half the variances' difference, at twice the axis's angle
+    # Half the variances' difference, at twice the axis's angle.
+    stretch = complex((xx - yy) / 2, xy)
     longest, shortest = (xx + yy) / 2 + abs(stretch), (xx + yy) / 2 - abs(stretch)
     variances = longest, max(shortest, longest / ELONGATION**2)
     longest, shortest = (min(max(v, ERRORS[0] ** 2), ERRORS[1] ** 2) for v in variances)

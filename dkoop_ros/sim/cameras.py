@@ -12,9 +12,7 @@ from dkoop_ros.sim.detector import DetectorErrors, NoisyDetector
 from dkoop_ros.sim.scene import Box, Scene
 from dkoop_ros.vision.sighting import Sighting
 
-PIECE = (
-    32  # cells of a box's length that are painted at once, so that a long one needs no large window
-)
+PIECE = 32  # cells of a box's length that are painted at once, so a long one needs no large window
 
 
 class Cameras:
