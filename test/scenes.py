@@ -5,9 +5,9 @@ from dataclasses import replace
 import numpy as np
 
 from dkoop_ros.forecast.polytopes import Forecast, Kind, Polytopes
-from dkoop_ros.perception.grid import Grid
-from dkoop_ros.perception.octagons import Octagons
-from dkoop_ros.perception.transform import Transform
+from dkoop_ros.geometry.grid import Grid
+from dkoop_ros.geometry.octagons import Octagons
+from dkoop_ros.geometry.transform import Transform
 from dkoop_ros.settings import Settings
 from dkoop_ros.sim.crowds import Patrol, Recording, Scripted
 from dkoop_ros.sim.scene import Scene

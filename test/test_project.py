@@ -10,8 +10,8 @@ from dkoop_ros.nodes import layout
 from dkoop_ros.settings import RULES, Settings
 
 ROOT = Path(__file__).parents[1]
-LAYERS = ["koopman", "perception", "vision", "forecast", "models", "fleet", "control", "sim"]
-LAYERS += ["io", "nodes", "runner", "studies"]
+LAYERS = ["koopman", "geometry", "sensing", "tracking", "vision", "forecast", "models", "fleet"]
+LAYERS += ["control", "sim", "io", "nodes", "runner", "studies"]
 OUTSIDE_THE_CORE = {"rclpy", "matplotlib", "PIL", "yaml", "time", "pathlib", "os"}
 
 

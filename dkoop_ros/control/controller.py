@@ -17,7 +17,7 @@ from dkoop_ros.control.terrain import sees
 from dkoop_ros.control.unicycle import Plan, State, drive
 from dkoop_ros.errors import InputError
 from dkoop_ros.forecast.polytopes import Forecast, Kind, Polytopes
-from dkoop_ros.perception.frames import Frames, MissingTransformError, StaleTransformError
+from dkoop_ros.geometry.frames import Frames, MissingTransformError, StaleTransformError
 from dkoop_ros.settings import MAX_COORDINATE, Settings
 
 BLOCKED_AFTER = 10.0  # seconds without headway

@@ -6,7 +6,7 @@ import numpy as np
 
 from dkoop_ros.arrays import Array
 from dkoop_ros.forecast.polytopes import FASTEST, Kind, Polytopes
-from dkoop_ros.perception.octagons import normals
+from dkoop_ros.geometry.octagons import normals
 from dkoop_ros.settings import Settings
 
 REACTION = 1.2  # s: later uncertainty widens no keep-out, as the robot will know better by then

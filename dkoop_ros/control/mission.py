@@ -11,7 +11,7 @@ from dkoop_ros.control.route import SPACING, STEP, Route
 from dkoop_ros.control.router import Router, terrain_of
 from dkoop_ros.control.unicycle import State
 from dkoop_ros.forecast.polytopes import Forecast
-from dkoop_ros.perception.transform import IDENTITY, Transform
+from dkoop_ros.geometry.transform import IDENTITY, Transform
 from dkoop_ros.settings import Settings
 
 HEADWAY = 1.0  # m from where the robot was, which count as progress

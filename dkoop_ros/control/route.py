@@ -3,7 +3,7 @@
 import numpy as np
 
 from dkoop_ros.arrays import Array, as_complex, as_xy, length
-from dkoop_ros.perception.transform import Transform
+from dkoop_ros.geometry.transform import Transform
 
 SPACING = 0.1  # m between the points of a path, and between the nodes of a search
 MOST_POINTS = 100_000

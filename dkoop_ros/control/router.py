@@ -13,7 +13,7 @@ from dkoop_ros.control.detour import Crowding, choose_detour
 from dkoop_ros.control.route import SPACING, Route
 from dkoop_ros.control.terrain import Terrain
 from dkoop_ros.forecast.polytopes import Forecast, Kind
-from dkoop_ros.perception.transform import IDENTITY, Transform
+from dkoop_ros.geometry.transform import IDENTITY, Transform
 from dkoop_ros.settings import Settings
 
 ROOMY, SLOP = 0.3, 0.02  # m: a straight way needs this much room, or that of its ends, less this

@@ -8,8 +8,8 @@ from scipy import ndimage, sparse
 from scipy.sparse.csgraph import dijkstra
 
 from dkoop_ros.arrays import Array, length
-from dkoop_ros.perception.lattice import Lattice
-from dkoop_ros.perception.octagons import Octagons
+from dkoop_ros.geometry.lattice import Lattice
+from dkoop_ros.geometry.octagons import Octagons
 
 SEAM = 0.15  # m from a view that count as seen, as a gap of twice this between two has no fence
 COMFORT = 0.5  # m of room beyond which a wall no longer repels the route

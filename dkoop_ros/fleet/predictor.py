@@ -10,15 +10,15 @@ from dkoop_ros.arrays import Array, length
 from dkoop_ros.errors import InputError
 from dkoop_ros.forecast import ground
 from dkoop_ros.forecast.polytopes import Forecast, Kind, Polytopes
+from dkoop_ros.geometry import octagons
+from dkoop_ros.geometry.frames import Frames, MissingTransformError
+from dkoop_ros.geometry.grid import Grid
+from dkoop_ros.geometry.octagons import Octagons
+from dkoop_ros.geometry.transform import IDENTITY, Transform
 from dkoop_ros.koopman.agent import SILENCE
 from dkoop_ros.learned import Learned, collect, predictor_name, restore
 from dkoop_ros.models import LIFTINGS
 from dkoop_ros.models.lifting import Share
-from dkoop_ros.perception import octagons
-from dkoop_ros.perception.frames import Frames, MissingTransformError
-from dkoop_ros.perception.grid import Grid
-from dkoop_ros.perception.octagons import Octagons
-from dkoop_ros.perception.transform import IDENTITY, Transform
 from dkoop_ros.settings import Settings
 
 PERIODS, LIVE_FOR = 2.5, 0.6  # a share holds for so many of its periods, and seconds at least

@@ -7,17 +7,18 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from dkoop_ros.errors import InputError
+from dkoop_ros.geometry import octagons
+from dkoop_ros.geometry.frames import Frames, MissingTransformError
+from dkoop_ros.geometry.grid import UNKNOWN, Grid, tiles
+from dkoop_ros.geometry.octagons import Octagons
 from dkoop_ros.koopman import Graph
 from dkoop_ros.koopman.agent import Agent, Estimate
 from dkoop_ros.learned import Learned, collect, restore, uav_name
 from dkoop_ros.models import LIFTINGS
 from dkoop_ros.models.lifting import Share
-from dkoop_ros.perception import octagons, structures
-from dkoop_ros.perception.cadence import Cadence
-from dkoop_ros.perception.decoder import Decoder
-from dkoop_ros.perception.frames import Frames, MissingTransformError
-from dkoop_ros.perception.grid import UNKNOWN, Grid, tiles
-from dkoop_ros.perception.octagons import Octagons
+from dkoop_ros.sensing import structures
+from dkoop_ros.sensing.cadence import Cadence
+from dkoop_ros.sensing.decoder import Decoder
 from dkoop_ros.settings import Settings
 
 KEPT_APART = 0.3  # s between the grids that are kept to measure vehicles by

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from dkoop_ros.forecast.polytopes import MOVABLE, Forecast, Kind
-from dkoop_ros.perception.grid import UNKNOWN, Grid
-from dkoop_ros.perception.lattice import Lattice
+from dkoop_ros.geometry.grid import UNKNOWN, Grid
+from dkoop_ros.geometry.lattice import Lattice
 
 RESOLUTION, COARSEST = 0.2, 10.0  # m: the first, unless that would take more than MOST_CELLS
 MOST_CELLS = 250_000

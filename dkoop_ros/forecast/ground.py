@@ -3,7 +3,7 @@
 import numpy as np
 
 from dkoop_ros.arrays import as_complex, length, ranges
-from dkoop_ros.perception.octagons import Octagons, normals
+from dkoop_ros.geometry.octagons import Octagons, normals
 
 SPACING = 0.25  # m between probes along an edge
 MOST_PROBES = 10_000  # on one edge

@@ -11,8 +11,8 @@ from sklearn.mixture import GaussianMixture
 
 from dkoop_ros.arrays import Array
 from dkoop_ros.forecast.polytopes import EMPTY, Kind, Polytopes, ellipse_offsets
-from dkoop_ros.perception.grid import Grid
-from dkoop_ros.perception.octagons import FACETS, Octagons
+from dkoop_ros.geometry.grid import Grid
+from dkoop_ros.geometry.octagons import FACETS, Octagons
 from dkoop_ros.settings import Settings
 
 ITERATIONS = 5  # of EM, where there are more regions than components

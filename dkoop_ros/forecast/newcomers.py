@@ -5,11 +5,11 @@ from collections import deque
 import numpy as np
 
 from dkoop_ros.arrays import Array, length
-from dkoop_ros.perception import octagons
-from dkoop_ros.perception.association import at_edge
-from dkoop_ros.perception.octagons import Octagons
-from dkoop_ros.perception.tracker import Tracker
-from dkoop_ros.perception.tracks import Tracks
+from dkoop_ros.geometry import octagons
+from dkoop_ros.geometry.octagons import Octagons
+from dkoop_ros.tracking.association import at_edge
+from dkoop_ros.tracking.tracker import Tracker
+from dkoop_ros.tracking.tracks import Tracks
 
 # Someone who appears on ground that was in view has most likely come from outside. They are taken
 # to walk towards the middle of the view, more slowly within MIDDLE of it.

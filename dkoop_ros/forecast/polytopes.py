@@ -8,8 +8,8 @@ from functools import cached_property, lru_cache
 import numpy as np
 
 from dkoop_ros.arrays import Array, length
-from dkoop_ros.perception.octagons import CORNER, Octagons, normals
-from dkoop_ros.perception.transform import Transform
+from dkoop_ros.geometry.octagons import CORNER, Octagons, normals
+from dkoop_ros.geometry.transform import Transform
 
 EMPTY = -1e3  # m: the footprint of an obstacle that is absent at some step
 FASTEST = 13.0  # m/s: a centre that moves faster has become another obstacle

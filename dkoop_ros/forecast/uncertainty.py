@@ -7,9 +7,9 @@ import numpy as np
 
 from dkoop_ros.arrays import Array, as_complex, as_xy, find
 from dkoop_ros.forecast.polytopes import A_STEP_ON
-from dkoop_ros.perception.kalman import IDENTITY, POSITION, VELOCITY, mahalanobis
-from dkoop_ros.perception.tracker import Tracker
 from dkoop_ros.settings import Settings
+from dkoop_ros.tracking.kalman import IDENTITY, POSITION, VELOCITY, mahalanobis
+from dkoop_ros.tracking.tracker import Tracker
 
 STANDING, MOVING, YOUNG, NEW = range(4)  # the groups of tracks that are calibrated apart
 FIRST_SCALES = np.array([1.2, 1.1, 1.0, 0.6])  # about where each settles on recorded crowds

@@ -10,7 +10,7 @@ import cv2
 
 from dkoop_ros.arrays import Array
 from dkoop_ros.errors import InputError, warn
-from dkoop_ros.perception.grid import Grid
+from dkoop_ros.geometry.grid import Grid
 from dkoop_ros.settings import FRAME_RATE, CameraSettings
 from dkoop_ros.vision.camera import Camera
 from dkoop_ros.vision.sighting import Sighting

@@ -11,11 +11,11 @@ from dkoop_ros.control.unicycle import State
 from dkoop_ros.errors import InputError
 from dkoop_ros.fleet.uav import Consensus
 from dkoop_ros.forecast.polytopes import Forecast, Kind, Polytopes
+from dkoop_ros.geometry.grid import Grid, check_size
+from dkoop_ros.geometry.octagons import FACETS, Octagons
 from dkoop_ros.koopman.agent import Estimate
 from dkoop_ros.models.lifting import Share
-from dkoop_ros.perception.grid import Grid, check_size
-from dkoop_ros.perception.octagons import FACETS, Octagons
-from dkoop_ros.perception.structures import Structures
+from dkoop_ros.sensing.structures import Structures
 from dkoop_ros.settings import MAX_COORDINATE
 
 VERSION = 1  # of the consensus, share and polytope layouts in docs/topics.md

@@ -8,10 +8,10 @@ import numpy as np
 from PIL import Image, ImageDraw
 
 from dkoop_ros.arrays import Array
+from dkoop_ros.geometry.grid import Grid
 from dkoop_ros.io.films import Footage
 from dkoop_ros.io.pictures import SIDE, circle, draw
-from dkoop_ros.perception import blobs
-from dkoop_ros.perception.grid import Grid
+from dkoop_ros.sensing import blobs
 from dkoop_ros.sim.episode import Episode, Snapshot
 from dkoop_ros.vision.stabilizer import Stabilizer
 from dkoop_ros.vision.view import PERSON_HEIGHT, PERSON_RADIUS, scaling

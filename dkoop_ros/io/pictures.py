@@ -7,7 +7,7 @@ from PIL import Image, ImageDraw, ImageFont
 
 from dkoop_ros.arrays import Array, as_xy, length
 from dkoop_ros.forecast.polytopes import MOVABLE, Forecast, Kind
-from dkoop_ros.perception.grid import UNKNOWN, Grid
+from dkoop_ros.geometry.grid import UNKNOWN, Grid
 from dkoop_ros.sim.episode import Episode, Snapshot
 from dkoop_ros.sim.scene import GOAL_RADIUS
 

@@ -5,8 +5,8 @@ from collections.abc import Callable
 import numpy as np
 
 from dkoop_ros.arrays import Array, length
-from dkoop_ros.perception.kalman import DRIFT, POSITION
-from dkoop_ros.perception.tracker import Tracker
+from dkoop_ros.tracking.kalman import DRIFT, POSITION
+from dkoop_ros.tracking.tracker import Tracker
 
 PERSISTENCE = 0.96  # share of their velocity that people keep, on average
 RESTING = 0.1  # m/s: a lower speed is taken for noise

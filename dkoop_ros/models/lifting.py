@@ -11,11 +11,11 @@ from dkoop_ros.arrays import Array
 from dkoop_ros.errors import InputError
 from dkoop_ros.forecast import density
 from dkoop_ros.forecast.polytopes import Forecast, Polytopes
+from dkoop_ros.geometry.grid import Grid
+from dkoop_ros.geometry.octagons import Octagons
+from dkoop_ros.geometry.transform import Transform
 from dkoop_ros.models.flow import Flow
-from dkoop_ros.perception.grid import Grid
-from dkoop_ros.perception.octagons import Octagons
-from dkoop_ros.perception.structures import Structures
-from dkoop_ros.perception.transform import Transform
+from dkoop_ros.sensing.structures import Structures
 from dkoop_ros.settings import Settings
 
 

@@ -13,6 +13,10 @@ from dkoop_ros.arrays import Array, as_complex, length
 from dkoop_ros.forecast.newcomers import Newcomers
 from dkoop_ros.forecast.polytopes import Kind, Polytopes, ellipse_offsets
 from dkoop_ros.forecast.uncertainty import Uncertainty
+from dkoop_ros.geometry import octagons
+from dkoop_ros.geometry.grid import Grid
+from dkoop_ros.geometry.octagons import Octagons
+from dkoop_ros.geometry.transform import Transform
 from dkoop_ros.koopman.agent import SAME_FRAME, check_block
 from dkoop_ros.models import regression
 from dkoop_ros.models.baselines import BASELINES
@@ -20,14 +24,11 @@ from dkoop_ros.models.flow import Flow
 from dkoop_ros.models.lifting import Lifted, Lifting, Share
 from dkoop_ros.models.observables import Observables, Observed, is_moving
 from dkoop_ros.models.regression import LEG, Legs, LegWatch, Regression
-from dkoop_ros.perception import blobs, octagons
-from dkoop_ros.perception.association import at_edge
-from dkoop_ros.perception.blobs import Blobs
-from dkoop_ros.perception.grid import Grid
-from dkoop_ros.perception.octagons import Octagons
-from dkoop_ros.perception.tracker import Tracker
-from dkoop_ros.perception.transform import Transform
+from dkoop_ros.sensing import blobs
+from dkoop_ros.sensing.blobs import Blobs
 from dkoop_ros.settings import Settings
+from dkoop_ros.tracking.association import at_edge
+from dkoop_ros.tracking.tracker import Tracker
 
 CREDIBLE, CREDIBLE_NEW = 0.15, 0.25  # a track that is less likely to exist is left out
 YOUNGEST = 0.7  # s: the filter of a younger track is still settling, and would teach that

@@ -6,9 +6,9 @@ import numpy as np
 
 from dkoop_ros.arrays import Array, as_complex, as_xy, length, pairs_within
 from dkoop_ros.models.flow import Flow
-from dkoop_ros.perception.kalman import POSITION, VELOCITY
-from dkoop_ros.perception.tracker import Tracker
 from dkoop_ros.settings import Settings
+from dkoop_ros.tracking.kalman import POSITION, VELOCITY
+from dkoop_ros.tracking.tracker import Tracker
 
 MOVING = 0.2  # m/s: a slower track has no direction of travel
 SMALL = 0.3  # brings a velocity in m/s, or an offset in m, to about the size of the others

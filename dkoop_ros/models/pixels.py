@@ -12,12 +12,12 @@ import numpy as np
 from dkoop_ros.arrays import Array
 from dkoop_ros.errors import InputError
 from dkoop_ros.forecast.polytopes import Forecast, Polytopes
+from dkoop_ros.geometry.grid import UNKNOWN, Grid, check_size
+from dkoop_ros.geometry.octagons import Octagons
 from dkoop_ros.koopman import Operator, rules
 from dkoop_ros.koopman.agent import check_block
 from dkoop_ros.koopman.batch import pairs
 from dkoop_ros.models.lifting import Lifted, Lifting, Share
-from dkoop_ros.perception.grid import UNKNOWN, Grid, check_size
-from dkoop_ros.perception.octagons import Octagons
 from dkoop_ros.settings import MAX_PIXEL_CELLS, Settings
 
 

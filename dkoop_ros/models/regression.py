@@ -15,8 +15,8 @@ import numpy as np
 
 from dkoop_ros.arrays import Array, find, length
 from dkoop_ros.models.observables import WIDTH, Observed
-from dkoop_ros.perception.kalman import POSITION, VELOCITY
-from dkoop_ros.perception.tracker import Tracker
+from dkoop_ros.tracking.kalman import POSITION, VELOCITY
+from dkoop_ros.tracking.tracker import Tracker
 
 LEG, EARLY = 1.2, 0.05  # s: short enough to stay in one view; and by how much it may end early
 TIMES = LEG * np.array([1 / 3, 1, 2, 3, 4])

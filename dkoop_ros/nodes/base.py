@@ -9,9 +9,9 @@ from rclpy.clock import Clock, ClockType
 from rclpy.node import Node
 
 from dkoop_ros.errors import InputError
+from dkoop_ros.geometry.frames import Frames
 from dkoop_ros.nodes import compose, layout, parameters, wiring
 from dkoop_ros.nodes.inputs import Input
-from dkoop_ros.perception.frames import Frames
 
 HOUSEKEEPING = 0.5  # seconds between diagnostics, and between looks at the publishers' QoS
 COMPLAINT_LIFE = 2.0  # seconds for which a refusal is a warning, and is not logged again

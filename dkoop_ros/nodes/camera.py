@@ -14,7 +14,7 @@ from dkoop_ros.io.homographies import read_homography
 from dkoop_ros.koopman.agent import SILENCE
 from dkoop_ros.nodes import compose, layout, tf, wiring
 from dkoop_ros.nodes.base import StackNode
-from dkoop_ros.perception.cadence import Cadence
+from dkoop_ros.sensing.cadence import Cadence
 from dkoop_ros.settings import Rule
 from dkoop_ros.vision.camera import Camera
 from dkoop_ros.vision.poses import Poses

@@ -16,10 +16,10 @@ from dkoop_ros.arrays import Array
 from dkoop_ros.control.unicycle import State
 from dkoop_ros.fleet.uav import Consensus
 from dkoop_ros.forecast.polytopes import EMPTY, MOVABLE, Forecast, Kind
+from dkoop_ros.geometry.grid import Grid
+from dkoop_ros.geometry.octagons import Octagons
 from dkoop_ros.io.messages import POLYTOPE, VERSION
 from dkoop_ros.models.lifting import Share
-from dkoop_ros.perception.grid import Grid
-from dkoop_ros.perception.octagons import Octagons
 
 ROBOT = "base_link"  # its frame
 _FIELD_TYPES = {"<f8": PointField.FLOAT64, "<f4": PointField.FLOAT32, "<u2": PointField.UINT16}

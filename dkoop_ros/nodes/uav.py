@@ -7,6 +7,7 @@ from importlib.util import find_spec
 from typing import Any
 
 from dkoop_ros.fleet.uav import Consensus, Uav
+from dkoop_ros.geometry.grid import Grid
 from dkoop_ros.io import messages
 from dkoop_ros.io.models import load_model
 from dkoop_ros.io.updates import PatchedGrid
@@ -15,7 +16,6 @@ from dkoop_ros.learned import uav_name
 from dkoop_ros.nodes import compose, layout, tf, wiring
 from dkoop_ros.nodes.base import StackNode
 from dkoop_ros.nodes.saving import Saver
-from dkoop_ros.perception.grid import Grid
 from dkoop_ros.settings import MAX_UAVS, Rule
 
 # If the forecast does not wait for a frame's rounds, they start this many seconds later, so

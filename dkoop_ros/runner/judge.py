@@ -9,8 +9,8 @@ from scipy.spatial import cKDTree
 
 from dkoop_ros.arrays import Array, pairs_within
 from dkoop_ros.forecast.polytopes import A_STEP_ON, MOVABLE, Forecast, Kind, Polytopes
-from dkoop_ros.perception.grid import OCCUPIED, UNKNOWN, Grid
-from dkoop_ros.perception.octagons import CORNER, FACETS, Octagons, normals
+from dkoop_ros.geometry.grid import OCCUPIED, UNKNOWN, Grid
+from dkoop_ros.geometry.octagons import CORNER, FACETS, Octagons, normals
 from dkoop_ros.settings import Settings
 
 CLAIMS = {  # what is scored: its key in summary.json, and its name in the report

@@ -8,11 +8,11 @@ from rosgraph_msgs.msg import Clock
 
 from dkoop_ros.errors import InputError
 from dkoop_ros.forecast.polytopes import Forecast
+from dkoop_ros.geometry.frames import Frames
+from dkoop_ros.geometry.grid import Grid
 from dkoop_ros.io import messages
 from dkoop_ros.nodes import compose, layout, tf, wiring
 from dkoop_ros.nodes.world import SETTLING
-from dkoop_ros.perception.frames import Frames
-from dkoop_ros.perception.grid import Grid
 from dkoop_ros.runner.processes import rig
 from dkoop_ros.settings import Settings
 from dkoop_ros.sim.world import TICK

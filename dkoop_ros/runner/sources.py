@@ -11,12 +11,12 @@ from typing import TYPE_CHECKING
 from PIL.Image import Image
 
 from dkoop_ros.errors import InputError
+from dkoop_ros.geometry.frames import Frames
+from dkoop_ros.geometry.grid import Grid
 from dkoop_ros.io.homographies import read_homography
 from dkoop_ros.io.messages import read_transform
 from dkoop_ros.io.updates import PatchedGrid
 from dkoop_ros.models import LIFTINGS
-from dkoop_ros.perception.frames import Frames
-from dkoop_ros.perception.grid import Grid
 from dkoop_ros.settings import Settings
 from dkoop_ros.sim.episode import Snapshot
 

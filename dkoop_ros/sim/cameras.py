@@ -4,9 +4,9 @@ import numpy as np
 
 from dkoop_ros.arrays import Array, as_xy
 from dkoop_ros.errors import InputError
+from dkoop_ros.geometry.grid import UNKNOWN, Grid, tiles
 from dkoop_ros.models import LIFTINGS
-from dkoop_ros.perception.bumps import paint_bumps
-from dkoop_ros.perception.grid import UNKNOWN, Grid, tiles
+from dkoop_ros.sensing.bumps import paint_bumps
 from dkoop_ros.settings import Settings
 from dkoop_ros.sim.detector import DetectorErrors, NoisyDetector
 from dkoop_ros.sim.scene import Box, Scene

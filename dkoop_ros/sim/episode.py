@@ -9,7 +9,7 @@ from dkoop_ros.arrays import Array, length
 from dkoop_ros.control.controller import Status
 from dkoop_ros.control.unicycle import State
 from dkoop_ros.forecast.polytopes import Forecast
-from dkoop_ros.perception.grid import Grid
+from dkoop_ros.geometry.grid import Grid
 from dkoop_ros.sim.scene import GOAL_RADIUS, PERSON_RADIUS, Scene
 
 STOPPING = 3.0  # s that the robot gets to stop in, once it has reached the goal

@@ -8,10 +8,10 @@ from dkoop_ros.errors import InputError
 from dkoop_ros.fleet.predictor import Predictor
 from dkoop_ros.fleet.uav import Consensus, Uav
 from dkoop_ros.forecast.polytopes import Forecast
+from dkoop_ros.geometry.frames import Frames
+from dkoop_ros.geometry.grid import Grid
 from dkoop_ros.learned import Learned, predictor_name, uav_name
 from dkoop_ros.models.lifting import Share
-from dkoop_ros.perception.frames import Frames
-from dkoop_ros.perception.grid import Grid
 from dkoop_ros.settings import Settings
 
 

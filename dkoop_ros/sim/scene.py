@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from dkoop_ros.arrays import Array, length
-from dkoop_ros.perception.bumps import SIGMA
-from dkoop_ros.perception.grid import check_size
-from dkoop_ros.perception.transform import Transform
+from dkoop_ros.geometry.grid import check_size
+from dkoop_ros.geometry.transform import Transform
+from dkoop_ros.sensing.bumps import SIGMA
 from dkoop_ros.sim.crowds import Crowd, Patrol, Recording
 from dkoop_ros.sim.detector import DetectorErrors
 from dkoop_ros.sim.sensors import Sensor

@@ -3,7 +3,7 @@
 import math
 
 from dkoop_ros.control.unicycle import State, drive
-from dkoop_ros.perception.grid import Grid
+from dkoop_ros.geometry.grid import Grid
 from dkoop_ros.settings import Settings
 from dkoop_ros.sim.cameras import Cameras
 from dkoop_ros.sim.scene import Scene

@@ -7,12 +7,12 @@ import numpy as np
 
 from dkoop_ros.arrays import Array, as_complex, as_xy, length
 from dkoop_ros.forecast.polytopes import MOVABLE, Forecast
-from dkoop_ros.perception.kalman import mahalanobis
 from dkoop_ros.settings import Settings
 from dkoop_ros.sim.cameras import Cameras
 from dkoop_ros.sim.crowds import Recording
 from dkoop_ros.sim.fleet import Fleet
 from dkoop_ros.sim.scene import Scene
+from dkoop_ros.tracking.kalman import mahalanobis
 
 BEFORE, AFTER, SETTLING = 7, 12, 4.0  # samples, samples, seconds
 

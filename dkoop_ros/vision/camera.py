@@ -6,7 +6,7 @@ import numpy as np
 
 from dkoop_ros.arrays import Array
 from dkoop_ros.errors import InputError
-from dkoop_ros.perception.grid import UNKNOWN, Grid, check_size
+from dkoop_ros.geometry.grid import UNKNOWN, Grid, check_size
 from dkoop_ros.settings import MAX_COORDINATE, CameraSettings
 from dkoop_ros.vision.detector import Detector
 from dkoop_ros.vision.lens import Lens

@@ -5,8 +5,8 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from dkoop_ros.arrays import Array
-from dkoop_ros.perception.bumps import SIGMA, paint_bumps
-from dkoop_ros.perception.grid import UNKNOWN, Grid
+from dkoop_ros.geometry.grid import UNKNOWN, Grid
+from dkoop_ros.sensing.bumps import SIGMA, paint_bumps
 from dkoop_ros.vision.view import View
 
 

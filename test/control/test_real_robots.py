@@ -14,7 +14,7 @@ from dkoop_ros.control.odometer import Odometer
 from dkoop_ros.control.unicycle import State, drive
 from dkoop_ros.io import messages
 from dkoop_ros.io.bags import Bag
-from dkoop_ros.perception.decoder import Decoder
+from dkoop_ros.sensing.decoder import Decoder
 from dkoop_ros.sim.fleet import Fleet
 from dkoop_ros.vision.camera import Camera
 

@@ -11,7 +11,7 @@ from dkoop_ros.control.controller import Controller, Status
 from dkoop_ros.control.terrain import Terrain
 from dkoop_ros.control.unicycle import State, drive
 from dkoop_ros.forecast.polytopes import Forecast, Kind, Polytopes
-from dkoop_ros.perception.octagons import Octagons
+from dkoop_ros.geometry.octagons import Octagons
 
 SEEN, WALL = Octagons.boxes((0, 0), 0, 60, 60), Octagons.boxes((1.5, 0), 0, 0.2, 3)
 MAP = Forecast(

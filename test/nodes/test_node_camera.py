@@ -15,7 +15,7 @@ from stage import verdict
 from dkoop_ros.errors import InputError
 from dkoop_ros.io import images, messages
 from dkoop_ros.nodes import compose, layout
-from dkoop_ros.perception import blobs
+from dkoop_ros.sensing import blobs
 
 STUDIO = Studio()
 

@@ -12,10 +12,10 @@ from scipy.spatial.transform import Rotation
 from sensor_msgs.msg import CameraInfo
 from stage import Drive, verdict
 
+from dkoop_ros.geometry.frames import Frames
+from dkoop_ros.geometry.transform import Transform
 from dkoop_ros.io import messages
 from dkoop_ros.nodes import compose, layout
-from dkoop_ros.perception.frames import Frames
-from dkoop_ros.perception.transform import Transform
 
 tf2_ros = pytest.importorskip("tf2_ros", reason="tf2_ros is not installed: it has no pip wheel")
 TFMessage = pytest.importorskip("tf2_msgs.msg").TFMessage

@@ -11,10 +11,10 @@ from scenes import picture
 
 from dkoop_ros.cli import main
 from dkoop_ros.forecast.polytopes import Forecast, Kind, Polytopes
+from dkoop_ros.geometry.octagons import Octagons
 from dkoop_ros.io.bags import GRID, TRANSFORMS, UPDATE, Bag
 from dkoop_ros.io.messages import read_grid
 from dkoop_ros.nodes import compose, layout
-from dkoop_ros.perception.octagons import Octagons
 from dkoop_ros.runner.judge import Judge
 from dkoop_ros.runner.recorder import Recorder
 from dkoop_ros.settings import Settings

@@ -7,7 +7,7 @@ import pytest
 from films import FPS, Studio, assert_found, walkers
 
 from dkoop_ros.errors import InputError
-from dkoop_ros.perception.grid import UNKNOWN
+from dkoop_ros.geometry.grid import UNKNOWN
 from dkoop_ros.settings import CameraSettings
 from dkoop_ros.vision.camera import Camera
 from dkoop_ros.vision.lens import Lens

@@ -17,8 +17,8 @@ from dkoop_ros.fleet.uav import Consensus, Uav
 from dkoop_ros.forecast.polytopes import Forecast
 from dkoop_ros.models.lifting import Share
 from dkoop_ros.nodes import compose
-from dkoop_ros.perception import structures
-from dkoop_ros.perception.blobs import find_blobs
+from dkoop_ros.sensing import structures
+from dkoop_ros.sensing.blobs import find_blobs
 from dkoop_ros.settings import Settings
 from dkoop_ros.sim.cameras import Cameras
 from dkoop_ros.sim.crowds import Patrol, Scripted, wanderers

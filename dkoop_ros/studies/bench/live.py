@@ -19,10 +19,10 @@ from rclpy.serialization import deserialize_message
 from tqdm import tqdm
 
 from dkoop_ros.forecast.polytopes import Forecast
+from dkoop_ros.geometry.grid import Grid
 from dkoop_ros.io import messages
 from dkoop_ros.nodes import compose, layout, wiring
 from dkoop_ros.nodes.world import WorldNode
-from dkoop_ros.perception.grid import Grid
 from dkoop_ros.runner.processes import Rig, rig
 from dkoop_ros.settings import Settings
 from dkoop_ros.studies.bench.growth import PEOPLE, fleet_area, forecast_error

@@ -7,7 +7,7 @@ from torch import Tensor
 from dkoop_ros.control.planner import Situation, Solution
 from dkoop_ros.control.unicycle import Twist
 from dkoop_ros.forecast.polytopes import Kind
-from dkoop_ros.perception.octagons import normals
+from dkoop_ros.geometry.octagons import normals
 from dkoop_ros.settings import Settings
 from dkoop_ros.studies.planners.common import Discs, holding
 

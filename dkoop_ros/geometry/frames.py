@@ -15,8 +15,8 @@ from scipy.spatial.transform import Rotation
 
 from dkoop_ros.arrays import Array
 from dkoop_ros.errors import InputError
-from dkoop_ros.perception.grid import Grid
-from dkoop_ros.perception.transform import IDENTITY, Transform
+from dkoop_ros.geometry.grid import Grid
+from dkoop_ros.geometry.transform import IDENTITY, Transform
 from dkoop_ros.settings import MAX_COORDINATE, Settings
 
 MEMORY = 10.0  # s for which a transform is kept, as in tf2

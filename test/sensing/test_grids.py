@@ -8,12 +8,12 @@ from scenes import configured, costmap, disc, picture, scene, walker
 from scipy.spatial import cKDTree
 
 from dkoop_ros.errors import InputError
-from dkoop_ros.perception import blobs, structures
-from dkoop_ros.perception.cadence import Cadence
-from dkoop_ros.perception.decoder import Decoder
-from dkoop_ros.perception.grid import tiles
-from dkoop_ros.perception.lattice import Lattice
-from dkoop_ros.perception.octagons import Octagons
+from dkoop_ros.geometry.grid import tiles
+from dkoop_ros.geometry.lattice import Lattice
+from dkoop_ros.geometry.octagons import Octagons
+from dkoop_ros.sensing import blobs, structures
+from dkoop_ros.sensing.cadence import Cadence
+from dkoop_ros.sensing.decoder import Decoder
 from dkoop_ros.sim.cameras import Cameras
 from dkoop_ros.sim.scene import Box
 

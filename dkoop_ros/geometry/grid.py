@@ -9,9 +9,9 @@ import numpy as np
 
 from dkoop_ros.arrays import Array, as_complex
 from dkoop_ros.errors import InputError
-from dkoop_ros.perception.cover import cover
-from dkoop_ros.perception.octagons import Octagons
-from dkoop_ros.perception.transform import Transform
+from dkoop_ros.geometry.cover import cover
+from dkoop_ros.geometry.octagons import Octagons
+from dkoop_ros.geometry.transform import Transform
 from dkoop_ros.settings import MAX_CELLS, MAX_COORDINATE
 
 UNKNOWN, OCCUPIED = -1, 50  # cell values; a cell above the second holds an obstacle

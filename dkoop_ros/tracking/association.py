@@ -5,11 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from dkoop_ros.arrays import Array, length, pairs_within
-from dkoop_ros.perception.blobs import Blobs
-from dkoop_ros.perception.kalman import IDENTITY, Beliefs, density
-from dkoop_ros.perception.octagons import Octagons, normals
-from dkoop_ros.perception.sensor import SensorModel
-from dkoop_ros.perception.tracks import Tracks
+from dkoop_ros.geometry.octagons import Octagons, normals
+from dkoop_ros.sensing.blobs import Blobs
+from dkoop_ros.tracking.kalman import IDENTITY, Beliefs, density
+from dkoop_ros.tracking.sensor import SensorModel
+from dkoop_ros.tracking.tracks import Tracks
 
 GATE, WIDEST_GATE = 4.0, 7.0  # deviations, and m
 SHIFT = 0.2  # m by which a blob may be out, if it holds two people or the view cuts it

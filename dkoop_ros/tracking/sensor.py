@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from dkoop_ros.arrays import Array
-from dkoop_ros.perception.kalman import IDENTITY
+from dkoop_ros.tracking.kalman import IDENTITY
 
 FIRST_ERROR, ERRORS = 0.1, (0.03, 0.6)  # m: the deviation at the start, and its range
 FIRST_SAMPLES = 6.0  # innovations that the first deviation is worth

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from dkoop_ros.arrays import Array, Rows
-from dkoop_ros.perception.kalman import POSITION, VELOCITY, Beliefs
+from dkoop_ros.tracking.kalman import POSITION, VELOCITY, Beliefs
 
 
 @dataclass(frozen=True)

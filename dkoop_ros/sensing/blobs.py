@@ -9,7 +9,7 @@ from scipy import ndimage
 
 from dkoop_ros.arrays import Array, Rows, as_xy, length, pairs_within
 from dkoop_ros.errors import InputError
-from dkoop_ros.perception.grid import UNKNOWN, Grid
+from dkoop_ros.geometry.grid import UNKNOWN, Grid
 from dkoop_ros.settings import MAX_BLOBS
 
 SMOOTHING = 0.08  # m: enough to leave one peak on a noisy bump, and two on a close pair

@@ -7,10 +7,10 @@ import numpy as np
 from scipy import fft, ndimage
 
 from dkoop_ros.arrays import Array, Rows, length
-from dkoop_ros.perception import octagons
-from dkoop_ros.perception.grid import OCCUPIED, UNKNOWN, Grid, Tile
-from dkoop_ros.perception.octagons import Octagons
-from dkoop_ros.perception.transform import Transform
+from dkoop_ros.geometry import octagons
+from dkoop_ros.geometry.grid import OCCUPIED, UNKNOWN, Grid, Tile
+from dkoop_ros.geometry.octagons import Octagons
+from dkoop_ros.geometry.transform import Transform
 
 SMALLEST, FEWEST_CELLS = 1.5, 6  # m and cells from corner to corner; anything less may be a person
 HIGH = 70  # the value from which a cell may be part of a plateau

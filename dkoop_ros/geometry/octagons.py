@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from dkoop_ros.arrays import FEW_PAIRS, Array, Rows, as_complex, as_xy, ranges
-from dkoop_ros.perception.transform import Transform
+from dkoop_ros.geometry.transform import Transform
 
 FACETS = 8
 CORNER = 1.09  # a corner lies at most this many times further out than the furthest facet

@@ -8,7 +8,7 @@ from scipy import ndimage
 
 from dkoop_ros.arrays import Array
 from dkoop_ros.errors import InputError
-from dkoop_ros.perception.grid import OCCUPIED, UNKNOWN, Grid
+from dkoop_ros.geometry.grid import OCCUPIED, UNKNOWN, Grid
 
 LETHAL, INSCRIBED = 100, 99  # Nav2 rings every lethal cell with a band of inscribed ones
 BAND = 3  # in a costmap, those outnumber the next lower value so many times; in a bump they do not

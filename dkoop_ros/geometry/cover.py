@@ -6,7 +6,7 @@ import numpy as np
 from scipy.spatial import cKDTree
 
 from dkoop_ros.arrays import Array, ranges
-from dkoop_ros.perception.octagons import NONE, Octagons, normals
+from dkoop_ros.geometry.octagons import NONE, Octagons, normals
 
 
 def cover(mask: Array, tolerance: float) -> Octagons:

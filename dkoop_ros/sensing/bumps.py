@@ -3,7 +3,7 @@
 import numpy as np
 
 from dkoop_ros.arrays import Array
-from dkoop_ros.perception.grid import Grid
+from dkoop_ros.geometry.grid import Grid
 
 SIGMA = 0.25  # m
 EXTENT = 3.5  # deviations, beyond which a bump rounds to 0

@@ -3,8 +3,8 @@
 import numpy as np
 
 from dkoop_ros.arrays import Array, length
-from dkoop_ros.perception.kalman import IDENTITY, Mode, Prior
-from dkoop_ros.perception.tracks import Tracks
+from dkoop_ros.tracking.kalman import IDENTITY, Mode, Prior
+from dkoop_ros.tracking.tracks import Tracks
 
 SETTLED = 1.1  # s after which a track's velocity is worth keeping
 CERTAIN = 0.9  # probability of existence from which it is

@@ -7,12 +7,12 @@ import pytest
 from scenes import configured, people, picture, scene, walker
 
 from dkoop_ros.forecast.polytopes import Kind
-from dkoop_ros.perception.blobs import Blobs
-from dkoop_ros.perception.octagons import Octagons
-from dkoop_ros.perception.tracker import Tracker
+from dkoop_ros.geometry.octagons import Octagons
+from dkoop_ros.sensing.blobs import Blobs
 from dkoop_ros.sim.crowds import Scripted, wanderers
 from dkoop_ros.sim.fleet import Fleet
 from dkoop_ros.studies.scoring import score, watch
+from dkoop_ros.tracking.tracker import Tracker
 
 EVERYWHERE = Octagons.boxes((0, 0), 0, 60, 60)
 

@@ -11,15 +11,16 @@ from dataclasses import replace
 import numpy as np
 
 from dkoop_ros.arrays import Array
-from dkoop_ros.perception import blobs, octagons
-from dkoop_ros.perception.arrivals import Arrivals
-from dkoop_ros.perception.association import NEGLIGIBLE, SHIFT, Association, Detections, associate
-from dkoop_ros.perception.blobs import Blobs
-from dkoop_ros.perception.kalman import POSITION, SIZE, Beliefs
-from dkoop_ros.perception.octagons import Octagons
-from dkoop_ros.perception.sensor import SensorModel
-from dkoop_ros.perception.tracks import Tracks
-from dkoop_ros.perception.transform import Transform
+from dkoop_ros.geometry import octagons
+from dkoop_ros.geometry.octagons import Octagons
+from dkoop_ros.geometry.transform import Transform
+from dkoop_ros.sensing import blobs
+from dkoop_ros.sensing.blobs import Blobs
+from dkoop_ros.tracking.arrivals import Arrivals
+from dkoop_ros.tracking.association import NEGLIGIBLE, SHIFT, Association, Detections, associate
+from dkoop_ros.tracking.kalman import POSITION, SIZE, Beliefs
+from dkoop_ros.tracking.sensor import SensorModel
+from dkoop_ros.tracking.tracks import Tracks
 
 LIFETIME = 15.0  # s that someone stays, on average
 LONGEST_COAST = 4.0  # s for which a track can outlive its last detection

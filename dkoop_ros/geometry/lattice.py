@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from dkoop_ros.arrays import Array, as_xy, ranges
-from dkoop_ros.perception.octagons import CORNER, Octagons
+from dkoop_ros.geometry.octagons import CORNER, Octagons
 
 BATCH = 20_000  # pairs of a node and an octagon that are worked on at once: a millisecond or two
 

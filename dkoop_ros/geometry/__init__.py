@@ -1,0 +1,1 @@
+"""Octagons, transforms, frames and the grid."""

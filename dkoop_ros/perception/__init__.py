@@ -1,1 +1,0 @@
-"""From grids to blobs, walls and tracks; and the frames in which they lie."""

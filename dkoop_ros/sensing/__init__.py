@@ -1,0 +1,1 @@
+"""From what a sensor gives to blobs, walls and seen ground."""

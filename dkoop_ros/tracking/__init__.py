@@ -1,0 +1,1 @@
+"""From blobs to tracks: the filter, association, existence and the model of a sensor."""
