@@ -26,7 +26,7 @@ setup(
     license="Apache-2.0",
     python_requires=">=3.10",
     packages=find_packages(include=[NAME, f"{NAME}.*"]),
-    package_data={NAME: ["config/*.yaml", "config/scenarios/*.yaml", "io/player.js"]},
+    package_data={NAME: ["config/*.yaml", "config/scenarios/*.yaml", "reports/player.js"]},
     data_files=[
         ("share/ament_index/resource_index/packages", [f"resource/{NAME}"]),
         (f"share/{NAME}", ["package.xml"]),

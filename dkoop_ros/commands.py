@@ -9,13 +9,20 @@ from pathlib import Path
 from typing import Any
 
 from dkoop_ros.errors import InputError, warn
-from dkoop_ros.io.episodes import FILES, NUMBERS, OPTIONS, CrowdFiles, RecordedCrowd, read_episodes
-from dkoop_ros.io.folders import run_folder, unused
-from dkoop_ros.io.models import learned_by, load_model, save_model
-from dkoop_ros.io.profiles import load_settings
-from dkoop_ros.io.scenarios import load_scene
-from dkoop_ros.io.tracks import TrackFile
+from dkoop_ros.files.episodes import (
+    FILES,
+    NUMBERS,
+    OPTIONS,
+    CrowdFiles,
+    RecordedCrowd,
+    read_episodes,
+)
+from dkoop_ros.files.models import learned_by, load_model, save_model
+from dkoop_ros.files.profiles import load_settings
+from dkoop_ros.files.scenarios import load_scene
+from dkoop_ros.files.tracks import TrackFile
 from dkoop_ros.nodes.layout import GRID, camera_for, fleet_for
+from dkoop_ros.reports.folders import run_folder, unused
 from dkoop_ros.settings import FRAME_RATE, RULES, Rule, Settings
 from dkoop_ros.sim import simulator
 from dkoop_ros.sim.episode import Episode
@@ -85,7 +92,7 @@ def replay(arguments: Namespace) -> Path:
             f"{arguments.bag}: a film needs --homography FILE, and only it takes --fps"
         )
     else:
-        from dkoop_ros.io.bags import Bag
+        from dkoop_ros.bags.bag import Bag
 
         bag = Bag(arguments.bag)
         topics = bag.grid_topics(wanted)
@@ -213,7 +220,7 @@ def _progress() -> Callable[[Episode], None]:
 
 
 def _finish(folder: Path, episode: Episode, settings: Settings) -> Path:
-    from dkoop_ros.io.runs import write_run
+    from dkoop_ros.reports.runs import write_run
 
     print(episode.outcome(), flush=True)
     return write_run(folder, episode, settings)

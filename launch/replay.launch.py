@@ -5,8 +5,8 @@ from typing import Any
 
 from launch.actions import ExecuteProcess
 
+from dkoop_ros.bags.bag import Bag
 from dkoop_ros.errors import InputError
-from dkoop_ros.io.bags import Bag
 from dkoop_ros.nodes import layout
 from dkoop_ros.runner import launching
 from dkoop_ros.settings import Rule

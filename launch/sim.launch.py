@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from dkoop_ros.io.scenarios import BUILT_IN, load_scene
+from dkoop_ros.files.scenarios import BUILT_IN, load_scene
 from dkoop_ros.nodes import layout
 from dkoop_ros.runner import launching
 

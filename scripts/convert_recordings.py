@@ -17,7 +17,7 @@ import yaml
 from scipy.spatial.transform import Rotation
 
 from dkoop_ros.arrays import Array
-from dkoop_ros.io.formats import read_samples
+from dkoop_ros.files.formats import read_samples
 from dkoop_ros.vision.view import warp_points
 
 PEDESTRIANS = ("crowds_zara01", "crowds_zara02", "biwi_hotel", "students003")

@@ -14,8 +14,8 @@ import rclpy
 from rclpy.context import Context
 from rclpy.signals import SignalHandlerOptions
 
+from dkoop_ros.files.scenarios import load_scene
 from dkoop_ros.forecast.polytopes import Kind
-from dkoop_ros.io.scenarios import load_scene
 from dkoop_ros.nodes import layout, wiring
 from dkoop_ros.runner.demo import Watcher
 from dkoop_ros.runner.processes import Rig

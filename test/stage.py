@@ -9,7 +9,7 @@ from geometry_msgs.msg import PoseStamped
 from rclpy.parameter import Parameter
 from rosgraph_msgs.msg import Clock
 
-from dkoop_ros.io import messages
+from dkoop_ros.bags import messages
 from dkoop_ros.nodes import compose, layout, wiring
 from dkoop_ros.nodes.camera import CameraNode
 from dkoop_ros.nodes.mpc import MpcNode

@@ -168,7 +168,7 @@ def test_bad_input_gets_one_line_and_exit_code_2(words, cause, capsys, tmp_path,
     ("code", "absent"),
     [
         ("import dkoop_ros.cli as c; c.parser()", "numpy"),
-        ("import dkoop_ros.commands, dkoop_ros.koopman, dkoop_ros.io.runs", "rclpy"),
+        ("import dkoop_ros.commands, dkoop_ros.koopman, dkoop_ros.reports.runs", "rclpy"),
     ],
 )
 def test_what_is_not_needed_is_not_loaded(code, absent):

@@ -12,10 +12,10 @@ from test_cli import run, summary
 
 from dkoop_ros.cli import main
 from dkoop_ros.errors import InputError
-from dkoop_ros.io.episodes import read_episodes
-from dkoop_ros.io.homographies import read_homography
-from dkoop_ros.io.scenarios import load_scene
-from dkoop_ros.io.tracks import read_tracks
+from dkoop_ros.files.episodes import read_episodes
+from dkoop_ros.files.homographies import read_homography
+from dkoop_ros.files.scenarios import load_scene
+from dkoop_ros.files.tracks import read_tracks
 from dkoop_ros.settings import CameraSettings
 from dkoop_ros.sim.fleet import Fleet
 from dkoop_ros.studies.detection import score_sensor

@@ -11,7 +11,7 @@ from dkoop_ros.settings import RULES, Settings
 
 ROOT = Path(__file__).parents[1]
 LAYERS = ["koopman", "geometry", "sensing", "tracking", "vision", "forecast", "models", "fleet"]
-LAYERS += ["control", "sim", "io", "nodes", "runner", "studies"]
+LAYERS += ["control", "sim", "files", "bags", "reports", "nodes", "runner", "studies"]
 OUTSIDE_THE_CORE = {"rclpy", "matplotlib", "PIL", "yaml", "time", "pathlib", "os"}
 
 
@@ -29,7 +29,7 @@ def test_imports_run_one_way(layer):
     found = list(imports(layer))
     above = {*LAYERS[LAYERS.index(layer) + 1 :], "cli", "commands"}
     assert found and not {parts[1] for parts in found if parts[0] == "dkoop_ros"} & above
-    if layer in LAYERS[: LAYERS.index("io")]:
+    if layer in LAYERS[: LAYERS.index("files")]:
         assert not [p for p in found if p[0] in OUTSIDE_THE_CORE or p[0].endswith("_msgs")]
 
 

@@ -9,8 +9,8 @@ from typing import Any
 import cv2
 import numpy as np
 
-from dkoop_ros.io import images, messages
-from dkoop_ros.io.homographies import read_homography
+from dkoop_ros.bags import images, messages
+from dkoop_ros.files.homographies import read_homography
 from dkoop_ros.koopman.agent import SILENCE
 from dkoop_ros.nodes import compose, layout, tf, wiring
 from dkoop_ros.nodes.base import StackNode

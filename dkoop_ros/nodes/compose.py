@@ -1,4 +1,4 @@
-"""Writing ROS messages. io/messages.py reads them back."""
+"""Writing ROS messages. bags/messages.py reads them back."""
 
 import array
 import math
@@ -13,12 +13,12 @@ from std_msgs.msg import ColorRGBA, Float64MultiArray, Header, MultiArrayDimensi
 from visualization_msgs.msg import Marker, MarkerArray
 
 from dkoop_ros.arrays import Array
+from dkoop_ros.bags.messages import POLYTOPE, VERSION
 from dkoop_ros.control.unicycle import State
 from dkoop_ros.fleet.uav import Consensus
 from dkoop_ros.forecast.polytopes import EMPTY, MOVABLE, Forecast, Kind
 from dkoop_ros.geometry.grid import Grid
 from dkoop_ros.geometry.octagons import Octagons
-from dkoop_ros.io.messages import POLYTOPE, VERSION
 from dkoop_ros.models.lifting import Share
 
 ROBOT = "base_link"  # its frame

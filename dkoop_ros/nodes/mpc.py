@@ -11,10 +11,10 @@ from rcl_interfaces.msg import SetParametersResult
 from rclpy.duration import Duration
 from std_msgs.msg import String
 
+from dkoop_ros.bags import messages
 from dkoop_ros.control.controller import Command, Controller, Status
 from dkoop_ros.control.planner import Solution
 from dkoop_ros.errors import InputError
-from dkoop_ros.io import messages
 from dkoop_ros.nodes import compose, layout, parameters, tf, wiring
 from dkoop_ros.nodes.base import HOUSEKEEPING, StackNode
 from dkoop_ros.settings import Rule

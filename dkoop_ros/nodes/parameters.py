@@ -8,7 +8,7 @@ from rcl_interfaces.msg import ParameterDescriptor
 from rclpy.node import Node
 
 from dkoop_ros.errors import unknown_name
-from dkoop_ros.io.profiles import OF_ROS, load_settings, node_parameters
+from dkoop_ros.files.profiles import OF_ROS, load_settings, node_parameters
 from dkoop_ros.settings import RULES, Rule, Settings
 
 Own = Mapping[str, tuple[Any, Rule]]  # a node's own parameters: default and rule by name

@@ -5,9 +5,9 @@ import time
 from functools import partial
 from typing import Any
 
+from dkoop_ros.bags import messages
+from dkoop_ros.files.models import load_model
 from dkoop_ros.fleet.predictor import GATHER, Predictor
-from dkoop_ros.io import messages
-from dkoop_ros.io.models import load_model
 from dkoop_ros.koopman.agent import SILENCE
 from dkoop_ros.learned import predictor_name
 from dkoop_ros.nodes import compose, layout, tf, wiring

@@ -9,8 +9,8 @@ import cv2
 import numpy as np
 from sensor_msgs.msg import CompressedImage
 
-from dkoop_ros.io import messages
-from dkoop_ros.io.films import Film
+from dkoop_ros.bags import messages
+from dkoop_ros.files.films import Film
 from dkoop_ros.nodes import compose, layout, wiring
 from dkoop_ros.nodes.base import StackNode
 from dkoop_ros.sim.world import World

@@ -3,9 +3,9 @@
 from concurrent.futures import Future, ThreadPoolExecutor
 
 from dkoop_ros.errors import InputError, RunError
+from dkoop_ros.files.models import learned_by, save_model
 from dkoop_ros.fleet.predictor import Predictor
 from dkoop_ros.fleet.uav import Uav
-from dkoop_ros.io.models import learned_by, save_model
 from dkoop_ros.learned import Learned
 from dkoop_ros.nodes.base import StackNode
 

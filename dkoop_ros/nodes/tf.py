@@ -7,7 +7,7 @@ from typing import Any
 from geometry_msgs.msg import TransformStamped
 from rclpy.node import Node
 
-from dkoop_ros.io import messages
+from dkoop_ros.bags import messages
 from dkoop_ros.nodes.base import StackNode
 
 PRESENT = find_spec("tf2_ros") is not None

@@ -6,11 +6,11 @@ from dataclasses import replace
 from importlib.util import find_spec
 from typing import Any
 
+from dkoop_ros.bags import messages
+from dkoop_ros.bags.updates import PatchedGrid
+from dkoop_ros.files.models import load_model
 from dkoop_ros.fleet.uav import Consensus, Uav
 from dkoop_ros.geometry.grid import Grid
-from dkoop_ros.io import messages
-from dkoop_ros.io.models import load_model
-from dkoop_ros.io.updates import PatchedGrid
 from dkoop_ros.koopman.agent import SILENCE
 from dkoop_ros.learned import uav_name
 from dkoop_ros.nodes import compose, layout, tf, wiring

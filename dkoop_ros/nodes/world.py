@@ -7,9 +7,9 @@ from geometry_msgs.msg import PoseStamped
 from rosgraph_msgs.msg import Clock
 
 from dkoop_ros.errors import InputError
+from dkoop_ros.files.episodes import footage_of
+from dkoop_ros.files.scenarios import load_scene
 from dkoop_ros.geometry.grid import Grid
-from dkoop_ros.io.episodes import footage_of
-from dkoop_ros.io.scenarios import load_scene
 from dkoop_ros.nodes import compose, layout, tf, wiring
 from dkoop_ros.nodes.base import StackNode
 from dkoop_ros.settings import Rule

@@ -10,8 +10,8 @@ from typing import Any
 from rclpy.serialization import deserialize_message
 from tqdm import tqdm
 
+from dkoop_ros.bags import messages
 from dkoop_ros.control.controller import Status
-from dkoop_ros.io import messages
 from dkoop_ros.nodes import layout, tf, wiring
 from dkoop_ros.runner.processes import rig
 from dkoop_ros.settings import Settings

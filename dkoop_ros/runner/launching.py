@@ -18,9 +18,9 @@ from launch.logging import get_logger
 from launch_ros.actions import Node
 
 from dkoop_ros.errors import InputError, RunError
-from dkoop_ros.io.homographies import read_homography
-from dkoop_ros.io.models import load_model
-from dkoop_ros.io.profiles import load_settings, node_parameters
+from dkoop_ros.files.homographies import read_homography
+from dkoop_ros.files.models import load_model
+from dkoop_ros.files.profiles import load_settings, node_parameters
 from dkoop_ros.nodes import layout
 from dkoop_ros.nodes.layout import NodeSpec
 from dkoop_ros.runner import rviz

@@ -10,10 +10,10 @@ from concurrent.futures import Executor, ProcessPoolExecutor, ThreadPoolExecutor
 from typing import NamedTuple
 
 from dkoop_ros.errors import InputError
+from dkoop_ros.files.models import learned_by, load_model, save_model
 from dkoop_ros.fleet.predictor import GATHER, Predictor
 from dkoop_ros.forecast.polytopes import Forecast
 from dkoop_ros.geometry.frames import Frames
-from dkoop_ros.io.models import learned_by, load_model, save_model
 from dkoop_ros.learned import Learned, predictor_name
 from dkoop_ros.models.lifting import Share
 from dkoop_ros.process import cores

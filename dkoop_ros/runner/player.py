@@ -6,11 +6,11 @@ from dataclasses import replace
 
 from rosgraph_msgs.msg import Clock
 
+from dkoop_ros.bags import messages
 from dkoop_ros.errors import InputError
 from dkoop_ros.forecast.polytopes import Forecast
 from dkoop_ros.geometry.frames import Frames
 from dkoop_ros.geometry.grid import Grid
-from dkoop_ros.io import messages
 from dkoop_ros.nodes import compose, layout, tf, wiring
 from dkoop_ros.nodes.world import SETTLING
 from dkoop_ros.runner.processes import rig

@@ -10,8 +10,8 @@ from dkoop_ros.errors import InputError, warn
 from dkoop_ros.forecast.polytopes import MOVABLE, Forecast
 from dkoop_ros.geometry.grid import Grid
 from dkoop_ros.geometry.octagons import Octagons
-from dkoop_ros.io.player import add_player
-from dkoop_ros.io.report import Report, figure, text_table, write_json
+from dkoop_ros.reports.player import add_player
+from dkoop_ros.reports.report import Report, figure, text_table, write_json
 from dkoop_ros.runner import offline
 from dkoop_ros.runner.judge import CLAIMS, Judge
 from dkoop_ros.runner.sources import Source

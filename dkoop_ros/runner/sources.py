@@ -10,18 +10,18 @@ from typing import TYPE_CHECKING
 
 from PIL.Image import Image
 
+from dkoop_ros.bags.messages import read_transform
+from dkoop_ros.bags.updates import PatchedGrid
 from dkoop_ros.errors import InputError
+from dkoop_ros.files.homographies import read_homography
 from dkoop_ros.geometry.frames import Frames
 from dkoop_ros.geometry.grid import Grid
-from dkoop_ros.io.homographies import read_homography
-from dkoop_ros.io.messages import read_transform
-from dkoop_ros.io.updates import PatchedGrid
 from dkoop_ros.models import LIFTINGS
 from dkoop_ros.settings import Settings
 from dkoop_ros.sim.episode import Snapshot
 
 if TYPE_CHECKING:
-    from dkoop_ros.io.bags import Bag
+    from dkoop_ros.bags.bag import Bag
 
 Frame = tuple[int, Grid]  # a grid, and the number of its topic
 MOST_WARNINGS = 20
@@ -44,8 +44,8 @@ class Source:
 
 
 def from_film(path: Path, homography: Path, fps: float | None, settings: Settings) -> Source:
-    from dkoop_ros.io.films import Film, Footage
-    from dkoop_ros.io.overlay import FilmPainter
+    from dkoop_ros.files.films import Film, Footage
+    from dkoop_ros.reports.overlay import FilmPainter
 
     warnings: list[str] = []
     film = Film(path, fps, on_warning=warnings.append)

@@ -9,11 +9,11 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from dkoop_ros.errors import InputError
-from dkoop_ros.io.models import learned_by, load_model, save_model
-from dkoop_ros.io.report import Report, figure, text_table, write_json
+from dkoop_ros.files.models import learned_by, load_model, save_model
 from dkoop_ros.learned import Learned
 from dkoop_ros.models.baselines import BASELINES
 from dkoop_ros.models.flow import SPACING, Flow
+from dkoop_ros.reports.report import Report, figure, text_table, write_json
 from dkoop_ros.settings import Settings
 from dkoop_ros.sim.crowds import Recording
 from dkoop_ros.sim.fleet import Fleet

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.optimize import linear_sum_assignment
 from scipy.spatial.distance import cdist
 
-from dkoop_ros.io.episodes import footage_of
+from dkoop_ros.files.episodes import footage_of
 from dkoop_ros.sim.crowds import Recording
 from dkoop_ros.sim.scene import Scene
 

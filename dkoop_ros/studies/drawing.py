@@ -11,9 +11,9 @@ from scipy import ndimage
 from dkoop_ros.arrays import Array, as_xy, length
 from dkoop_ros.control.candidates import speed_range
 from dkoop_ros.errors import InputError
-from dkoop_ros.io.episodes import COLUMNS, OPTIONS, CrowdFiles
-from dkoop_ros.io.report import Report, figure
-from dkoop_ros.io.tracks import PERIOD, TrackFile
+from dkoop_ros.files.episodes import COLUMNS, OPTIONS, CrowdFiles
+from dkoop_ros.files.tracks import PERIOD, TrackFile
+from dkoop_ros.reports.report import Report, figure
 from dkoop_ros.settings import Settings
 from dkoop_ros.sim.scene import GOAL_RADIUS, PERSON_RADIUS
 from dkoop_ros.sim.world import TICK

@@ -12,10 +12,10 @@ from scipy import stats
 from tqdm import tqdm
 
 from dkoop_ros.control.controller import Command, Controller
-from dkoop_ros.io.episodes import footage_of
-from dkoop_ros.io.models import load_model
-from dkoop_ros.io.report import Link, Report, figure, plain, text_table, write_json
-from dkoop_ros.io.runs import write_page, write_trajectory
+from dkoop_ros.files.episodes import footage_of
+from dkoop_ros.files.models import load_model
+from dkoop_ros.reports.report import Link, Report, figure, plain, text_table, write_json
+from dkoop_ros.reports.runs import write_page, write_trajectory
 from dkoop_ros.settings import Settings
 from dkoop_ros.sim.episode import Outcome
 from dkoop_ros.sim.fleet import Fleet

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
-from dkoop_ros.io.models import load_model
-from dkoop_ros.io.report import Report, figure, text_table, write_json
+from dkoop_ros.files.models import load_model
+from dkoop_ros.reports.report import Report, figure, text_table, write_json
 from dkoop_ros.settings import Settings
 from dkoop_ros.sim.episode import Outcome
 from dkoop_ros.sim.fleet import Fleet

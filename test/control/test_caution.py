@@ -10,10 +10,10 @@ from dkoop_ros.control.controller import Controller, Status
 from dkoop_ros.control.facets import Facets
 from dkoop_ros.control.lag import Lag
 from dkoop_ros.control.unicycle import State, Twist, drive
+from dkoop_ros.files.scenarios import load_scene
 from dkoop_ros.forecast.polytopes import Forecast, Kind, Polytopes
 from dkoop_ros.geometry import octagons
 from dkoop_ros.geometry.octagons import Octagons
-from dkoop_ros.io.scenarios import load_scene
 from dkoop_ros.sim.simulator import simulate
 from dkoop_ros.sim.world import World
 

@@ -9,11 +9,11 @@ from films import FPS, Studio, assert_found, walkers
 from scenes import configured, costmap, disc, open_ground, people, picture, views
 
 from dkoop_ros.arrays import length
+from dkoop_ros.bags import messages
+from dkoop_ros.bags.bag import Bag
 from dkoop_ros.control.controller import Controller, Status
 from dkoop_ros.control.odometer import Odometer
 from dkoop_ros.control.unicycle import State, drive
-from dkoop_ros.io import messages
-from dkoop_ros.io.bags import Bag
 from dkoop_ros.sensing.decoder import Decoder
 from dkoop_ros.sim.fleet import Fleet
 from dkoop_ros.vision.camera import Camera

@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 from scenes import configured, people, scene, views, walker
 
+from dkoop_ros.bags import messages
 from dkoop_ros.errors import InputError
 from dkoop_ros.fleet.predictor import Predictor
-from dkoop_ros.io import messages
 from dkoop_ros.nodes import compose, layout
 from dkoop_ros.sim.cameras import Cameras
 from dkoop_ros.sim.fleet import Fleet

@@ -6,12 +6,12 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scenes import configured, people, picture, scene, views, walker
 
+from dkoop_ros.files.profiles import load_settings
+from dkoop_ros.files.tracks import crowd_scene, read_tracks
 from dkoop_ros.forecast.ground import fences
 from dkoop_ros.forecast.polytopes import Kind, ellipse_offsets
 from dkoop_ros.geometry import octagons
 from dkoop_ros.geometry.octagons import Octagons
-from dkoop_ros.io.profiles import load_settings
-from dkoop_ros.io.tracks import crowd_scene, read_tracks
 from dkoop_ros.sim.crowds import Recording, Scripted, wanderers
 from dkoop_ros.sim.fleet import Fleet
 from dkoop_ros.studies.paper.scene import paper_scene

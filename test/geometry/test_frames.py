@@ -7,13 +7,13 @@ import numpy as np
 import pytest
 from scenes import configured, moved, people, picture, scene, walker
 
+from dkoop_ros.bags import messages
+from dkoop_ros.bags.bag import Bag
 from dkoop_ros.control.controller import Controller, Status
 from dkoop_ros.control.unicycle import State, drive
 from dkoop_ros.errors import InputError
 from dkoop_ros.geometry.frames import Frames, MissingTransformError, StaleTransformError
 from dkoop_ros.geometry.transform import Transform
-from dkoop_ros.io import messages
-from dkoop_ros.io.bags import Bag
 from dkoop_ros.runner.sources import read_frames
 from dkoop_ros.sim.cameras import Cameras
 from dkoop_ros.sim.fleet import Fleet

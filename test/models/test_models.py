@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from scenes import configured, corner, people, picture, scene, walker
 
 from dkoop_ros.errors import InputError
-from dkoop_ros.io.tracks import crowd_scene, read_tracks
+from dkoop_ros.files.tracks import crowd_scene, read_tracks
 from dkoop_ros.models import flow
 from dkoop_ros.models.flow import Flow
 from dkoop_ros.sim.cameras import Cameras

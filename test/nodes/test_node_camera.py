@@ -12,8 +12,8 @@ from scenes import configured, people
 from sensor_msgs.msg import CameraInfo, CompressedImage, Image
 from stage import verdict
 
+from dkoop_ros.bags import images, messages
 from dkoop_ros.errors import InputError
-from dkoop_ros.io import images, messages
 from dkoop_ros.nodes import compose, layout
 from dkoop_ros.sensing import blobs
 

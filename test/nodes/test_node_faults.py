@@ -7,8 +7,8 @@ import pytest
 from scenes import configured, people, scene, views, walker
 from stage import Drive
 
-from dkoop_ros.io import messages
-from dkoop_ros.io.profiles import load_settings
+from dkoop_ros.bags import messages
+from dkoop_ros.files.profiles import load_settings
 from dkoop_ros.nodes import compose, layout
 from dkoop_ros.sim.cameras import Cameras
 from dkoop_ros.sim.crowds import Scripted, wanderers

@@ -16,7 +16,7 @@ from scenes import configured, people, picture, scene, views
 from stage import Drive, figures, verdict
 
 from dkoop_ros.errors import InputError
-from dkoop_ros.io.profiles import OF_NODES, load_settings
+from dkoop_ros.files.profiles import OF_NODES, load_settings
 from dkoop_ros.nodes import camera, compose, layout, mpc, uav, world
 from dkoop_ros.nodes.layout import NodeSpec
 from dkoop_ros.runner import rviz

@@ -12,9 +12,9 @@ from scipy.spatial.transform import Rotation
 from sensor_msgs.msg import CameraInfo
 from stage import Drive, verdict
 
+from dkoop_ros.bags import messages
 from dkoop_ros.geometry.frames import Frames
 from dkoop_ros.geometry.transform import Transform
-from dkoop_ros.io import messages
 from dkoop_ros.nodes import compose, layout
 
 tf2_ros = pytest.importorskip("tf2_ros", reason="tf2_ros is not installed: it has no pip wheel")

@@ -9,11 +9,11 @@ from rosbags import rosbag1, rosbag2
 from rosbags.typesys import Stores, get_types_from_msg, get_typestore
 from scenes import picture
 
+from dkoop_ros.bags.bag import GRID, TRANSFORMS, UPDATE, Bag
+from dkoop_ros.bags.messages import read_grid
 from dkoop_ros.cli import main
 from dkoop_ros.forecast.polytopes import Forecast, Kind, Polytopes
 from dkoop_ros.geometry.octagons import Octagons
-from dkoop_ros.io.bags import GRID, TRANSFORMS, UPDATE, Bag
-from dkoop_ros.io.messages import read_grid
 from dkoop_ros.nodes import compose, layout
 from dkoop_ros.runner.judge import Judge
 from dkoop_ros.runner.recorder import Recorder

@@ -15,11 +15,11 @@ from rosbags import rosbag2
 from scenes import configured, people, scene
 from stage import Stage, figures
 
+from dkoop_ros.bags import messages
+from dkoop_ros.bags.bag import Bag
 from dkoop_ros.cli import main
 from dkoop_ros.control.unicycle import State
-from dkoop_ros.io import messages
-from dkoop_ros.io.bags import Bag
-from dkoop_ros.io.profiles import load_settings
+from dkoop_ros.files.profiles import load_settings
 from dkoop_ros.koopman import rules
 from dkoop_ros.models.pixels import assemble
 from dkoop_ros.nodes import compose, layout

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scenes import configured
 
-from dkoop_ros.io.scenarios import load_scene
+from dkoop_ros.files.scenarios import load_scene
 from dkoop_ros.sim.simulator import simulate
 
 

@@ -5,7 +5,7 @@ import pytest
 from scenes import configured, scene, walker
 
 from dkoop_ros.errors import InputError
-from dkoop_ros.io.scenarios import load_scene
+from dkoop_ros.files.scenarios import load_scene
 from dkoop_ros.sim.cameras import Cameras
 from dkoop_ros.sim.detector import DetectorErrors, NoisyDetector
 from dkoop_ros.sim.world import TICK, World

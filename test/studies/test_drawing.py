@@ -6,7 +6,7 @@ import pytest
 from scenes import configured, corner
 
 from dkoop_ros.cli import main
-from dkoop_ros.io.episodes import read_episodes
+from dkoop_ros.files.episodes import read_episodes
 from dkoop_ros.sim.simulator import simulate
 
 

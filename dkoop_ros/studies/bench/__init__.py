@@ -8,8 +8,8 @@ from typing import Any
 
 from tqdm import tqdm
 
-from dkoop_ros.io.report import Report, figure, text_table, write_json
 from dkoop_ros.process import cores
+from dkoop_ros.reports.report import Report, figure, text_table, write_json
 from dkoop_ros.studies.bench import cycles, growth, live, peers
 
 TARGETS = {

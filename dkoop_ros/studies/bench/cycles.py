@@ -11,8 +11,8 @@ import numpy as np
 from dkoop_ros.arrays import Array
 from dkoop_ros.control.controller import Controller, Status
 from dkoop_ros.errors import RunError
-from dkoop_ros.io.profiles import load_settings
-from dkoop_ros.io.scenarios import load_scene
+from dkoop_ros.files.profiles import load_settings
+from dkoop_ros.files.scenarios import load_scene
 from dkoop_ros.settings import Settings
 from dkoop_ros.sim.crowds import Patrol, Scripted, wanderers
 from dkoop_ros.sim.fleet import Fleet

@@ -18,9 +18,9 @@ from rclpy.parameter import Parameter
 from rclpy.serialization import deserialize_message
 from tqdm import tqdm
 
+from dkoop_ros.bags import messages
 from dkoop_ros.forecast.polytopes import Forecast
 from dkoop_ros.geometry.grid import Grid
-from dkoop_ros.io import messages
 from dkoop_ros.nodes import compose, layout, wiring
 from dkoop_ros.nodes.world import WorldNode
 from dkoop_ros.runner.processes import Rig, rig

@@ -21,8 +21,8 @@ from dkoop_ros.control.planner import Reference
 from dkoop_ros.control.solver import Problem, Solver
 from dkoop_ros.control.unicycle import State
 from dkoop_ros.errors import RunError
+from dkoop_ros.files.scenarios import load_scene
 from dkoop_ros.forecast.polytopes import MOVABLE
-from dkoop_ros.io.scenarios import load_scene
 from dkoop_ros.koopman import learn, learn_centralized, rules
 from dkoop_ros.koopman.batch import pairs
 from dkoop_ros.settings import Settings

@@ -5,7 +5,7 @@ from typing import Any
 
 from tqdm import tqdm
 
-from dkoop_ros.io.report import Report, write_json
+from dkoop_ros.reports.report import Report, write_json
 from dkoop_ros.studies.paper import closed_loop, learning, recall, remarks, rivals
 
 

@@ -7,10 +7,10 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.patches import Polygon
 
+from dkoop_ros.files.profiles import load_settings
 from dkoop_ros.forecast.polytopes import MOVABLE
-from dkoop_ros.io.pictures import LEGEND, Painter
-from dkoop_ros.io.profiles import load_settings
-from dkoop_ros.io.report import Report, figure
+from dkoop_ros.reports.pictures import LEGEND, Painter
+from dkoop_ros.reports.report import Report, figure
 from dkoop_ros.sim.episode import Episode
 from dkoop_ros.sim.fleet import Fleet
 from dkoop_ros.sim.simulator import simulate

@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 
 from dkoop_ros.arrays import Array
-from dkoop_ros.io.report import Report, figure
 from dkoop_ros.koopman import Operator, learn, learn_centralized, rules
 from dkoop_ros.koopman.batch import iterates, pairs
 from dkoop_ros.models.pixels import powers
+from dkoop_ros.reports.report import Report, figure
 from dkoop_ros.studies.paper.scene import (
     HORIZON,
     RING,

@@ -6,8 +6,8 @@ import numpy as np
 
 from dkoop_ros.arrays import Array
 from dkoop_ros.forecast.polytopes import MOVABLE
-from dkoop_ros.io.report import Report, figure
 from dkoop_ros.koopman import learn
+from dkoop_ros.reports.report import Report, figure
 from dkoop_ros.settings import Settings
 from dkoop_ros.sim.cameras import Cameras
 from dkoop_ros.sim.fleet import Fleet

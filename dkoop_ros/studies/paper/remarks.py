@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
+from dkoop_ros.files.profiles import load_settings
 from dkoop_ros.forecast.polytopes import MOVABLE
-from dkoop_ros.io.profiles import load_settings
-from dkoop_ros.io.report import Report, figure
 from dkoop_ros.koopman import Graph, learn, learn_centralized
 from dkoop_ros.process import cores
+from dkoop_ros.reports.report import Report, figure
 from dkoop_ros.sim.fleet import Fleet
 from dkoop_ros.studies.paper.learning import converge, discrepancy
 from dkoop_ros.studies.paper.scene import WINDOW, paper_scene, snapshots

@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 
 from dkoop_ros.arrays import Array
-from dkoop_ros.io.report import Report
 from dkoop_ros.koopman import Graph, learn_centralized
 from dkoop_ros.koopman.batch import pairs
+from dkoop_ros.reports.report import Report
 from dkoop_ros.studies.paper.learning import papers_operator
 from dkoop_ros.studies.paper.scene import HORIZON, RING, ROUNDS, WINDOW, snapshots
 

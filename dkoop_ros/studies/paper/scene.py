@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from dkoop_ros.arrays import Array
-from dkoop_ros.io.scenarios import load_scene
+from dkoop_ros.files.scenarios import load_scene
 from dkoop_ros.koopman import Graph
 from dkoop_ros.settings import Settings
 from dkoop_ros.sim.cameras import Cameras

@@ -8,9 +8,9 @@ import numpy as np
 from PIL import Image, ImageDraw
 
 from dkoop_ros.arrays import Array
+from dkoop_ros.files.films import Footage
 from dkoop_ros.geometry.grid import Grid
-from dkoop_ros.io.films import Footage
-from dkoop_ros.io.pictures import SIDE, circle, draw
+from dkoop_ros.reports.pictures import SIDE, circle, draw
 from dkoop_ros.sensing import blobs
 from dkoop_ros.sim.episode import Episode, Snapshot
 from dkoop_ros.vision.stabilizer import Stabilizer

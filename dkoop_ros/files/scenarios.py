@@ -9,8 +9,8 @@ import numpy as np
 
 from dkoop_ros.arrays import Array
 from dkoop_ros.errors import InputError, unknown_name
-from dkoop_ros.io.episodes import CrowdFiles, RecordedCrowd
-from dkoop_ros.io.text import CONFIG, read_yaml
+from dkoop_ros.files.episodes import CrowdFiles, RecordedCrowd
+from dkoop_ros.files.text import CONFIG, read_yaml
 from dkoop_ros.settings import RULES, CameraSettings, Rule
 from dkoop_ros.sim.crowds import Patrol, Scripted, wanderers
 from dkoop_ros.sim.detector import DetectorErrors

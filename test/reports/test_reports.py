@@ -10,8 +10,8 @@ import pytest
 from scenes import configured, scene, walker
 
 from dkoop_ros.cli import main
-from dkoop_ros.io.folders import run_folder
-from dkoop_ros.io.runs import write_page
+from dkoop_ros.reports.folders import run_folder
+from dkoop_ros.reports.runs import write_page
 from dkoop_ros.sim.simulator import simulate
 
 

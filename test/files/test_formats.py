@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from dkoop_ros.errors import InputError
-from dkoop_ros.io.tracks import read_detections, read_tracks
+from dkoop_ros.files.tracks import read_detections, read_tracks
 
 # Six people walk north-east at about 1.25 m/s: frame, id, x and y at 25 frames a second.
 ROWS = [

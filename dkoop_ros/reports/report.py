@@ -12,7 +12,7 @@ from typing import Any
 from matplotlib.figure import Figure
 from PIL.Image import Image
 
-from dkoop_ros.io.text import FORMAT_VERSION
+from dkoop_ros.files.text import FORMAT_VERSION
 
 _STYLE = """
 body { font: 16px/1.5 system-ui, sans-serif; color: #1d2433; max-width: 68rem; margin: 2rem auto;

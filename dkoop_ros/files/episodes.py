@@ -7,17 +7,17 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, cast
 
 from dkoop_ros.errors import InputError, warn
-from dkoop_ros.io.homographies import read_homography
-from dkoop_ros.io.tables import parse_tables
-from dkoop_ros.io.text import MAX_TABLE_BYTES, read_text
-from dkoop_ros.io.tracks import crowd_scene, read_detections, read_tracks
+from dkoop_ros.files.homographies import read_homography
+from dkoop_ros.files.tables import parse_tables
+from dkoop_ros.files.text import MAX_TABLE_BYTES, read_text
+from dkoop_ros.files.tracks import crowd_scene, read_detections, read_tracks
 from dkoop_ros.settings import FRAME_RATE, SCALE, CameraSettings
 from dkoop_ros.sim.crowds import Recording
 from dkoop_ros.sim.scene import Scene
 from dkoop_ros.sim.sensors import Sensor
 
 if TYPE_CHECKING:
-    from dkoop_ros.io.films import Footage  # needs OpenCV
+    from dkoop_ros.files.films import Footage  # needs OpenCV
 
 COLUMNS = ("tracks", "at", "start_x", "start_y", "goal_x", "goal_y")  # of a list
 NUMBERS, FILES = {"fps": FRAME_RATE, "scale": SCALE}, ("detections", "video", "homography")
@@ -64,7 +64,7 @@ class RecordedCrowd:
         if files.detections:
             self._sensor = read_detections(files.detections, self.recording)
         elif files.video and files.homography:
-            from dkoop_ros.io.films import Film, Footage
+            from dkoop_ros.files.films import Film, Footage
 
             self._film = Film(files.video, self.recording.fps, self.recording.offset)
             self._sensor = Footage(self._film, read_homography(files.homography), camera)

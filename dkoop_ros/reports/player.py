@@ -12,8 +12,8 @@ from PIL.Image import Image
 from dkoop_ros.arrays import Array
 from dkoop_ros.forecast.polytopes import MOVABLE, Forecast, Kind
 from dkoop_ros.geometry.octagons import Octagons
-from dkoop_ros.io.pictures import Ground, shown_steps, threats
-from dkoop_ros.io.report import Report, data_uri
+from dkoop_ros.reports.pictures import Ground, shown_steps, threats
+from dkoop_ros.reports.report import Report, data_uri
 from dkoop_ros.sim.episode import Episode, Snapshot
 from dkoop_ros.sim.scene import GOAL_RADIUS, PERSON_RADIUS
 

@@ -7,11 +7,11 @@ from pathlib import Path
 import numpy as np
 from PIL import Image
 
-from dkoop_ros.io.episodes import footage_of
-from dkoop_ros.io.pictures import Painter
-from dkoop_ros.io.player import add_player
-from dkoop_ros.io.report import Report, write_json
-from dkoop_ros.io.tracks import TrackFile
+from dkoop_ros.files.episodes import footage_of
+from dkoop_ros.files.tracks import TrackFile
+from dkoop_ros.reports.pictures import Painter
+from dkoop_ros.reports.player import add_player
+from dkoop_ros.reports.report import Report, write_json
 from dkoop_ros.settings import Settings
 from dkoop_ros.sim.episode import Episode
 
@@ -52,7 +52,7 @@ def _films(episode: Episode) -> list[Image.Image]:
     """The footage at each snapshot, if the stack saw that."""
     if not (footage := footage_of(episode.scene)):
         return []
-    from dkoop_ros.io.overlay import FilmPainter
+    from dkoop_ros.reports.overlay import FilmPainter
 
     painter = FilmPainter(footage, episode)
     return [painter.paint(snapshot) for snapshot in episode.snapshots]

@@ -8,9 +8,9 @@ import numpy as np
 
 from dkoop_ros.arrays import Array, length
 from dkoop_ros.errors import InputError, warn
-from dkoop_ros.io.formats import ALIASES, Samples, read_samples
-from dkoop_ros.io.tables import METRES, PIXELS, parse_tables
-from dkoop_ros.io.text import MAX_TABLE_BYTES, read_text
+from dkoop_ros.files.formats import ALIASES, Samples, read_samples
+from dkoop_ros.files.tables import METRES, PIXELS, parse_tables
+from dkoop_ros.files.text import MAX_TABLE_BYTES, read_text
 from dkoop_ros.settings import Rule
 from dkoop_ros.sim.crowds import Recording
 from dkoop_ros.sim.scene import Scene

@@ -4,9 +4,9 @@ from typing import Any
 
 import numpy as np
 
+from dkoop_ros.bags.messages import read_frame_id, read_grid, read_stamp
 from dkoop_ros.errors import InputError
 from dkoop_ros.geometry.grid import UNKNOWN, Grid
-from dkoop_ros.io.messages import read_frame_id, read_grid, read_stamp
 
 OVERTAKEN = 5.0  # s: a longer step back is time that starts over
 

@@ -13,7 +13,7 @@ import numpy as np
 
 from dkoop_ros.arrays import Array
 from dkoop_ros.errors import InputError, warn
-from dkoop_ros.io.tables import (
+from dkoop_ros.files.tables import (
     FRAMES,
     METRES,
     PIXELS,
@@ -24,7 +24,7 @@ from dkoop_ros.io.tables import (
     parse_tables,
     split_titles,
 )
-from dkoop_ros.io.text import MAX_TABLE_BYTES, read_text
+from dkoop_ros.files.text import MAX_TABLE_BYTES, read_text
 
 PLAIN = ("frame", "id", "x", "y")
 _TITLES = {

@@ -12,8 +12,8 @@ from scenes import configured, corner, people, picture
 
 from dkoop_ros.cli import main
 from dkoop_ros.errors import InputError, RunError
-from dkoop_ros.io.models import learned_by, load_model, save_model
-from dkoop_ros.io.profiles import load_settings
+from dkoop_ros.files.models import learned_by, load_model, save_model
+from dkoop_ros.files.profiles import load_settings
 from dkoop_ros.nodes import layout
 from dkoop_ros.sim.cameras import Cameras
 from dkoop_ros.sim.fleet import Fleet

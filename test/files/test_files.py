@@ -2,11 +2,11 @@ import numpy as np
 import pytest
 
 from dkoop_ros.errors import InputError
-from dkoop_ros.io.episodes import read_episodes
-from dkoop_ros.io.profiles import load_settings
-from dkoop_ros.io.scenarios import load_scene
-from dkoop_ros.io.text import CONFIG
-from dkoop_ros.io.tracks import read_tracks
+from dkoop_ros.files.episodes import read_episodes
+from dkoop_ros.files.profiles import load_settings
+from dkoop_ros.files.scenarios import load_scene
+from dkoop_ros.files.text import CONFIG
+from dkoop_ros.files.tracks import read_tracks
 from dkoop_ros.settings import CameraSettings, Settings
 
 ROWS = ["10 1 1.5 -2.25", "10 2 3.0 4.0", "20 1 2.5 -2.0", "20 2 3.0 4.5", "40 1 9.0 9.0"]

@@ -10,8 +10,8 @@ from typing import Any
 from rosbags import rosbag1, rosbag2
 from rosbags.typesys import Stores, get_types_from_msg, get_typestore
 
+from dkoop_ros.bags.salvage import Record, salvage, zstd
 from dkoop_ros.errors import InputError, unknown_name
-from dkoop_ros.io.salvage import Record, salvage, zstd
 
 GRID = "nav_msgs/msg/OccupancyGrid"
 UPDATE, TRANSFORMS = "map_msgs/msg/OccupancyGridUpdate", "tf2_msgs/msg/TFMessage"

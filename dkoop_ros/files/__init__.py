@@ -1,0 +1,1 @@
+"""What users write and keep: settings, scenarios, tracks, episodes, films and models."""

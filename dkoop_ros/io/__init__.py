@@ -1,1 +1,0 @@
-"""Files in and out: settings, scenarios, tracks, bags and reports."""
