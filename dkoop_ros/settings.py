@@ -96,6 +96,14 @@ class CameraSettings:
 
 
 @dataclass(frozen=True)
+class ScanSettings:
+    enabled: bool = _setting(False, "Use the robot's own laser scan, on the topic `scan`")
+    no_return: str = _setting(
+        "auto", "What its driver gives for no return; blank is 0 or NaN", of="auto inf blank"
+    )
+
+
+@dataclass(frozen=True)
 class FleetSettings:
     graph: str = _setting("ring", "Who talks to whom: ring, line, complete, or edges as 0-1,1-2")
     split: bool = _setting(False, "All UAV nodes read the one topic `grid`, and take a tile each")
@@ -198,19 +206,25 @@ class WorldSettings:
     base_lag: float = _setting(0.0, "Time constant with which the base follows commands, s", 0, 5)
     overlap: float = _setting(0.0, "Metres by which each view reaches into the next", 0, 100)
     widths: tuple[float, ...] = _setting((), "Relative width of each UAV's strip", 0.01, 100)
+    scan_range: float = _setting(8.0, "How far the simulated scan reaches, m", 0.5, 100)
+    scan_fov: float = _setting(360.0, "Its field of view, centred ahead, degrees", 30, 360)
+    scan_beams: int = _setting(360, "Its number of beams", 30, 20_000)
     warm_up: float = _setting(8.0, "Seconds that the UAVs watch before the episode", 0.4, 3600)
     rate: float = _setting(1.0, "Speed of the world node's clock, against real time", 0.05, 50)
 
 
 @dataclass(frozen=True)
 class Settings:
-    uavs: int = _setting(3, "Number of UAVs", 1, MAX_UAVS)
-    frame_id: str = _setting("", "Frame of the forecast; empty takes the one that most grids have")
+    uavs: int = _setting(3, "Number of UAVs; 0 needs scan.enabled", 0, MAX_UAVS)
+    frame_id: str = _setting(
+        "", "Frame of the forecast; empty takes that of most grids, or with a scan the odometry's"
+    )
     transform_tolerance: float = _setting(
         0.5, "Seconds for which the newest transform still holds", 0.01, 9
     )
     enable_stamped_cmd_vel: bool = _setting(False, "cmd_vel is a TwistStamped, not a Twist")
     camera: CameraSettings = CameraSettings()
+    scan: ScanSettings = ScanSettings()
     fleet: FleetSettings = FleetSettings()
     learner: LearnerSettings = LearnerSettings()
     forecast: ForecastSettings = ForecastSettings()

@@ -6,6 +6,7 @@ import math
 import numpy as np
 
 from dkoop_ros.arrays import Array, as_complex
+from dkoop_ros.control.planner import UNLIMITED, SpeedLimits
 from dkoop_ros.control.unicycle import Plan, State, unit, wrap
 from dkoop_ros.settings import Settings
 
@@ -16,10 +17,11 @@ SPANS = (0.25, 0.55, 1.0)  # of the horizon
 AIM = 3  # bearings are from the reference at the horizon over this
 
 
-def speed_range(settings: Settings) -> tuple[float, float]:
+def speed_range(settings: Settings, limits: SpeedLimits = UNLIMITED) -> tuple[float, float]:
     """Limits along the heading that keep the speed legal, even at full sway."""
     share = 1 / np.hypot(1, SWAY)
-    return -share * settings.robot.max_reverse, share * settings.robot.max_speed
+    reverse, forward = share * settings.robot.max_reverse, share * settings.robot.max_speed
+    return -min(reverse, limits.reverse), min(forward, limits.forward)
 
 
 class Candidates:
@@ -35,11 +37,14 @@ class Candidates:
         self._pace = pace * np.where(pace < 0, -self._slowest, self._fastest)
         self._holding = np.arange(horizon)[:, None] < span * horizon
 
-    def roll_out(self, state: State, reference: Array, last: Plan | None) -> Plan:
+    def roll_out(
+        self, state: State, reference: Array, last: Plan | None, limits: SpeedLimits = UNLIMITED
+    ) -> Plan:
         """As plans that the robot can follow. The (H, 2) reference is relative to it."""
         reference = as_complex(reference)
         robot, step = self._settings.robot, self._settings.control.step
         most_turn = 2 * np.arctan(robot.max_turn_rate * step / 2)
+        slowest, fastest = speed_range(self._settings, limits)
         most_change = robot.max_acceleration * step
         offset = np.angle(reference[len(reference) // AIM]) - state.theta
         bearing, pace = state.theta + wrap(self._bearing + offset), self._pace.copy()
@@ -57,7 +62,8 @@ class Candidates:
             to_go = (reference[h] - position) * facing.conj()
             turn = np.where(holding, bearing - heading[h], np.arctan2(to_go.imag, to_go.real))
             urge = self._fastest / np.maximum(np.abs(to_go), self._fastest / robot.max_acceleration)
-            wanted = np.maximum(np.where(holding, pace, urge * to_go.real), self._slowest)
+            wanted = np.maximum(np.where(holding, pace, urge * to_go.real), slowest)
+            wanted = wanted if limits is UNLIMITED else np.minimum(wanted, fastest)
             heading[h + 1] = heading[h] + _limit(turn, most_turn)
             speed[h + 1] = speed[h] + _limit(wanted - speed[h], most_change)
             facing = unit(heading[h + 1])

@@ -1,5 +1,6 @@
 """The controller: the MPC while all is well, and a safe stop whenever it is not."""
 
+import math
 from dataclasses import dataclass, replace
 from enum import Enum
 
@@ -8,16 +9,27 @@ import numpy as np
 from dkoop_ros.arrays import Array, as_xy, length
 from dkoop_ros.control.facets import Facets
 from dkoop_ros.control.lag import Lag
+from dkoop_ros.control.lookout import Lookout
 from dkoop_ros.control.mission import Goal, Mission
 from dkoop_ros.control.mpc import Mpc
 from dkoop_ros.control.odometer import CLOCK_SKEW, Odometer
-from dkoop_ros.control.planner import PlannerType, Reference, Situation, Solution
+from dkoop_ros.control.planner import (
+    UNLIMITED,
+    PlannerType,
+    Reference,
+    Situation,
+    Solution,
+    SpeedLimits,
+)
 from dkoop_ros.control.route import Route
 from dkoop_ros.control.terrain import sees
-from dkoop_ros.control.unicycle import Plan, State, drive
+from dkoop_ros.control.unicycle import Plan, State, Twist, drive
 from dkoop_ros.errors import InputError
 from dkoop_ros.forecast.polytopes import Forecast, Kind, Polytopes
+from dkoop_ros.geometry import octagons
 from dkoop_ros.geometry.frames import Frames, MissingTransformError, StaleTransformError
+from dkoop_ros.geometry.octagons import Octagons
+from dkoop_ros.sensing.scan import PlacedScan
 from dkoop_ros.settings import MAX_COORDINATE, Settings
 
 BLOCKED_AFTER = 10.0  # seconds without headway
@@ -26,6 +38,7 @@ INFLUENCE = 5.5  # m: the most by which the MPC inflates a polytope and sweeps i
 THREAT = 0.03  # slack that a standing robot would take from passers-by, at which it makes way
 TRAILING = 0.4  # m/s by which a slow base may trail the commands
 SPIN_TIME, SLOWEST_SPIN = 0.4, 0.3  # s in which a turn on the spot would end, and its least rad/s
+OPEN_GROUND = 60.0  # m around the robot and its goal that a robot with a scan may plan over
 CREEP_TIME = 1.0  # s of the plan that decide whether a speed below the base's least is rounded up
 
 
@@ -41,9 +54,16 @@ class Status(Enum):
     WRONG_FRAME = "wrong_frame"
     STALE_TRANSFORM = "stale_transform"
     SOLVER_FAILED = "solver_failed"
+    DRIVING_BY_SCAN = "driving_by_scan"
+    DRIVING_WITHOUT_SCAN = "driving_without_scan"
+    OBSTRUCTED = "obstructed"
+    STALE_SCAN = "stale_scan"
+    BAD_SCAN = "bad_scan"
 
 
+UNDER_WAY = {Status.DRIVING, Status.DRIVING_BY_SCAN, Status.DRIVING_WITHOUT_SCAN, Status.OBSTRUCTED}
 FAULTS = {Status.STALE_FORECAST, Status.STALE_ODOMETRY, Status.WRONG_FRAME, Status.STALE_TRANSFORM}
+FAULTS |= {Status.STALE_SCAN, Status.BAD_SCAN}
 
 
 @dataclass(frozen=True)
@@ -52,7 +72,7 @@ class Command:
     omega: float
     status: Status
     solution: Solution | None = None
-    cause: str = ""  # of a status about frames
+    cause: str = ""  # of a status about frames or the scan
 
 
 class Controller:
@@ -75,7 +95,9 @@ class Controller:
         """Forget all but the goal, as when time jumps back."""
         self.forecast: Forecast | None = None
         self._obstacles: Forecast | None = None  # the same in the odometry's frame, less the robot
-        self._forecast_overdue = -np.inf
+        self._above = octagons.NONE  # the ground that the UAVs see, in that frame
+        self._planned_with_scan, self._forecast_overdue = False, -np.inf
+        self.lookout = Lookout(self._settings, self._frames)
         self.odometer, self._lag = Odometer(self._settings), Lag(self._settings)
         self._last, self._last_time = Command(0.0, 0.0, Status.IDLE), -np.inf
 
@@ -110,10 +132,13 @@ class Controller:
         self.forecast, self._obstacles = forecast, None
         self._forecast_overdue = now + forecast.period + self._settings.control.grace
 
-    def command(self, now: float) -> Command:
-        """The command for the next period: always finite, and within the robot's limits."""
+    def command(self, now: float, period: float | None = None) -> Command:
+        """The command for the next period: always finite, and within the robot's limits.
+
+        A `period` is for commands that keep step with the scans, and not with `control.period`.
+        """
         control, robot = self._settings.control, self._settings.robot
-        odometer, cause = self.odometer, ""
+        odometer, period, cause = self.odometer, period or control.period, ""
         try:
             status, solution = self._decide(now)
         except MissingTransformError as error:
@@ -126,13 +151,18 @@ class Controller:
         v = omega = 0.0
         if solution:
             plan, times = solution.plan, self._plan_times
-            v = float(np.interp(control.period, times, plan.speed))
-            omega = float(np.interp(control.period, times, plan.heading) - plan.heading[0])
+            v = float(np.interp(period, times, plan.speed))
+            omega = float(np.interp(period, times, plan.heading) - plan.heading[0]) / period
+        if solution and (scan := self._scan(now)):
+            (v, omega), obstructed = self._checked(scan, self._state(now), Twist(v, omega))
+            status = Status.OBSTRUCTED if obstructed and status in UNDER_WAY else status
         if not solution and abs(self._last.v) < abs(before):
             before = self._last.v  # braking never raises the command
-        legal = drive(State(0, 0, 0, before), v, omega / control.period, control.period, robot)
+        legal = drive(State(0, 0, 0, before), v, omega, period, robot)
         age = np.inf if odometer.twist_is_wrong else now - odometer.stamp
         v, omega = self._lag.command(odometer.state.twist, age, before, legal.twist, bool(solution))
+        if status in (Status.BAD_SCAN, Status.DRIVING_WITHOUT_SCAN):
+            cause = self.lookout.refusal(now) or "the scan has stopped"
         self._last, self._last_time = Command(v, omega, status, solution, cause), now
         return replace(self._last, v=self._obeyed(v, solution))
 
@@ -143,15 +173,17 @@ class Controller:
             return Status.ARRIVED if mission else Status.IDLE, None
         if now > odometry.overdue:
             return Status.STALE_ODOMETRY, None
+        scan = self._scan(now)
+        scan_fault = None
+        if self._settings.scan.enabled and not scan:
+            scan_fault = Status.BAD_SCAN if self.lookout.refusal(now) else Status.STALE_SCAN
         if not forecast or now > min(
             self._forecast_overdue, forecast.stamp + control.max_forecast_age
         ):
-            return Status.STALE_FORECAST, None
+            return scan_fault or Status.STALE_FORECAST, None
         self._place(mission, forecast)
 
-        state = odometry.state
-        state = drive(state, state.v, state.omega, max(now - odometry.stamp, 0.0), robot)
-        state = replace(state, v=self._speed(now))
+        state = self._state(now)
         mission.begin(now)
         mission.reached |= mission.at_end(state.position)
         if mission.reached and not mission.arrived:
@@ -160,16 +192,63 @@ class Controller:
             mission.arrived = True
         if mission.arrived and not control.step_aside:
             return Status.ARRIVED, None
-        if not self._obstacles or self._obstacles.frame_id != odometry.frame_id:
-            self._obstacles = self._without_robot(self._as_odometry_has_it(forecast), now, state)
-        forecast = self._obstacles
-        if not sees(forecast.seen, state.position[None])[0]:
-            return Status.UNSEEN_GROUND, None
+        forecast = self._to_plan_on(forecast, now, state, mission, bool(scan))
+        watched = sees(self._above, state.position[None])[0]
+        if not watched and not scan:
+            return scan_fault or Status.UNSEEN_GROUND, None
 
         route = mission.route(now, state.position, forecast)
         reach = robot.top_speed * self._plan_times[-1] + robot.radius + control.margin + INFLUENCE
         obstacles = forecast.near(state.position, reach).at(now + self._plan_times[1:])
-        return self._steer(now, state, mission, route, obstacles)
+        limits = self._limits(scan, state) if scan else UNLIMITED
+        status, solution = self._steer(now, state, mission, route, obstacles, limits)
+        if status is Status.DRIVING and scan_fault:
+            status = Status.DRIVING_WITHOUT_SCAN
+        elif status is Status.DRIVING and self._settings.uavs and not watched:
+            status = Status.DRIVING_BY_SCAN
+        return status, solution
+
+    def _scan(self, now: float) -> PlacedScan | None:
+        scan = self.lookout.scan(now)
+        return scan if scan and scan.frame_id == self.odometer.frame_id else None
+
+    def _state(self, now: float) -> State:
+        """The newest odometry, carried on to the present."""
+        state, seconds = self.odometer.state, max(now - self.odometer.stamp, 0.0)
+        state = drive(state, state.v, state.omega, seconds, self._settings.robot)
+        return replace(state, v=self._speed(now))
+
+    def _to_plan_on(
+        self, forecast: Forecast, now: float, state: State, mission: Mission, with_scan: bool
+    ) -> Forecast:
+        """In the odometry's frame, less the robot. With a scan, unobserved space is no bar."""
+        kept = self._obstacles
+        if kept and (kept.frame_id, self._planned_with_scan) == (self.odometer.frame_id, with_scan):
+            return kept
+        forecast = self._without_robot(self._as_odometry_has_it(forecast), now, state)
+        self._above, self._planned_with_scan = forecast.seen, with_scan
+        if with_scan:
+            side = 2 * (OPEN_GROUND + float(length(mission.goal - state.position)))
+            forecast = forecast.unfenced(Octagons.boxes(state.position, 0.0, side, side))
+        self._obstacles = forecast
+        return forecast
+
+    def _limits(self, scan: PlacedScan, state: State) -> SpeedLimits:
+        """For the planner, so that it counts on no speed that `_checked` would take away."""
+        lookout, above = self.lookout, self._above
+        forward = min(
+            lookout.wary_speed(scan, above, state), lookout.range_speed(scan, above, state)
+        )
+        return SpeedLimits(forward, lookout.sighted_speed(scan, above, state, Twist(-1.0, 0.0)))
+
+    def _checked(self, scan: PlacedScan, state: State, twist: Twist) -> tuple[Twist, bool]:
+        """No faster than sight and the returns allow; and whether a return is what slows it."""
+        safe = self.lookout.safe_speed(scan, state, twist)
+        limit = min(safe, self.lookout.sighted_speed(scan, self._above, state, twist))
+        if limit >= max(abs(twist.v), self._settings.robot.min_speed):
+            return twist, False
+        limit *= limit >= self._settings.robot.min_speed
+        return Twist(math.copysign(limit, twist.v), twist.omega), safe < abs(twist.v)
 
     def _place(self, mission: Mission, forecast: Forecast) -> None:
         """Bring the goal into the odometry's frame. Raises if it, or the forecast, cannot be."""
@@ -206,7 +285,13 @@ class Controller:
         return float(np.clip(np.copysign(robot.min_speed, v), -robot.max_reverse, robot.max_speed))
 
     def _steer(
-        self, now: float, state: State, mission: Mission, route: Route | None, obstacles: Polytopes
+        self,
+        now: float,
+        state: State,
+        mission: Mission,
+        route: Route | None,
+        obstacles: Polytopes,
+        limits: SpeedLimits,
     ) -> tuple[Status, Solution | None]:
         """With no way on as yet, or at its goal, the robot moves only to make way."""
         if mission.arrived:
@@ -222,7 +307,9 @@ class Controller:
         waited = max(mission.stalled(now) - BRIEF, 0.0) if travelling else 0.0
         patience = 1 / (1 + waited / PATIENCE)
         reference, last = self._reference(route, state, travelling), self._shifted_plan(now)
-        solution = self._planner.plan(Situation(state, reference, obstacles, patience, last))
+        solution = self._planner.plan(
+            Situation(state, reference, obstacles, patience, last, limits)
+        )
         return status if solution else Status.SOLVER_FAILED, solution
 
     def _threatened(self, state: State, obstacles: Polytopes) -> bool:

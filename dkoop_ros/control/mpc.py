@@ -6,7 +6,7 @@ from dkoop_ros.arrays import Array, as_complex, as_xy, length
 from dkoop_ros.control.affine import Affine, Constraint, Term, assemble
 from dkoop_ros.control.candidates import SWAY, Candidates, speed_range
 from dkoop_ros.control.facets import Facets
-from dkoop_ros.control.planner import Reference, Situation, Solution
+from dkoop_ros.control.planner import UNLIMITED, Reference, Situation, Solution, SpeedLimits
 from dkoop_ros.control.solver import Problem, Solver
 from dkoop_ros.control.unicycle import Plan
 from dkoop_ros.settings import Settings
@@ -19,6 +19,7 @@ REVERSING = 6.0  # price of a reverse speed squared, so that a long way back is 
 TURNING = 0.05  # price of a radian squared, so that a waiting robot does not spin
 # At rest, the two sides of a limit must not coincide, or qpOASES may find no solution.
 LEAST_TURN, LEAST_SWAY = 1e-3, 1e-4  # m/s² and m/s
+LEEWAY = 0.01  # m/s by which a plan may exceed its candidate, where that is at a limit of sight
 LIFTED = 1e3  # slack that is given for nothing, once a plan has stopped at the goal
 
 
@@ -45,12 +46,12 @@ class Mpc:
             situation.obstacles, state.position, self._settings, situation.patience
         )
         facets = facets.within(self._reach)
-        candidates = self._candidates.roll_out(state, reference.points, last)
+        candidates = self._candidates.roll_out(state, reference.points, last, situation.limits)
         cost = np.sum([*self._candidate_costs(candidates, reference, facets).values()], axis=0)
         if last is not None:
             cost[Candidates.LAST] *= LOYALTY
         candidate = candidates[int(cost.argmin())]
-        solution = self._solver.solve(self.problem(candidate, reference, facets))
+        solution = self._solver.solve(self.problem(candidate, reference, facets, situation.limits))
         if solution is None:
             return None
         best = candidate.with_velocity(as_xy(self._local.rows[1:, :-1] @ solution))
@@ -58,7 +59,9 @@ class Mpc:
         path = state.position + np.concatenate([[(0, 0)], points])
         return Solution(best, path, float(facets.slack(points[None]).max(initial=0)))
 
-    def problem(self, candidate: Plan, reference: Reference, facets: Facets) -> Problem:
+    def problem(
+        self, candidate: Plan, reference: Reference, facets: Facets, sight: SpeedLimits = UNLIMITED
+    ) -> Problem:
         """The QP near a candidate, as docs/method.md writes it. Vectors are complex here."""
         control, robot, heading, s = self._control, self._robot, candidate.heading, self._slack
         facing = np.exp(1j * heading)
@@ -91,6 +94,9 @@ class Mpc:
         sway = SWAY * np.abs(candidate.speed[1:]) + LEAST_SWAY
         for bounds, along, side in zip(limits, self._speeds, (-1, 1), strict=True):
             bounds[0], bounds[1], bounds[2] = along, side * sway, side * np.inf
+        # The candidate slows to what sight allows as fast as it can, so these can always be met.
+        lowest[0] = np.maximum(lowest[0], np.minimum(-sight.reverse, candidate.speed[1:] - LEEWAY))
+        highest[0] = np.minimum(highest[0], np.maximum(sight.forward, candidate.speed[1:] + LEEWAY))
         return assemble(terms, constraints, lowest.ravel(), highest.ravel())
 
     def _candidate_costs(

@@ -1,5 +1,6 @@
 """What the controller asks of a local planner: the MPC, or one of its peers."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Protocol
@@ -17,6 +18,17 @@ class Reference:
 
 
 @dataclass(frozen=True)
+class SpeedLimits:
+    """What the robot's sight allows for now, in m/s. Its own limits hold as well."""
+
+    forward: float = math.inf
+    reverse: float = math.inf
+
+
+UNLIMITED = SpeedLimits()
+
+
+@dataclass(frozen=True)
 class Situation:
     """One control period. The steps 1 .. H are `control.step` apart."""
 
@@ -25,6 +37,7 @@ class Situation:
     obstacles: Polytopes  # at those steps
     patience: float  # falls from 1 as the robot waits
     last: Plan | None  # the plan of the period before, shifted to the present
+    limits: SpeedLimits = UNLIMITED
 
 
 @dataclass(frozen=True)

@@ -52,7 +52,10 @@ def load_settings(
     for name in ("learner.load_from", "learner.save_to"):  # a node may start in another folder
         if file := settings.flat()[name]:
             settings = settings.updated({name: os.path.abspath(os.path.expanduser(file))})
-    Graph.parse(settings.fleet.graph, settings.uavs)
+    if settings.uavs:
+        Graph.parse(settings.fleet.graph, settings.uavs)
+    elif not settings.scan.enabled:
+        raise InputError("with uavs 0 nothing sees the ground: set scan.enabled, or uavs from 1")
     LIFTINGS[settings.learner.lifting].check(settings)
     if settings.robot.min_speed > settings.robot.max_speed:
         raise InputError("robot.min_speed is above robot.max_speed")

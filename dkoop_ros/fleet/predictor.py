@@ -1,4 +1,4 @@
-"""The predictor: the UAVs' shares in, one forecast out."""
+"""The predictor: the UAVs' shares and the robot's scan in, one forecast out."""
 
 from collections import Counter
 from collections.abc import Sequence
@@ -15,14 +15,18 @@ from dkoop_ros.geometry.frames import Frames, MissingTransformError
 from dkoop_ros.geometry.grid import Grid
 from dkoop_ros.geometry.octagons import Octagons
 from dkoop_ros.geometry.transform import IDENTITY, Transform
-from dkoop_ros.koopman.agent import SILENCE
+from dkoop_ros.koopman.agent import SAME_FRAME, SILENCE
 from dkoop_ros.learned import Learned, collect, predictor_name, restore
 from dkoop_ros.models import LIFTINGS
 from dkoop_ros.models.lifting import Share
+from dkoop_ros.sensing.cadence import Cadence
+from dkoop_ros.sensing.scan import PlacedScan, Scan
+from dkoop_ros.sensing.scanner import Odometry, Scanner
 from dkoop_ros.settings import Settings
 
 PERIODS, LIVE_FOR = 2.5, 0.6  # a share holds for so many of its periods, and seconds at least
 GATHER = 0.1  # seconds to wait for the other UAVs' shares of a frame
+SCAN_LIVE_FOR = 0.25  # s by which a share may be ahead of the scan, at least, and wait for the next
 VEHICLE_UNCERTAINTY = 0.2  # of the distance that a vehicle is forecast to travel
 
 
@@ -60,12 +64,22 @@ class Predictor:
         self._applied: dict[str, Transform] = {}  # the same, at the last forecast
         self._trailing: dict[int, tuple[float, float]] = {}  # see _check_delay
         self._views, self._ground = list[Octagons](), list[Polytopes]()
-        self._newest = -np.inf  # of the shares' stamps
+        self._newest = -np.inf  # of the stamps
+        self._delays: dict[int, float] = {}  # s by which each UAV's share came after the scan's
+        self._scanner, self._scans = Scanner(self._settings, self._frames), Cadence()
+        self.scan: PlacedScan | None = None  # the newest, in the odometry's frame
+        self._scan_is_fresh, self._walls = False, octagons.NONE
 
     @property
     def complete(self) -> bool:
-        """Whether every live UAV has reported since the last forecast."""
-        return bool(self._fresh) and not self._awaited
+        """Whether a scan has come since the last forecast, or else the share of every live UAV."""
+        return self._scan_is_fresh or bool(self._fresh) and not self._awaited
+
+    @property
+    def scanning(self) -> bool:
+        """Whether the scan keeps up with the shares. While it does, it times the forecasts."""
+        live_for = max(SCAN_LIVE_FOR, PERIODS * self._scans.period)
+        return self.scan is not None and self._newest - self.scan.stamp <= live_for
 
     @property
     def live(self) -> list[Share]:
@@ -86,35 +100,62 @@ class Predictor:
         elif last and share.stamp == last.stamp:
             return
         self._check_delay(share)
+        self._delays[share.sender] = max(self.scan.stamp - share.stamp, 0) if self.scan else 0
         self._latest[share.sender], self._newest = share, max(share.stamp, self._newest)
-        if share.frame_id != self._frame_id and not self._chosen:
+        if share.frame_id != self._frame_id and not self._chosen and not self._scanner.frame_id:
             votes = Counter(other.frame_id for other in self._recent())
             if votes[share.frame_id] > votes[self._frame_id]:
-                latest, newest = self._latest, self._newest
-                self.reset()
-                self._frame_id, self._latest, self._newest = share.frame_id, latest, newest
+                self._start_in(share.frame_id)
         if share.frame_id != self._frame_id:
-            self._look_up(share)
+            self._look_up(f"UAV {share.sender}", share.frame_id, share.stamp)
         self._fresh.append(share)
         self._awaited.discard(share.sender)
 
+    def locate(self, odometry: Odometry) -> None:
+        """Take a pose of the robot, by which its scans are placed."""
+        self._scanner.locate(odometry)
+        if odometry.frame_id != self._frame_id and not self._chosen:
+            self._start_in(odometry.frame_id)
+
+    def see(self, scan: Scan) -> None:
+        """Take a scan. Raises InputError for one that cannot be used."""
+        if self._scans.restarts(scan.stamp):
+            self._start_in(self._frame_id)
+            self._latest, self._newest = {}, -np.inf
+        placed = self._scanner.place(scan)
+        if self.scan and placed.frame_id != self.scan.frame_id:
+            self._start_in(self._frame_id)
+        if placed.frame_id != self._frame_id and not self._chosen:
+            self._start_in(placed.frame_id)
+        if placed.frame_id != self._frame_id:
+            self._look_up("the odometry", placed.frame_id, scan.stamp)
+        self._scans.admit(scan.stamp)
+        self.scan, self._scan_is_fresh, self._newest = placed, True, max(scan.stamp, self._newest)
+
     def forecast(self) -> Forecast | None:
         """The forecast from all that has been received, or None if nothing is new."""
-        fresh, live, self._fresh = self._fresh, self.live, []
-        if not fresh or not live:
+        scan, self._scan_is_fresh = self.scan if self._scan_is_fresh else None, False
+        if self.scanning and not scan:
+            return None
+        fresh, live = self._take_fresh(), self.live
+        if not scan and not (fresh and live):
             return None
         fresh, live = self._in_one_frame(fresh, live)
         self._awaited = {share.sender for share in live}
-        settings, stamp = self._settings.forecast, max(share.stamp for share in live)
+        if scan:
+            self._walls = self.lifting.see(scan, self._transforms.get(scan.frame_id, IDENTITY))
+        stamp = scan.stamp if scan and self.scanning else max(s.stamp for s in [*fresh, *live])
+        settings = self._settings.forecast
         times = settings.step * np.arange(settings.horizon + 1)
         if (views := [share.seen for share in live]) != self._views:
-            self._views, seen = views, Octagons.joined(views)
+            self._views, seen = views, Octagons.joined([*views, octagons.NONE])
             shapes = {Kind.FENCE: ground.fences(seen), Kind.SEEN: seen}
             self._ground = [Polytopes.fixed(*pair, len(times)) for pair in shapes.items()]
         parts = [_structures(s, stamp, times) for s in live if len(s.structures)] + self._ground
+        parts.append(Polytopes.fixed(Kind.WALL, self._walls, len(times)))
         if settings.model != "none":
             parts.insert(0, self.lifting.forecast(stamp, fresh, live))
-        period = max(min(share.period for share in live), GATHER)
+        period = max(min((share.period for share in live), default=self._scans.period), GATHER)
         return Forecast(stamp, self._frame_id, settings.step, period, Polytopes.joined(parts))
 
     def density(self, forecast: Forecast) -> Grid | None:
@@ -125,16 +166,29 @@ class Predictor:
         """Its part of a saved model, or None before the first share."""
         return Learned(self._frame_id, collect(self)) if self._latest else None
 
-    def _look_up(self, share: Share) -> None:
-        refusal = f"UAV {share.sender} has the frame id {share.frame_id!r}, not {self._frame_id!r}"
-        self._transforms.pop(share.frame_id, None)
-        if not share.frame_id or not self._frame_id:
+    def _start_in(self, frame_id: str) -> None:
+        """Start afresh in this frame, but keep track of who is there."""
+        kept = self._latest, self._newest, self._scanner
+        self.reset()
+        self._frame_id, (self._latest, self._newest, self._scanner) = frame_id, kept
+
+    def _take_fresh(self) -> list[Share]:
+        """The shares that are yet to be used. One from after the scan waits for the next."""
+        limit = self.scan.stamp + SAME_FRAME if self.scan and self.scanning else np.inf
+        due = [share for share in self._fresh if share.stamp <= limit]
+        self._fresh = [share for share in self._fresh if share.stamp > limit]
+        return due
+
+    def _look_up(self, source: str, frame_id: str, stamp: float) -> None:
+        refusal = f"{source} has the frame id {frame_id!r}, not {self._frame_id!r}"
+        self._transforms.pop(frame_id, None)
+        if not frame_id or not self._frame_id:
             raise InputError(refusal)
         try:
-            found = self._frames.transform(self._frame_id, share.frame_id, share.stamp)
+            found = self._frames.transform(self._frame_id, frame_id, stamp)
         except MissingTransformError as error:
             raise InputError(f"{refusal}, and {error}") from None
-        self._transforms[share.frame_id] = found
+        self._transforms[frame_id] = found
 
     def _in_one_frame(self, fresh: list[Share], live: list[Share]) -> list[list[Share]]:
         """Where a transform has changed, what was seen through it moves with it."""
@@ -149,7 +203,8 @@ class Predictor:
             if (applied := self._applied.get(frame_id, transform)) != transform:
                 steady = [moved(share).seen for share in live if share.frame_id != frame_id]
                 change = transform @ applied.inverse
-                self.lifting.correct(change, Octagons.joined([*steady, octagons.NONE]))
+                aboard = self.scan is not None and self.scan.frame_id == frame_id
+                self.lifting.correct(change, Octagons.joined([*steady, octagons.NONE]), aboard)
             self._applied[frame_id] = transform
         return [[moved(s) for s in shares if s.frame_id in transforms] for shares in (fresh, live)]
 
@@ -168,7 +223,12 @@ class Predictor:
 
     def _recent(self) -> list[Share]:
         shares = [share for _, share in sorted(self._latest.items())]
-        return [s for s in shares if self._newest - s.stamp <= max(LIVE_FOR, PERIODS * s.period)]
+        ages = (self._newest - s.stamp - self._delays.get(s.sender, 0) for s in shares)
+        return [
+            share
+            for share, age in zip(shares, ages, strict=True)
+            if age <= max(LIVE_FOR, PERIODS * share.period)
+        ]
 
     def _check(self, share: Share) -> None:
         settings, sender = self._settings, share.sender

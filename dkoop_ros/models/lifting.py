@@ -15,6 +15,7 @@ from dkoop_ros.geometry.grid import Grid
 from dkoop_ros.geometry.octagons import Octagons
 from dkoop_ros.geometry.transform import Transform
 from dkoop_ros.models.flow import Flow
+from dkoop_ros.sensing.scan import PlacedScan
 from dkoop_ros.sensing.structures import Structures
 from dkoop_ros.settings import Settings
 
@@ -86,8 +87,18 @@ class Lifting(ABC):
     def forecast(self, stamp: float, fresh: Sequence[Share], live: Sequence[Share]) -> Polytopes:
         """From the shares that came since the last call, and the newest one of each live UAV."""
 
-    def correct(self, change: Transform, steady: Octagons) -> None:  # noqa: B027
-        """A localizer has moved all that was seen, but for what is on the `steady` ground."""
+    def see(self, scan: PlacedScan, transform: Transform) -> Octagons:
+        """Take in the robot's scan, and return the walls that it knows.
+
+        The transform leads from the scan's frame to the forecast's.
+        """
+        raise NotImplementedError  # `check` refuses such settings
+
+    def correct(self, change: Transform, steady: Octagons, aboard: bool) -> None:  # noqa: B027
+        """A localizer has moved what was seen, but for what is on the `steady` ground.
+
+        `aboard` says whether it has moved the robot, and so whatever the scan follows.
+        """
 
     def density(self, forecast: Forecast, steps: Sequence[int]) -> Grid | None:
         """The newest forecast as a grid: each cell's highest density over these steps."""

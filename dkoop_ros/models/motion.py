@@ -6,6 +6,7 @@ ground, so that an obstacle keeps its history across borders.
 """
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -26,8 +27,10 @@ from dkoop_ros.models.observables import Observables, Observed, is_moving
 from dkoop_ros.models.regression import LEG, Legs, LegWatch, Regression
 from dkoop_ros.sensing import blobs
 from dkoop_ros.sensing.blobs import Blobs
+from dkoop_ros.sensing.scan import PlacedScan
 from dkoop_ros.settings import Settings
 from dkoop_ros.tracking.association import at_edge
+from dkoop_ros.tracking.fusion import Fusion
 from dkoop_ros.tracking.tracker import Tracker
 
 CREDIBLE, CREDIBLE_NEW = 0.15, 0.25  # a track that is less likely to exist is left out
@@ -50,6 +53,8 @@ class Motion(Lifting):
         self._legs, self._regression = LegWatch(), Regression(learner.forgetting)
         self._newcomers, self._uncertainty = Newcomers(), Uncertainty(settings)
         self._views, self._seen = list[Octagons](), octagons.NONE
+        self.fusion = Fusion(self.tracker) if settings.scan.enabled and uav is None else None
+        self._z = np.zeros(self.shape)  # the fleet's model, which outlasts the fleet
         self._observables = Observables(settings)
         self._times = step * np.arange(settings.forecast.horizon + 1)
         self._interpolation = regression.interpolation(self._times)
@@ -68,13 +73,14 @@ class Motion(Lifting):
         found = Blobs.from_rows(share.rows)
         share.check_sizes(np.minimum(found.radius, found.mass))
 
+    def see(self, scan: PlacedScan, transform: Transform) -> Octagons:
+        assert self.fusion
+        return self.fusion.take_scan(scan, transform)
+
     def forecast(self, stamp: float, fresh: Sequence[Share], live: Sequence[Share]) -> Polytopes:
         """One moving ellipse for each track."""
         for frame in _frames(fresh):
-            seen = self._ground(frame)
-            self._newcomers.forget_uncovered(self.tracker, seen)
-            found = blobs.fuse([Blobs.from_rows(share.rows) for share in frame])
-            self.tracker.update(frame[-1].stamp, found, seen)
+            self._track(frame)
         seen, now = self._ground(live), self._observe()
         if self._legs.due(now.time):
             self._learn_flow(now, seen)
@@ -82,28 +88,42 @@ class Motion(Lifting):
         entering = self._newcomers.entering(stamp, tracks, seen)
         if self._settings.forecast.model != "still":
             velocities = velocities + entering
+        stirred = tracks.stirred
+        velocities = velocities * stirred[:, None]
         centres = now.place + self._times[:, None, None] * velocities
 
-        moving = is_moving(now.velocity)
+        moving = is_moving(now.velocity) & stirred
         angle = np.where(moving, np.angle(as_complex(now.velocity)), 0.0)
         covariances = self._uncertainty.covariances(self.tracker, now.rows, moving, angle, centres)
         uncertainty = ellipse_offsets(covariances, self._settings.delta)
         footprint = np.zeros(uncertainty.shape) + tracks.radius[:, None]
-        kind = np.where(moving | tracks.new, Kind.MOVING.value, Kind.STANDING.value)
+        kind = np.where(moving | tracks.new & stirred, Kind.MOVING.value, Kind.STANDING.value)
         return Polytopes(kind, angle, centres, footprint, uncertainty)
 
-    def correct(self, change: Transform, steady: Octagons) -> None:
+    def correct(self, change: Transform, steady: Octagons, aboard: bool) -> None:
         places = self.tracker.tracks.place
-        moved = ~steady.contain(places)
+        moved = np.where(self.tracker.scanned, aboard, ~steady.contain(places))
         self.tracker.move(moved, change)
         if np.abs(change.places(places) - places)[moved].max(initial=0) > JUMP:
             self._legs = LegWatch()
             self._uncertainty.forget_pending()
 
+    def _track(self, frame: Sequence[Share]) -> None:
+        """Take in the shares of one instant."""
+        seen = self._ground(frame)
+        self._newcomers.forget_uncovered(self.tracker, seen)
+        found, view = blobs.fuse([Blobs.from_rows(share.rows) for share in frame])
+        if not self.fusion:
+            self.tracker.update(frame[-1].stamp, found, seen)
+            return
+        found = replace(found, cut=found.cut & at_edge(found.place, seen))
+        for number, share in enumerate(frame):
+            self.fusion.take_view(share.sender, share.stamp, found[view == number], share.seen)
+
     def _ground(self, shares: Sequence[Share]) -> Octagons:
         """All that they see. While no view changes, it is one object, which keeps its facets."""
         if (views := [share.seen for share in shares]) != self._views:
-            self._views, self._seen = views, Octagons.joined(views)
+            self._views, self._seen = views, Octagons.joined(views or [octagons.NONE])
         return self._seen
 
     def _observe(self) -> Observed:
@@ -119,6 +139,7 @@ class Motion(Lifting):
         """
         tracks = self.tracker.tracks
         sound = (tracks.last > now.time - regression.SAMPLING) & (tracks.born < now.time - YOUNGEST)
+        sound &= tracks.stirred
         sound = sound[now.rows] & ~at_edge(now.place + LEG * now.velocity, seen)
         legs = self._legs.follow(self.tracker, now, sound)
         if not legs or not len(legs.place):
@@ -132,9 +153,10 @@ class Motion(Lifting):
         settings = self._settings.forecast
         if settings.model in BASELINES:
             return BASELINES[settings.model](self.tracker, now.rows, settings.step)
-        models = [s.z for s in live if s.z.shape == self.shape and np.count_nonzero(s.z)]
-        z = sum(models, np.zeros(self.shape)) / max(len(models), 1)
-        velocities = now.velocity + (self._interpolation @ z @ now.psi).swapaxes(0, 1)
+        if live:
+            models = [s.z for s in live if s.z.shape == self.shape and np.count_nonzero(s.z)]
+            self._z = sum(models, np.zeros(self.shape)) / max(len(models), 1)
+        velocities = now.velocity + (self._interpolation @ self._z @ now.psi).swapaxes(0, 1)
         limit = OVERSHOOT * length(now.velocity) + SPURT
         return velocities * (limit / np.maximum(length(velocities), limit))[..., None]
 

@@ -70,6 +70,8 @@ class Pixels(Lifting):
         if settings.forecast.model not in ("koopman", "none"):
             model = settings.forecast.model
             raise InputError(f"forecast.model {model} needs learner.lifting motion")
+        if settings.scan.enabled:
+            raise InputError("scan.enabled needs learner.lifting motion, as pixels have no tracks")
         if settings.learner.load_from or settings.learner.save_to:
             raise InputError("the pixel lifting learns each window anew, and has no model to keep")
         if cells > MAX_PIXEL_CELLS:

@@ -62,4 +62,4 @@ class FilmPainter:
 def _detections(grids: Sequence[Grid]) -> Array:
     """Where the bumps in these grids are, (n, 2)."""
     found = [blobs.find_blobs(grid, np.zeros(grid.cells.shape, dtype=bool))[0] for grid in grids]
-    return blobs.fuse(found).place if found else np.empty((0, 2))
+    return blobs.fuse(found)[0].place if found else np.empty((0, 2))

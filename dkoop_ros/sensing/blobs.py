@@ -149,10 +149,11 @@ def _climb(height: Array, cells: Array, around: Array) -> Array:
     return uphill
 
 
-def fuse(views: Sequence[Blobs]) -> Blobs:
+def fuse(views: Sequence[Blobs]) -> tuple[Blobs, Array]:
     """Join the blobs of one frame, so that what several UAVs see is one obstacle.
 
     Centroids add up by mass, so the pieces on two sides of a border give the whole blob's.
+    Also returns, for each blob, the number of the view that has most of it.
     """
     blobs = Blobs.joined(views)
     order = np.lexsort((-blobs.mass, blobs.cut))  # whole blobs first, then the heaviest
@@ -171,7 +172,8 @@ def fuse(views: Sequence[Blobs]) -> Blobs:
                 kept[j] = False
                 if blobs.cut[i]:  # a whole blob needs nothing added
                     _absorb(blobs, i, j)
-    return blobs[kept & (blobs.peak > FAINTEST)]
+    kept &= blobs.peak > FAINTEST
+    return blobs[kept], source[kept]
 
 
 def _absorb(blobs: Blobs, i: int, j: int) -> None:

@@ -22,7 +22,9 @@ class Cameras:
         overlap = round(self._world.overlap / scene.resolution)
         self._covered: dict[int, Array] = {}  # the cells under each box; a wall keeps its own
         self._split = settings.fleet.split
-        self._tiles = tiles(scene.shape, settings.uavs, self._world.widths, overlap)
+        self._tiles = []
+        if settings.uavs:
+            self._tiles = tiles(scene.shape, settings.uavs, self._world.widths, overlap)
         own = vars(scene.errors)
         errors = DetectorErrors(**{name: getattr(self._world, name) or own[name] for name in own})
         self._detector: NoisyDetector | None = None
@@ -30,7 +32,7 @@ class Cameras:
             if scene.sensor:
                 raise InputError(f"world.{', '.join(own)} are for tracks, not {scene.sensor.name}")
             self._detector = NoisyDetector(errors, scene.area, self._world.seed)
-        cells = max((r.stop - r.start) * (c.stop - c.start) for r, c in self._tiles)
+        cells = max(((r.stop - r.start) * (c.stop - c.start) for r, c in self._tiles), default=0)
         LIFTINGS[settings.learner.lifting].check(settings, cells)
 
     def whole(self, time: float, stamp: float) -> Grid:
@@ -41,9 +43,11 @@ class Cameras:
         grid = Grid(stamp, self.frame_id, origin, scene.resolution, cells)
         sighting = scene.sighting(time)
         if self._detector:
-            sighting = Sighting(time, self._detector.detect(time, *scene.crowd.at(time)))
+            sighting = Sighting(time, self._detector.detect(time, *scene.from_above(time)))
         density = paint_bumps(grid, sighting.places, scene.sigma)
         for number, box in enumerate(scene.boxes):
+            if box.hidden:
+                continue
             if number not in self._covered or len(box.patrol.path) > 1:
                 self._covered[number] = _cells_under(box, time, grid)
             density.ravel()[self._covered[number]] = 1
@@ -57,6 +61,8 @@ class Cameras:
 
     def views(self, time: float, stamp: float) -> list[Grid]:
         """One grid for each UAV. Under fleet.split, each gets the whole and cuts its own tile."""
+        if not self._tiles:
+            return []
         whole = self.whole(time, stamp)
         return [whole if self._split else whole.tile(tile) for tile in self._tiles]
 

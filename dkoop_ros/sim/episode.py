@@ -10,6 +10,7 @@ from dkoop_ros.control.controller import Status
 from dkoop_ros.control.unicycle import State
 from dkoop_ros.forecast.polytopes import Forecast
 from dkoop_ros.geometry.grid import Grid
+from dkoop_ros.sensing.scan import PlacedScan
 from dkoop_ros.sim.scene import GOAL_RADIUS, PERSON_RADIUS, Scene
 
 STOPPING = 3.0  # s that the robot gets to stop in, once it has reached the goal
@@ -70,6 +71,7 @@ class Snapshot:
     forecast: Forecast | None
     robot: State | None = None
     plan: Array | None = None  # (n, 2)
+    scan: PlacedScan | None = None
 
 
 @dataclass
@@ -82,6 +84,7 @@ class Episode:
     grids: dict[int, Grid] = field(default_factory=dict)
     forecast: Forecast | None = None
     plan: Array | None = None
+    scan: PlacedScan | None = None
     status: Status = Status.IDLE
     slack: float = 0.0
     samples: list[Sample] = field(default_factory=list)
@@ -114,7 +117,7 @@ class Episode:
         spacing = max(SNAPSHOT_PERIOD, self.scene.time_limit / MOST_SNAPSHOTS) - 1e-3
         if not self.snapshots or time - self.snapshots[-1].time > spacing:
             grids = list(self.grids.values())
-            self.snapshots.append(Snapshot(time, grids, self.forecast, state, self.plan))
+            self.snapshots.append(Snapshot(time, grids, self.forecast, state, self.plan, self.scan))
 
     def outcome(self) -> Outcome:
         closest: Encounter | None = None

@@ -12,6 +12,8 @@ from dkoop_ros.geometry.frames import Frames
 from dkoop_ros.geometry.grid import Grid
 from dkoop_ros.learned import Learned, predictor_name, uav_name
 from dkoop_ros.models.lifting import Share
+from dkoop_ros.sensing.scan import Scan
+from dkoop_ros.sensing.scanner import Odometry
 from dkoop_ros.settings import Settings
 
 
@@ -70,6 +72,13 @@ class Fleet(Swarm):
             if grid is not None:
                 uav.observe(grid)
         self.finish_rounds()
+        return self.predictor.forecast()
+
+    def see(self, odometry: Odometry, scan: Scan) -> Forecast | None:
+        """Give the predictor a scan, with the robot's pose, and forecast."""
+        with contextlib.suppress(InputError):  # as its node would drop it
+            self.predictor.locate(odometry)
+            self.predictor.see(scan)
         return self.predictor.forecast()
 
     def _report(self, share: Share) -> None:

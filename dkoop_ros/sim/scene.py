@@ -26,6 +26,7 @@ class Box:
     length: float
     width: float
     angle: float
+    hidden: bool = False  # from the UAVs
 
     def distance(self, time: float, points: Array) -> Array:
         """From (..., 2) points to its surface; zero inside."""
@@ -49,6 +50,7 @@ class Scene:
     time_limit: float = 40.0
     sensor: Sensor | None = None  # None shows the stack the true positions
     errors: DetectorErrors = DetectorErrors()  # with which it shows them
+    hidden: tuple[int, ...] = ()  # the ids of the people whom no UAV sees
 
     def __post_init__(self) -> None:
         check_size(*self.shape)
@@ -72,9 +74,17 @@ class Scene:
             times.append(earlier)
         return times[::-1]
 
+    def from_above(self, time: float) -> tuple[Array, Array]:
+        """The ids and positions of the people whom a UAV can see."""
+        ids, places = self.crowd.at(time)
+        shown = ~np.isin(ids, self.hidden)
+        return ids[shown], places[shown]
+
     def sighting(self, time: float) -> Sighting:
         """What a frame taken at this time shows of the people."""
-        return self.sensor.sighting(time) if self.sensor else Sighting(time, self.crowd.at(time)[1])
+        return (
+            self.sensor.sighting(time) if self.sensor else Sighting(time, self.from_above(time)[1])
+        )
 
     def recorded(self, seconds: float) -> Recording:
         """The people of the first seconds, sampled at each frame."""

@@ -1,8 +1,11 @@
 """One episode in one process: the nodes' own core objects, with no ROS and no waiting."""
 
+import contextlib
 from collections.abc import Callable
 
 from dkoop_ros.control.controller import Controller
+from dkoop_ros.errors import InputError
+from dkoop_ros.forecast.polytopes import Forecast
 from dkoop_ros.settings import Settings
 from dkoop_ros.sim.episode import Episode
 from dkoop_ros.sim.fleet import Fleet
@@ -24,6 +27,12 @@ def simulate(
     frame_id = world.cameras.frame_id
     ticks_per_command = max(round(settings.control.period / TICK), 1)
     controller.go(scene.goal[None], frame_id)
+
+    def expect(forecast: Forecast | None) -> None:
+        if forecast:
+            episode.forecast = forecast
+            controller.expect(world.stamp, forecast)
+
     while not episode.over:
         now = world.stamp
         if world.ticks >= 0:
@@ -37,9 +46,14 @@ def simulate(
             episode.log(world.time, world.state)
         # As over DDS, a frame's forecast comes too late for the command of the same instant.
         if grids := world.frame():
-            episode.grids, episode.forecast = dict(enumerate(grids)), fleet.step(grids)
-            if episode.forecast:
-                controller.expect(now, episode.forecast)
+            episode.grids = dict(enumerate(grids))
+            expect(fleet.step(grids))
+        if scan := world.scan():
+            with contextlib.suppress(InputError):  # its status will say so
+                controller.lookout.locate(world.odometry)
+                controller.lookout.see(now, scan)
+            expect(fleet.see(world.odometry, scan))
+            episode.scan = fleet.predictor.scan
         world.tick()
         on_tick(episode)
     return episode

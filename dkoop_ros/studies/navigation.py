@@ -36,9 +36,9 @@ class TimedController(Controller):
         super().__init__(settings, planner=planner_named(planner))
         self.milliseconds: list[float] = []
 
-    def command(self, now: float) -> Command:
+    def command(self, now: float, period: float | None = None) -> Command:
         started = time.perf_counter()
-        command = super().command(now)
+        command = super().command(now, period)
         self.milliseconds.append(1e3 * (time.perf_counter() - started))
         return command
 

@@ -1,5 +1,6 @@
 """Which detection belongs to which track. The cost follows the number of pairs that are near."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -7,7 +8,8 @@ import numpy as np
 from dkoop_ros.arrays import Array, length, pairs_within
 from dkoop_ros.geometry.octagons import Octagons, normals
 from dkoop_ros.sensing.blobs import Blobs
-from dkoop_ros.tracking.kalman import IDENTITY, Beliefs, density
+from dkoop_ros.sensing.scan import PlacedScan
+from dkoop_ros.tracking.kalman import IDENTITY, Beliefs, Measurement, density
 from dkoop_ros.tracking.sensor import SensorModel
 from dkoop_ros.tracking.tracks import Tracks
 
@@ -15,7 +17,6 @@ GATE, WIDEST_GATE = 4.0, 7.0  # deviations, and m
 SHIFT = 0.2  # m by which a blob may be out, if it holds two people or the view cuts it
 WILD_SHARE, WILD_ERROR = 0.001, 0.3  # of the detections, and the m by which those are further out
 MERGING = 0.4  # m from a blob within which two people may both be in it
-HIDDEN = 0.7  # by which that lowers the chance that each is detected
 NEGLIGIBLE = 1e-3  # probability
 ROUNDS = 10  # of belief propagation, at most
 FLANK = 0.35  # m from a blob's centre, within which an edge of the view cuts it
@@ -28,10 +29,12 @@ class Detections:
     """One frame's m blobs."""
 
     stamp: float
-    seen: Octagons
+    in_view: Callable[[Array], Array]  # whether someone at each of (n, 2) places would show
+    area: float  # of that ground, m²
     places: Array  # (m, 2)
     radii: Array  # (m,)
     cut: Array  # (m,): whether it reaches past the seen ground
+    moved: Array  # (m,): whether it may have moved to where it is
 
     @classmethod
     def of(cls, stamp: float, blobs: Blobs, seen: Octagons) -> "Detections":
@@ -39,7 +42,13 @@ class Detections:
         cut = blobs.cut.copy()
         if np.count_nonzero(cut):
             cut[cut] = at_edge(blobs.place[cut], seen)
-        return cls(stamp, seen, blobs.place, blobs.radius, cut)
+        area, moved = seen.areas.sum(), np.ones(len(cut), dtype=bool)
+        return cls(stamp, seen.contain, area, blobs.place, blobs.radius, cut, moved)
+
+    @classmethod
+    def in_scan(cls, scan: PlacedScan, blobs: Blobs, moved: Array) -> "Detections":
+        shown = blobs.place, blobs.radius, blobs.cut
+        return cls(scan.stamp, scan.would_show, scan.area, *shown, moved)
 
 
 def at_edge(places: Array, seen: Octagons) -> Array:
@@ -69,7 +78,9 @@ def associate(
     The tracks are predicted to `lateness` seconds after the detections' stamp.
     """
     places, count, beliefs, old = detections.places, len(tracks), tracks.beliefs, ~tracks.new
-    expected, spread = beliefs.expected(sensor.noise, lateness)
+    viewpoint, visible = sensor.viewpoint, tracks.visible[:, sensor.viewpoint.column]
+    model = Measurement.of(sensor.noise, viewpoint.drifts, lateness)
+    expected, spread = beliefs.expected(model)
     centres = (beliefs.modes[:, None] @ expected)[:, 0]
     widest = (spread[..., 0, 0] + spread[..., 1, 1]).max(axis=1) / 2 + SHIFT**2
     i, j = pairs_within(centres, np.minimum(GATE * np.sqrt(widest), WIDEST_GATE), places)
@@ -83,8 +94,10 @@ def associate(
     spread += (SHIFT**2 * np.maximum(shared, cut))[:, None, None, None] * IDENTITY
     likelihood, robust = _likelihood(modes, innovation, spread)
 
-    found = tracks.existence * sensor.detection_probability(tracks.visible) * (1 - HIDDEN * merged)
-    in_view = detections.seen.contain(centres)
+    found = (
+        tracks.existence * sensor.detection_probability(visible) * (1 - viewpoint.hiding * merged)
+    )
+    in_view = detections.in_view(centres) & (tracks.born <= detections.stamp)
     unfound = 1 - found * in_view  # elsewhere, a track's absence proves nothing
     odds = (found / unfound)[i] * likelihood / sensor.unexplained.value
     claims = _claims(i, j, odds) if contested else odds
@@ -93,9 +106,9 @@ def associate(
     missed = (1 - detected) * (1 - (1 - tracks.existence) / unfound)
     unexplained = np.maximum(1 - np.bincount(j, probability, len(places)), 0)
 
-    plain = (old & in_view) * tracks.visible * (1 - merged)
+    plain = (old & in_view) * visible * (1 - merged)
     sensor.misses.count(plain @ missed, plain @ (missed + detected))
-    sensor.unexplained.count(unexplained.sum(), detections.seen.areas.sum())
+    sensor.unexplained.count(unexplained.sum(), detections.area)
     blend = modes[:, None]
     sensor.learn_noise(
         (blend @ innovation)[:, 0],
@@ -105,7 +118,7 @@ def associate(
 
     (some,) = (probability > NEGLIGIBLE).nonzero()
     i, innovation, robust = i[some], innovation.take(some, 0), robust.take(some, 0)
-    corrected = beliefs[i].corrected(innovation, robust, lateness)
+    corrected = beliefs[i].corrected(innovation, robust, model)
     return Association(i, j[some], probability[some], corrected, missed, in_view, unexplained)
 
 

@@ -4,7 +4,7 @@ A state holds a position, a velocity and the sensor's drift, each as x and y. A 
 error lingers from frame to frame, and without the drift it would be taken for motion.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from enum import IntEnum
 from functools import lru_cache
 
@@ -41,6 +41,19 @@ class Prior:
     modes: Array  # (n, 3): probabilities
     velocity: Array  # (n, 3, 2)
     covariance: Array  # (n, 3, 2, 2)
+
+
+@dataclass(frozen=True)
+class Measurement:
+    """A detection is z = H x + v, where v is white."""
+
+    matrix: Array  # H, (2, 6)
+    noise: Array  # R, the covariance of v, (2, 2)
+
+    @classmethod
+    def of(cls, noise: Array, drifts: bool, lateness: float) -> "Measurement":
+        """For a sensor with this whole error, `lateness` seconds before the time of the state."""
+        return cls(_measurement_matrix(lateness, drifts), (1 - drifts * DRIFT_SHARE) * noise)
 
 
 @dataclass(frozen=True)
@@ -83,7 +96,7 @@ class Beliefs(Rows):
         return mean, within.reshape(count, blends, SIZE, SIZE) + between
 
     def predicted(self, seconds: float, noise: Array) -> "Beliefs":
-        """`noise` is the covariance of the sensor's error, (2, 2)."""
+        """`noise` is the covariance of the error that drifts: (2, 2), or (n, 1, 2, 2)."""
         step = _Transition.over(round(seconds, 9))
         flow = self.modes[:, None] * step.switching + 1e-12
         modes = flow.sum(axis=-1)
@@ -93,17 +106,21 @@ class Beliefs(Rows):
         covariance[..., DRIFT, DRIFT] += step.renewal * noise
         return Beliefs(modes, (step.motion @ mean[..., None])[..., 0], covariance)
 
-    def expected(self, noise: Array, lateness: float) -> tuple[Array, Array]:
+    def with_new_drift(self, which: Array, noise: Array) -> "Beliefs":
+        """Some tracks pass to another sensor, whose error owes nothing to that of the last."""
+        mean, covariance = self.mean.copy(), self.covariance.copy()
+        mean[which, :, DRIFT] = covariance[which, :, DRIFT] = covariance[which, :, :, DRIFT] = 0
+        covariance[which, :, DRIFT, DRIFT] = DRIFT_SHARE * noise
+        return replace(self, mean=mean, covariance=covariance)
+
+    def expected(self, model: Measurement) -> tuple[Array, Array]:
         """Where each mode expects its detection, (n, 3, 2), and the innovation's covariance."""
-        sensor = _sensor(lateness)
-        return self.mean @ sensor.T, sensor @ self.covariance @ sensor.T + (1 - DRIFT_SHARE) * noise
+        h = model.matrix
+        return self.mean @ h.T, h @ self.covariance @ h.T + model.noise
 
-    def corrected(self, innovation: Array, spread: Array, lateness: float) -> "Beliefs":
-        """After one detection each, made `lateness` seconds before the time of these beliefs.
-
-        The innovation is (n, 3, 2), and `spread` its covariance.
-        """
-        cross = self.covariance @ _sensor(lateness).T
+    def corrected(self, innovation: Array, spread: Array, model: Measurement) -> "Beliefs":
+        """After one detection each. The innovation is (n, 3, 2), and `spread` its covariance."""
+        cross = self.covariance @ model.matrix.T
         gain, joint = cross @ invert(spread), self.modes * density(innovation, spread) + 1e-300
         mean = self.mean + (gain @ innovation[..., None])[..., 0]
         covariance = self.covariance - gain @ cross.swapaxes(-1, -2)
@@ -173,5 +190,5 @@ def _agility(mean: Array) -> Array:
 
 
 @lru_cache(maxsize=16)
-def _sensor(lateness: float) -> Array:
-    return np.hstack([IDENTITY, -lateness * IDENTITY, IDENTITY])
+def _measurement_matrix(lateness: float, drifts: bool) -> Array:
+    return np.hstack([IDENTITY, -lateness * IDENTITY, drifts * IDENTITY])

@@ -14,9 +14,24 @@ STEP = 2.0  # an innovation is only in part the sensor's error, so learning take
 LONGEST_STEP = 0.7  # share of the noise that one frame may take away
 OUTLIER = 9.0  # squared Mahalanobis distance beyond which an innovation counts for no more
 ELONGATION = 3.0  # most by which the error's deviations may differ between directions
-MISS_RUN = 0.6  # s that a run of misses lasts, on average
-SHORTEST_PERIOD = 0.03  # s
+SHORTEST_PERIOD, LONGEST_PERIOD = 0.03, 4.0  # s
 MEMORY = 30.0  # s
+
+
+@dataclass(frozen=True)
+class Viewpoint:
+    """What is known of a kind of sensor beforehand."""
+
+    column: int  # in the tracks' `visible` and `detected`
+    drifts: bool  # whether its error lingers from frame to frame
+    miss_run: float  # s that a run of misses lasts, on average
+    hiding: float  # by which two people in one blob lower the chance that each is detected
+    first_motion: float  # the `motion` of a track that it begins
+
+
+ABOVE = Viewpoint(0, drifts=True, miss_run=0.6, hiding=0.7, first_motion=1.0)  # a UAV's grid
+ABOARD = Viewpoint(1, drifts=False, miss_run=0.2, hiding=0.3, first_motion=0.1)  # the robot's scan
+VIEWPOINTS = (ABOVE, ABOARD)
 
 
 @dataclass
@@ -44,20 +59,23 @@ class Rate:
 class SensorModel:
     LEARNED = ("noise", "misses", "unexplained", "_innovations")
 
-    def __init__(self) -> None:
+    def __init__(self, viewpoint: Viewpoint = ABOVE) -> None:
+        self.viewpoint, self._stamp = viewpoint, -math.inf
         self.noise = FIRST_ERROR**2 * IDENTITY  # covariance of a detection's error, m²
         self.misses = Rate(0.1, 5.0, 0.02, 0.6)  # of someone detected in the frame before
         self.unexplained = Rate(1.0, 1e3, 1e-4, 0.1)  # new or false detections a frame, per m²
-        self._innovations, self._period, self._kept = 0.0, MISS_RUN, 1.0
+        self._innovations, self._period, self._kept = 0.0, viewpoint.miss_run, 1.0
 
-    def advance(self, seconds: float) -> None:
-        """To a frame that is this much newer than the last."""
+    def advance(self, stamp: float) -> None:
+        """To its next frame."""
+        seconds = min(max(stamp - self._stamp, 0.0), LONGEST_PERIOD)
+        self._stamp = max(stamp, self._stamp)
         self._period, self._kept = max(seconds, SHORTEST_PERIOD), math.exp(-seconds / MEMORY)
         self.misses.kept = self.unexplained.kept = self._kept
 
     def detection_probability(self, visible: Array) -> Array:
         """In this frame, given the probability of a detection in the last. Misses come in runs."""
-        found_again = 1 - math.exp(-self._period / MISS_RUN)
+        found_again = 1 - math.exp(-self._period / self.viewpoint.miss_run)
         return visible * (1 - self.misses.value) + (1 - visible) * found_again
 
     def learn_noise(self, innovations: Array, spreads: Array, weights: Array) -> None:

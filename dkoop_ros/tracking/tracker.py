@@ -19,45 +19,62 @@ from dkoop_ros.sensing.blobs import Blobs
 from dkoop_ros.tracking.arrivals import Arrivals
 from dkoop_ros.tracking.association import NEGLIGIBLE, SHIFT, Association, Detections, associate
 from dkoop_ros.tracking.kalman import POSITION, SIZE, Beliefs
-from dkoop_ros.tracking.sensor import SensorModel
+from dkoop_ros.tracking.sensor import ABOARD, VIEWPOINTS, SensorModel
 from dkoop_ros.tracking.tracks import Tracks
 
 LIFETIME = 15.0  # s that someone stays, on average
 LONGEST_COAST = 4.0  # s for which a track can outlive its last detection
 NEWCOMER = 0.5  # probability that a detection of nobody known is real
 UNLIKELY = 0.01  # a track that is less probable is dropped
+UNTRIED = 0.5  # probability that someone would show from a viewpoint that is yet to look
+MOTION_MEMORY = 0.8  # s over which the detections that bear out a motion are counted
+FOLLOWED = 0.3  # s for which the scan is taken to follow a track that it has detected
 DECISIVENESS = 2  # power of the weights by which a track takes in detections; keeps pairs apart
 
 
 class Tracker:
-    """`memory` is for how many seconds the tracks' past states are kept."""
+    """`memory` is for how many seconds the tracks' past states are kept.
+
+    `sensor` is the model of its grids. It takes other sensors' detections with their own models.
+    """
 
     LEARNED = ("sensor", "_arrivals")
 
     def __init__(self, memory: float) -> None:
         self.sensor, self.time, self._memory = SensorModel(), -np.inf, memory
+        self._sensors = [self.sensor]
         self._times = np.zeros(1)  # of the history
         self._arrivals, self._numbered = Arrivals(), 0
         nothing = Detections.of(0.0, blobs.NONE, octagons.NONE)
-        self.tracks = self._newborn(nothing, np.empty(0))
+        self.tracks = self._newborn(nothing, np.empty(0), self.sensor)
+
+    @property
+    def scanned(self) -> Array:
+        """Which tracks the scan follows."""
+        return self.tracks.detected[:, ABOARD.column] > self.time - FOLLOWED
 
     def update(self, stamp: float, found: Blobs, seen: Octagons) -> None:
         """Take in the blobs found at one time on the ground `seen`. They may be a little late."""
+        self.take(Detections.of(stamp, found, seen), self.sensor)
+
+    def take(self, detections: Detections, sensor: SensorModel) -> None:
+        """The same from any sensor."""
+        stamp = detections.stamp
         seconds = min(max(stamp - self.time, 0.0), LONGEST_COAST)
         self.time = max(stamp, self.time)
-        self.sensor.advance(seconds)
+        sensor.advance(stamp)
+        if sensor not in self._sensors:
+            self._sensors.append(sensor)
         tracks = _only(self.tracks, self.time - self.tracks.last <= LONGEST_COAST)
-        tracks = replace(
-            tracks,
-            beliefs=tracks.beliefs.predicted(seconds, self.sensor.noise),
-            existence=tracks.existence * math.exp(-seconds / LIFETIME),
-        )
-        detections = Detections.of(stamp, found, seen)
-        association = associate(tracks, detections, self.sensor, self.time - stamp)
-        tracks = self._continued(tracks, detections, association)
+        if seconds:
+            tracks = self._predicted(tracks, seconds)
+        if sensor.viewpoint.drifts and len(self._sensors) > 1:
+            tracks = self._handed_over(tracks, detections, sensor)
+        association = associate(tracks, detections, sensor, self.time - stamp)
+        tracks = self._continued(tracks, detections, association, sensor)
         existence = NEWCOMER * association.unexplained
         if np.count_nonzero(existence > UNLIKELY):
-            tracks += self._newborn(detections, existence)
+            tracks += self._newborn(detections, existence, sensor)
         self._record(_only(tracks, tracks.existence > UNLIKELY))
         self._arrivals.watch(self.tracks, self.time, seconds)
 
@@ -82,7 +99,25 @@ class Tracker:
         early, late = history.take(before, 0), history.take(before + (share > 0), 0)
         return early + share[..., None] * (late - early)
 
-    def _continued(self, tracks: Tracks, detections: Detections, pairs: Association) -> Tracks:
+    def _predicted(self, tracks: Tracks, seconds: float) -> Tracks:
+        noise = np.array([sensor.noise for sensor in self._sensors])[tracks.sensor, None]
+        existence = tracks.existence * math.exp(-seconds / LIFETIME)
+        return replace(
+            tracks, beliefs=tracks.beliefs.predicted(seconds, noise), existence=existence
+        )
+
+    def _handed_over(self, tracks: Tracks, detections: Detections, sensor: SensorModel) -> Tracks:
+        """The tracks in a sensor's view take on its drift."""
+        number = self._sensors.index(sensor)
+        coming = (tracks.sensor != number) & detections.in_view(tracks.place)
+        if not np.count_nonzero(coming):
+            return tracks
+        beliefs = tracks.beliefs.with_new_drift(coming, sensor.noise)
+        return replace(tracks, beliefs=beliefs, sensor=np.where(coming, number, tracks.sensor))
+
+    def _continued(
+        self, tracks: Tracks, detections: Detections, pairs: Association, sensor: SensorModel
+    ) -> Tracks:
         """Each track has outcomes: a miss, and each pair. They are merged, unless it is new."""
         parent = np.concatenate([np.arange(len(tracks)), pairs.track])
         weight = np.concatenate([pairs.missed, pairs.probability])
@@ -98,30 +133,43 @@ class Tracker:
             outcomes = outcomes.merged(weight**DECISIVENESS, starts)
 
         existence, parent = np.add.reduceat(weight, firsts), parent[firsts]
-        visible, last = np.add.reduceat(weight * detected, firsts) / existence, tracks.last[parent]
+        shown = np.add.reduceat(weight * detected, firsts) / existence
+        visible, latest = tracks.visible.take(parent, 0), tracks.detected.take(parent, 0)
+        own, stamp = sensor.viewpoint.column, detections.stamp
+        moved = np.concatenate([tracks.motion, detections.moved[pairs.detection]])[order[firsts]]
+        kept = np.exp(-np.clip(stamp - latest[:, own], 0, MOTION_MEMORY / 4) / MOTION_MEMORY)
+        visible[:, own] = np.maximum(shown, ~pairs.in_view[parent] * visible[:, own])
+        latest[:, own] = np.where(shown > 0.5, np.maximum(stamp, latest[:, own]), latest[:, own])
         return Tracks(
             number=np.where(likeliest[firsts], tracks.number[parent], self._numbers(len(firsts))),
             beliefs=outcomes,
             existence=np.minimum(existence, 1),
-            visible=np.maximum(visible, (~pairs.in_view * tracks.visible)[parent]),
+            visible=visible,
             born=tracks.born[parent],
-            last=np.where(visible > 0.5, np.maximum(detections.stamp, last), last),
+            detected=latest,
+            sensor=tracks.sensor[parent],
+            motion=kept * tracks.motion[parent] + (1 - kept) * moved,
             radius=(tracks.radius[parent] + radius[order[firsts]]) / 2,
             history=tracks.history.take(parent, 0),
         )
 
-    def _newborn(self, detections: Detections, existence: Array) -> Tracks:
+    def _newborn(self, detections: Detections, existence: Array, sensor: SensorModel) -> Tracks:
         (some,) = (existence > UNLIKELY).nonzero()
         places, stamps = detections.places[some], np.full(len(some), detections.stamp)
         prior = self._arrivals.prior(places)
-        beliefs = Beliefs.first(places, self.sensor.noise, SHIFT**2 * detections.cut[some], prior)
+        beliefs = Beliefs.first(places, sensor.noise, SHIFT**2 * detections.cut[some], prior)
+        if len(some) and self.time > detections.stamp:
+            beliefs = beliefs.predicted(self.time - detections.stamp, sensor.noise)
+        own = np.arange(len(VIEWPOINTS)) == sensor.viewpoint.column
         return Tracks(
             number=self._numbers(len(some)),
             beliefs=beliefs,
             existence=existence[some],
-            visible=np.ones(len(some)),
+            visible=np.tile(np.where(own, 1.0, UNTRIED), (len(some), 1)),
             born=stamps,
-            last=stamps,
+            detected=np.where(own, stamps[:, None], -np.inf),
+            sensor=np.full(len(some), self._sensors.index(sensor)),
+            motion=detections.moved[some] * sensor.viewpoint.first_motion,
             radius=detections.radii[some],
             history=beliefs.mean[:, :1].repeat(len(self._times), axis=1),
         )

@@ -1,0 +1,68 @@
+"""What a stream of scans shows: walls, and the blobs that may be people.
+
+A scan has no colour or height to tell them apart by. A long surface is a wall, and so is whatever
+lies on one that is known, unless it has come onto ground that was lately seen free. All else is a
+blob, be it a person or a post.
+"""
+
+import numpy as np
+
+from dkoop_ros.arrays import Array, length
+from dkoop_ros.sensing import blobs
+from dkoop_ros.sensing.blobs import Blobs
+from dkoop_ros.sensing.legs import find_people
+from dkoop_ros.sensing.recall import Recall
+from dkoop_ros.sensing.scan import PlacedScan
+from dkoop_ros.sensing.segments import Segments
+from dkoop_ros.sensing.walls import Walls
+
+LONGEST = 0.8  # m: a longer segment is not one person
+WIDEST_FRONT = 2.5  # m: nor is one beyond this a vehicle's front, or people abreast
+THINNEST = 0.04  # m: a thinner one is no leg, but a stray return, or a rod if it stays
+# A surface gives returns for sure if it is within so many m, and looks this share of its length wide.
+NEAR, FACING = 5.0, 0.7
+AFAR = 0.45  # what it counts for, further off, that a beam with no return passed there
+STAYED = 0.3  # share of a segment's returns at places that were occupied, if it has not moved
+
+
+class Surroundings:
+    def __init__(self) -> None:
+        self.walls, self._recall = Walls(), Recall()
+
+    def see(self, scan: PlacedScan, expected: Array) -> tuple[Blobs, Array]:
+        """Take in a scan, given the (n, 2) places where people are expected.
+
+        Returns its blobs, and for each whether it has moved to where it is.
+        """
+        self.walls.clear(scan)
+        found, moved = blobs.NONE, np.empty(0, dtype=bool)
+        if len(scan.returns):
+            segments = Segments.of(scan)
+            solid, came = self._classify(segments)
+            wall, long = solid[segments.label], (segments.lengths > LONGEST)[segments.label]
+            self.walls.add(scan.stamp, segments.points[wall], long[wall])
+            if not solid.all():
+                small = segments.cut(~solid, LONGEST)
+                found, blob = find_people(small, expected)
+                moved = np.zeros(len(found))
+                np.maximum.at(moved, blob[small.label], came[segments.label][~wall])
+        self._recall.add(scan)
+        return found, moved
+
+    def _classify(self, segments: Segments) -> tuple[Array, Array]:
+        """For each segment: whether it is part of a wall, and whether it has moved."""
+        (asked,) = (segments.lengths < WIDEST_FRONT)[segments.label].nonzero()
+        points, answers = segments.points[asked], np.zeros((4, len(segments.points)), dtype=bool)
+        answers[:, asked] = (
+            *self._recall.free(points),
+            self._recall.occupied(points, segments.origin),
+            self.walls.touch(points),
+        )
+        proven, likely, stayed, touching = map(segments.share, answers)
+
+        long, on_wall = segments.lengths > LONGEST, touching > 0.5
+        plain = (segments.widths > FACING * segments.lengths) & ~on_wall
+        near = length(segments.centres - segments.origin) < NEAR
+        weak = (likely > 0.5) * plain * np.where(near, 1.0, AFAR)
+        motion = (stayed < STAYED) * np.maximum(proven > 0.5, weak)
+        return (long | on_wall) & (motion < 1) | (segments.widths < THINNEST), motion

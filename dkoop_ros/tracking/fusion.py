@@ -1,0 +1,65 @@
+"""The robot's scan and the UAVs' views, as sources of one tracker."""
+
+from copy import deepcopy
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from dkoop_ros.geometry.octagons import Octagons
+from dkoop_ros.geometry.transform import Transform
+from dkoop_ros.sensing.blobs import Blobs
+from dkoop_ros.sensing.scan import PlacedScan
+from dkoop_ros.sensing.surroundings import Surroundings
+from dkoop_ros.tracking.alignment import Alignment
+from dkoop_ros.tracking.association import Detections
+from dkoop_ros.tracking.sensor import ABOARD, ABOVE, SensorModel
+from dkoop_ros.tracking.tracker import Tracker
+
+ESTABLISHED = 0.5  # probability of existence from which a track guides the pairing of legs
+GLIMPSE, OUTLIVING = 0.3, 0.3  # s, plus this times the s for which it was seen, that a track coasts
+
+
+@dataclass
+class Source:
+    """What is known of one UAV."""
+
+    sensor: SensorModel
+    alignment: Alignment = field(default_factory=Alignment)
+
+
+class Fusion:
+    """Each source has its own model, so the tracker weighs it by how good it has proved to be."""
+
+    def __init__(self, tracker: Tracker) -> None:
+        self._tracker, self._surroundings = tracker, Surroundings()
+        self.scanner, self.uavs = SensorModel(ABOARD), dict[int, Source]()
+
+    def take_scan(self, scan: PlacedScan, transform: Transform) -> Octagons:
+        """Returns the walls. The transform leads from the scan's frame to the tracker's."""
+        tracker, tracks = self._tracker, self._tracker.tracks
+        expected = tracks.place + np.clip(scan.stamp - tracker.time, -1, 1) * tracks.velocity
+        expected = transform.inverse.places(expected[tracks.existence > ESTABLISHED])
+        found, moved = self._surroundings.see(scan, expected)
+        found = replace(found, place=transform.places(found.place))
+        tracker.take(Detections.in_scan(scan.moved(transform), found, moved), self.scanner)
+        self._forget_phantoms(transform)
+        return self._surroundings.walls.shapes().moved(transform)
+
+    def _forget_phantoms(self, transform: Transform) -> None:
+        """Bits of wall come and go in a scan, and their tracks would coast on in its shadows."""
+        tracks, now = self._tracker.tracks, self._tracker.time
+        unseen = now - tracks.last
+        glimpsed = unseen > GLIMPSE + OUTLIVING * (tracks.last - tracks.born)
+        in_wall = (unseen > 0) & self._surroundings.walls.touch(transform.inverse.places(tracks.place))
+        phantom = (glimpsed | in_wall) & np.isinf(tracks.detected[:, ABOVE.column])
+        if np.count_nonzero(phantom):
+            self._tracker.forget(phantom)
+
+    def take_view(self, uav: int, stamp: float, found: Blobs, seen: Octagons) -> None:
+        if uav not in self.uavs:  # it starts from what a saved model knows of the fleet
+            self.uavs[uav] = Source(deepcopy(self._tracker.sensor))
+        sensor, alignment = self.uavs[uav].sensor, self.uavs[uav].alignment
+        alignment.learn(stamp, found.place, self._tracker)
+        back = Transform(0.0, -alignment.offset)
+        found = replace(found, place=back.places(found.place))
+        self._tracker.take(Detections.of(stamp - alignment.delay, found, seen.moved(back)), sensor)
