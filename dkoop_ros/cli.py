@@ -44,10 +44,13 @@ def parser() -> argparse.ArgumentParser:
             sub.add_argument(
                 "--params", metavar="FILE", help="YAML settings, laid over the profile"
             )
-            sub.add_argument("--uavs", metavar="N", help="number of UAVs")
+            sub.add_argument("--uavs", metavar="N", help="number of UAVs; 0 needs a scan")
         return sub
 
-    def noisy(sub: Any) -> Any:
+    def simulated(sub: Any) -> Any:
+        sub.add_argument(
+            "--scan", action="store_const", const=True, help="give the robot a laser scan"
+        )
         sub.add_argument("--noise", metavar="S", help="deviation of the noise in each cell")
         sub.add_argument("--seed", metavar="N", help="seed of the noise and of wanderers")
         return sub
@@ -67,7 +70,7 @@ def parser() -> argparse.ArgumentParser:
     demo = command(commands, "demo", "one episode on real ROS 2 nodes, in a private DDS domain")
     demo.add_argument("--record", action="store_true", help="also write an MCAP bag, DIR/bag")
     for sub in (demo, command(commands, "simulate", "one episode in one process, with no ROS")):
-        scene = noisy(sub).add_mutually_exclusive_group()
+        scene = simulated(sub).add_mutually_exclusive_group()
         scene.add_argument("--scenario", metavar="NAME_OR_FILE", help="default: plaza")
         scene.add_argument("--tracks", metavar="FILE", help="recorded people, in any known format")
         sub.add_argument("--at", type=float, metavar="SECONDS", help="with --tracks: when to start")
@@ -75,7 +78,9 @@ def parser() -> argparse.ArgumentParser:
             sub.add_argument(end, type=float, nargs=2, metavar=("X", "Y"), help="with --tracks")
         sensed(sub)
 
-    sub = command(commands, "replay", "forecast from a bag's grids or a film, and score that")
+    sub = command(
+        commands, "replay", "forecast from a bag's grids or scans, or a film, and score that"
+    )
     sub.add_argument(
         "bag",
         type=Path,
@@ -84,6 +89,8 @@ def parser() -> argparse.ArgumentParser:
     )
     filmed(sub, "the film's header")
     sub.add_argument("--topics", nargs="+", default=[], metavar="TOPIC", help="default: all grids")
+    sub.add_argument("--scan", metavar="TOPIC", help="also use these laser scans, or only these")
+    sub.add_argument("--odom", metavar="TOPIC", help="their odometry; default: the bag's own")
     sub.add_argument(
         "--rate", metavar="R", help="play to real nodes over DDS, at R times real time"
     )
@@ -97,16 +104,20 @@ def parser() -> argparse.ArgumentParser:
         "evaluate", help="measure navigation or forecasts on real crowds"
     )
     kinds = measures.add_subparsers(required=True, metavar="WHAT")
-    sub = noisy(command(kinds, "navigation", "drive a list of episodes, and count the successes"))
+    sub = simulated(
+        command(kinds, "navigation", "drive a list of episodes, and count the successes")
+    )
     sub.add_argument("--episodes", type=Path, required=True, metavar="FILE.csv")
     sub.add_argument("--forecast", choices=FORECASTS, help="what the same controller drives on")
     sub.add_argument("--planner", choices=PLANNERS, default="mpc", help="ours, or a peer")
-    sub = noisy(command(kinds, "sensitivity", "successes against a simulated detector's errors"))
+    sub = simulated(
+        command(kinds, "sensitivity", "successes against a simulated detector's errors")
+    )
     sub.add_argument("--episodes", type=Path, required=True, metavar="FILE")
     for flag, unit in (("--miss-rates", "SHARE"), ("--position-errors", "METRES")):
         sub.add_argument(flag, nargs="+", default=[0, 0.15, 0.3, 0.45], metavar=unit)
     sub.add_argument("--every", default=1, metavar="N", help="take every Nth episode")
-    sub = noisy(command(kinds, "forecast", "the learned model's errors, beside its rivals'"))
+    sub = simulated(command(kinds, "forecast", "the learned model's errors, beside its rivals'"))
     scene = sub.add_mutually_exclusive_group(required=True)
     scene.add_argument("--tracks", type=Path, metavar="FILE")
     scene.add_argument("--scenario", metavar="NAME_OR_FILE", help="watched for a minute")

@@ -79,11 +79,14 @@ def replay(arguments: Namespace) -> Path:
     rate = arguments.rate and Rule(float, low=0.05, high=50).check("--rate", arguments.rate)
 
     def configured(topics: list[str]) -> Settings:
-        return _load(arguments, fleet_for(topics, arguments.uavs))
+        uavs = arguments.uavs if topics else arguments.uavs or 0
+        return _load(arguments, fleet_for(topics, uavs) | {"scan.enabled": bool(arguments.scan)})
 
+    if arguments.odom and not arguments.scan:
+        raise InputError("--odom places the scans of --scan TOPIC, and is of no use without")
     if arguments.homography:
-        if wanted:
-            raise InputError("--topics is for a bag, and --homography for a film")
+        if wanted or arguments.scan:
+            raise InputError("--topics and --scan are for a bag, and --homography for a film")
         settings = configured([GRID.name])
         fps = arguments.fps and FRAME_RATE.check("--fps", arguments.fps)
         source = sources.from_film(arguments.bag, Path(arguments.homography), fps, settings)
@@ -95,9 +98,14 @@ def replay(arguments: Namespace) -> Path:
         from dkoop_ros.bags.bag import Bag
 
         bag = Bag(arguments.bag)
-        topics = bag.grid_topics(wanted)
+        if not arguments.scan:
+            topics = bag.grid_topics(wanted)
+        else:
+            topics = bag.grids_beside_scan(wanted, arguments.uavs)
         settings = configured(topics)
         source = sources.from_bag(bag, topics, settings)
+        if arguments.scan:
+            source = sources.with_scans(source, bag, arguments.scan, arguments.odom)
     with run_folder(arguments.out) as folder:
         return play(source, settings, folder, rate)
 
@@ -158,7 +166,7 @@ def bench(arguments: Namespace) -> Path:
 
 
 def _settings(arguments: Namespace, more: dict[str, Any] | None = None) -> Settings:
-    flags = {"uavs": "uavs", "world.noise": "noise", "world.seed": "seed"}
+    flags = {"scan.enabled": "scan", "uavs": "uavs", "world.noise": "noise", "world.seed": "seed"}
     given = {name: vars(arguments).get(flag) for name, flag in flags.items()}
     return _load(arguments, {k: v for k, v in given.items() if v is not None} | (more or {}))
 
@@ -194,7 +202,7 @@ def _options(arguments: Namespace) -> dict[str, Any]:
 
 def _scene(source: dict[str, Any], settings: Settings) -> Scene:
     (scene,) = _described([load_scene(**source, seed=settings.world.seed, camera=settings.camera)])
-    for fault in scene.misplaced():
+    for fault in [] if settings.scan.enabled else scene.misplaced():
         warn(fault)
     return scene
 

@@ -9,13 +9,12 @@ ARGUMENTS = {
     **launching.SENSORS,
     "actions": ("follow_path", "What to serve: follow_path, navigate_to_pose, or both"),
     "cmd_vel": ("cmd_vel_nav", "Where commands go; this is what Nav2's velocity smoother reads"),
-    "odom": ("odom", "The odometry's topic"),
 }
 
 
 def build(values: dict[str, str]) -> list[Any]:
     settings, specs = launching.stack(values)
-    topics = {name: layout.check_name(name, values[name]) for name in ("cmd_vel", "odom")}
+    topics = {"cmd_vel": layout.check_name("cmd_vel", values["cmd_vel"])}
     return launching.actions(layout.beside_nav2(specs, values["actions"], topics), settings, values)
 
 

@@ -1,4 +1,4 @@
-"""The UAV and predictor nodes on a bag's grids, which `ros2 bag play` publishes."""
+"""The UAV and predictor nodes on a bag's grids and scans, which `ros2 bag play` publishes."""
 
 from pathlib import Path
 from typing import Any
@@ -15,6 +15,7 @@ RATE = Rule(float, low=0.001, high=1000)
 ARGUMENTS = {
     "bag": ("", "A rosbag2 folder or file"),
     "topics": ("", "The grid topics, with commas between; empty finds them"),
+    "odom": ("", "With a scan: its odometry's topic; empty finds it"),
     "rate": ("1.0", "Speed of the playback"),
     "loop": ("false", "Start again at the end"),
 }
@@ -25,12 +26,24 @@ def build(values: dict[str, str]) -> list[Any]:
         raise InputError("give the bag to play, as bag:=PATH")
     rate, loop = RATE.check("rate", values["rate"]), launching.flag(values, "loop")
     bag = Bag(Path(values["bag"]))
-    topics = bag.grid_topics(launching.names(values, "topics"))
+    topics, own = launching.names(values, "topics"), {}
+    if values["scan"]:
+        topics = bag.grids_beside_scan(topics, values["uavs"])
+        own = {"scan": bag.scan_topic(values["scan"]), "odom": bag.odometry_topic(values["odom"])}
+        if not own["odom"] and not bag.transform_topics:
+            raise InputError(
+                f"{bag.path} has no odometry or tf to place its scans: try dkoop replay"
+            )
+        own = {name: topic for name, topic in own.items() if topic}
+        values = {**values, **own, "uavs": values["uavs"] if topics else "0"}
+    else:
+        topics = bag.grid_topics(topics)
     settings = launching.configure(values, topics)
-    # Only the grids and what places them are played: a recorded cmd_vel must never reach a robot.
+    # Only the sensors and what places them are played: a recorded cmd_vel must never reach a robot.
     play = ["ros2", "bag", "play", str(bag.playable), "--clock", "40", "--delay", "5"]
     play += ["--rate", str(rate), *(["--loop"] if loop else [])]
     play += ["--topics", *topics, *bag.update_topics(topics), *bag.transform_topics]
+    play += own.values()
     player = ExecuteProcess(cmd=play, output="screen", on_exit=launching.needed("ros2 bag play"))
     return [
         *launching.actions(layout.forecasters(settings, True, topics), settings, values),

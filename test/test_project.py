@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pytest
 
-from dkoop_ros.control.controller import Status
+from dkoop_ros.control.status import Status
 from dkoop_ros.nodes import layout
 from dkoop_ros.settings import RULES, Settings
 

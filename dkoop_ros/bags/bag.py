@@ -14,6 +14,8 @@ from dkoop_ros.bags.salvage import Record, salvage, zstd
 from dkoop_ros.errors import InputError, unknown_name
 
 GRID = "nav_msgs/msg/OccupancyGrid"
+SCAN, ODOMETRY = "sensor_msgs/msg/LaserScan", "nav_msgs/msg/Odometry"
+FEWEST_GRIDS = 6  # on a topic beside a scan; fewer are a map, and no UAV's view
 UPDATE, TRANSFORMS = "map_msgs/msg/OccupancyGridUpdate", "tf2_msgs/msg/TFMessage"
 _UPDATE_FIELDS = (
     "std_msgs/Header header\nint32 x\nint32 y\nuint32 width\nuint32 height\nint8[] data"
@@ -84,19 +86,47 @@ class Bag:
 
     def grid_topics(self, wanted: Sequence[str] = ()) -> list[str]:
         """The wanted topics, checked; or else every grid but the stack's own forecast."""
-        grids = [name for name, (kind, count) in self.topics.items() if kind == GRID and count]
+        grids = self._of_kind(GRID)
         if not wanted:
             grids = [name for name in grids if not name.endswith("forecast/density")]
         if not grids:
-            has = ", ".join(
-                f"{name} ({kind}, {n})" for name, (kind, n) in sorted(self.topics.items())
+            hint = "".join(
+                f". For its scans, add --scan {name}" for name in self._of_kind(SCAN)[:1]
             )
-            raise InputError(f"{self.path} has no grids ({GRID}). It has: {has}")
-        chosen = [name if name in grids else f"/{name}" for name in dict.fromkeys(wanted)]
-        for name in chosen:
-            if name not in grids:
-                raise unknown_name("grid topic", name.replace("//", "/"), grids)
-        return chosen or sorted(grids, key=_naturally)
+            raise InputError(f"{self.path} has no grids ({GRID}). It has: {self._contents}{hint}")
+        return [_among("grid topic", name, grids) for name in dict.fromkeys(wanted)] or grids
+
+    def grids_beside_scan(self, wanted: Sequence[str], uavs: object) -> list[str]:
+        """The same, but a bag with a scan needs no grids, and its map is none."""
+        if wanted:
+            return self.grid_topics(wanted)
+        if str(uavs) == "0":
+            return []
+        streams = [
+            name
+            for name in self._of_kind(GRID)
+            if not name.endswith("forecast/density")
+            and sum(self.topics[each][1] for each in (name, *self.update_topics([name])))
+            >= FEWEST_GRIDS
+        ]
+        if uavs and not streams:
+            raise InputError(f"{self.path} has no grids for {uavs} UAVs. It has: {self._contents}")
+        return streams
+
+    def scan_topic(self, wanted: str) -> str:
+        if not (scans := self._of_kind(SCAN)):
+            raise InputError(f"{self.path} has no scans ({SCAN}). It has: {self._contents}")
+        return _among("scan topic", wanted, scans)
+
+    def odometry_topic(self, wanted: str | None) -> str | None:
+        """The wanted one, checked; or else the only one, or the one named odom."""
+        found = self._of_kind(ODOMETRY)
+        if wanted:
+            return _among("odometry topic", wanted, found)
+        usual = [name for name in found if name.rpartition("/")[2] == "odom"]
+        if len(found) > 1 and len(usual) != 1:
+            raise InputError(f"{self.path} has odometry on {', '.join(found)}: choose by --odom")
+        return next(iter(usual or found), None)
 
     def messages(self, topics: Collection[str]) -> Iterator[tuple[str, float, Any]]:
         """Topic, time of recording and message, for all that can be read."""
@@ -113,6 +143,14 @@ class Bag:
     def warn(self, text: str) -> None:
         if text not in self.warnings:
             self.warnings.append(text)
+
+    @property
+    def _contents(self) -> str:
+        return ", ".join(f"{name} ({kind}, {n})" for name, (kind, n) in sorted(self.topics.items()))
+
+    def _of_kind(self, wanted: str) -> list[str]:
+        names = (name for name, (kind, count) in self.topics.items() if kind == wanted and count)
+        return sorted(names, key=_naturally)
 
     def _records(self, topics: Collection[str]) -> Iterator[Record]:
         last = -1
@@ -156,6 +194,13 @@ class Bag:
 
     def _count(self, topic: str, kind: str, count: int) -> None:
         self.topics[topic] = kind, count + self.topics.get(topic, (kind, 0))[1]
+
+
+def _among(what: str, name: str, known: Sequence[str]) -> str:
+    """The topic that is meant, with or without its leading slash."""
+    if name not in known and (name := "/" + name.lstrip("/")) not in known:
+        raise unknown_name(what, name, known)
+    return name
 
 
 def _naturally(name: object) -> list[Any]:

@@ -13,14 +13,18 @@ from dkoop_ros.fleet.uav import Consensus
 from dkoop_ros.forecast.polytopes import Forecast, Kind, Polytopes
 from dkoop_ros.geometry.grid import Grid, check_size
 from dkoop_ros.geometry.octagons import FACETS, Octagons
+from dkoop_ros.geometry.transform import Transform
 from dkoop_ros.koopman.agent import Estimate
 from dkoop_ros.models.lifting import Share
+from dkoop_ros.sensing.scan import Scan
+from dkoop_ros.sensing.scanner import Odometry
 from dkoop_ros.sensing.structures import Structures
 from dkoop_ros.settings import MAX_COORDINATE
 
 VERSION = 1  # of the consensus, share and polytope layouts in docs/topics.md
 OCTAGON = 3 + FACETS  # columns: x, y, the angle, and the distance to each facet
 LONGEST_PERIOD = 10.0  # s
+ANGLE_SLOP = 0.3  # rad by which a scan's last beam may miss angle_max, as its count of beams varies
 POLYTOPE = np.dtype(
     [
         *((name, "<f8") for name in ("x", "y", "angle", "t")),
@@ -78,6 +82,34 @@ def read_state(odometry: Any) -> State:
     pose, twist = odometry.pose.pose, odometry.twist.twist
     yaw = read_yaw(pose.orientation)
     return State(pose.position.x, pose.position.y, yaw, twist.linear.x, twist.angular.z)
+
+
+def read_odometry(message: Any, arrival: float) -> Odometry:
+    header, state = message.header, read_state(message)
+    child, pose = str(message.child_frame_id).lstrip("/"), Transform(state.theta, state.position)
+    return Odometry(read_stamp(header.stamp, arrival), read_frame_id(header), child, pose)
+
+
+def read_scan(message: Any, arrival: float) -> Scan:
+    with np.errstate(invalid="ignore"):  # some drivers' NaNs are signalling ones
+        ranges = np.array(message.ranges, dtype=float)
+    scan = Scan(
+        read_stamp(message.header.stamp, arrival),
+        read_frame_id(message.header),
+        message.angle_min,
+        message.angle_increment,
+        message.time_increment,
+        message.range_min,
+        message.range_max,
+        ranges,
+    )
+    last = scan.angles[-1]
+    if not abs((last - message.angle_max + math.pi) % math.tau - math.pi) < ANGLE_SLOP:
+        raise InputError(
+            f"the scan's {len(ranges)} beams end at {last:.2f} rad, "
+            f"and not at its angle_max of {message.angle_max:.2f}"
+        )
+    return scan
 
 
 def read_points(poses: Any) -> Array:

@@ -1,17 +1,16 @@
 """The controller: the MPC while all is well, and a safe stop whenever it is not."""
 
-import math
 from dataclasses import dataclass, replace
-from enum import Enum
 
 import numpy as np
 
-from dkoop_ros.arrays import Array, as_xy, length
+from dkoop_ros.arrays import Array
 from dkoop_ros.control.facets import Facets
 from dkoop_ros.control.lag import Lag
 from dkoop_ros.control.lookout import Lookout
 from dkoop_ros.control.mission import Goal, Mission
 from dkoop_ros.control.mpc import Mpc
+from dkoop_ros.control.obstacles import Obstacles
 from dkoop_ros.control.odometer import CLOCK_SKEW, Odometer
 from dkoop_ros.control.planner import (
     UNLIMITED,
@@ -22,14 +21,15 @@ from dkoop_ros.control.planner import (
     SpeedLimits,
 )
 from dkoop_ros.control.route import Route
+from dkoop_ros.control.sight import Sight
+from dkoop_ros.control.status import FAULTS, UNDER_WAY, Status
+from dkoop_ros.control.stopping import Stopping
 from dkoop_ros.control.terrain import sees
 from dkoop_ros.control.unicycle import Plan, State, Twist, drive
 from dkoop_ros.errors import InputError
 from dkoop_ros.forecast.polytopes import Forecast, Kind, Polytopes
 from dkoop_ros.geometry import octagons
 from dkoop_ros.geometry.frames import Frames, MissingTransformError, StaleTransformError
-from dkoop_ros.geometry.octagons import Octagons
-from dkoop_ros.sensing.scan import PlacedScan
 from dkoop_ros.settings import MAX_COORDINATE, Settings
 
 BLOCKED_AFTER = 10.0  # seconds without headway
@@ -38,32 +38,7 @@ INFLUENCE = 5.5  # m: the most by which the MPC inflates a polytope and sweeps i
 THREAT = 0.03  # slack that a standing robot would take from passers-by, at which it makes way
 TRAILING = 0.4  # m/s by which a slow base may trail the commands
 SPIN_TIME, SLOWEST_SPIN = 0.4, 0.3  # s in which a turn on the spot would end, and its least rad/s
-OPEN_GROUND = 60.0  # m around the robot and its goal that a robot with a scan may plan over
 CREEP_TIME = 1.0  # s of the plan that decide whether a speed below the base's least is rounded up
-
-
-class Status(Enum):
-    IDLE = "idle"
-    DRIVING = "driving"
-    ARRIVED = "arrived"
-    BLOCKED = "blocked"
-    UNREACHABLE = "unreachable"
-    UNSEEN_GROUND = "unseen_ground"
-    STALE_FORECAST = "stale_forecast"
-    STALE_ODOMETRY = "stale_odometry"
-    WRONG_FRAME = "wrong_frame"
-    STALE_TRANSFORM = "stale_transform"
-    SOLVER_FAILED = "solver_failed"
-    DRIVING_BY_SCAN = "driving_by_scan"
-    DRIVING_WITHOUT_SCAN = "driving_without_scan"
-    OBSTRUCTED = "obstructed"
-    STALE_SCAN = "stale_scan"
-    BAD_SCAN = "bad_scan"
-
-
-UNDER_WAY = {Status.DRIVING, Status.DRIVING_BY_SCAN, Status.DRIVING_WITHOUT_SCAN, Status.OBSTRUCTED}
-FAULTS = {Status.STALE_FORECAST, Status.STALE_ODOMETRY, Status.WRONG_FRAME, Status.STALE_TRANSFORM}
-FAULTS |= {Status.STALE_SCAN, Status.BAD_SCAN}
 
 
 @dataclass(frozen=True)
@@ -87,16 +62,15 @@ class Controller:
     ) -> None:
         self._settings, self._planner = settings, planner(settings)
         self._frames = frames or Frames(settings)
-        self._plan_times = settings.control.times
+        self._plan_times, self._stopping = settings.control.times, Stopping(settings)
         self.mission: Mission | None = None
         self.reset()
 
     def reset(self) -> None:
         """Forget all but the goal, as when time jumps back."""
         self.forecast: Forecast | None = None
-        self._obstacles: Forecast | None = None  # the same in the odometry's frame, less the robot
-        self._above = octagons.NONE  # the ground that the UAVs see, in that frame
-        self._planned_with_scan, self._forecast_overdue = False, -np.inf
+        self._obstacles: Obstacles | None = None
+        self._forecast_overdue = -np.inf
         self.lookout = Lookout(self._settings, self._frames)
         self.odometer, self._lag = Odometer(self._settings), Lag(self._settings)
         self._last, self._last_time = Command(0.0, 0.0, Status.IDLE), -np.inf
@@ -149,12 +123,14 @@ class Controller:
             self.mission.pause()
         before = self._speed(now)
         v = omega = 0.0
+        held = False  # by its sight, at a standstill
         if solution:
             plan, times = solution.plan, self._plan_times
             v = float(np.interp(period, times, plan.speed))
             omega = float(np.interp(period, times, plan.heading) - plan.heading[0]) / period
-        if solution and (scan := self._scan(now)):
-            (v, omega), obstructed = self._checked(scan, self._state(now), Twist(v, omega))
+        if solution and (sight := self._sight(now)):
+            (v, omega), obstructed = sight.checked(Twist(v, omega), robot.min_speed)
+            held = not v
             status = Status.OBSTRUCTED if obstructed and status in UNDER_WAY else status
         if not solution and abs(self._last.v) < abs(before):
             before = self._last.v  # braking never raises the command
@@ -162,9 +138,9 @@ class Controller:
         age = np.inf if odometer.twist_is_wrong else now - odometer.stamp
         v, omega = self._lag.command(odometer.state.twist, age, before, legal.twist, bool(solution))
         if status in (Status.BAD_SCAN, Status.DRIVING_WITHOUT_SCAN):
-            cause = self.lookout.refusal(now) or "the scan has stopped"
+            cause = self.lookout.trouble(now)
         self._last, self._last_time = Command(v, omega, status, solution, cause), now
-        return replace(self._last, v=self._obeyed(v, solution))
+        return replace(self._last, v=self._obeyed(v, None if held else solution))
 
     def _decide(self, now: float) -> tuple[Status, Solution | None]:
         mission, odometry, forecast = self.mission, self.odometer, self.forecast
@@ -173,10 +149,7 @@ class Controller:
             return Status.ARRIVED if mission else Status.IDLE, None
         if now > odometry.overdue:
             return Status.STALE_ODOMETRY, None
-        scan = self._scan(now)
-        scan_fault = None
-        if self._settings.scan.enabled and not scan:
-            scan_fault = Status.BAD_SCAN if self.lookout.refusal(now) else Status.STALE_SCAN
+        scan_fault = self.lookout.fault(now)
         if not forecast or now > min(
             self._forecast_overdue, forecast.stamp + control.max_forecast_age
         ):
@@ -192,15 +165,21 @@ class Controller:
             mission.arrived = True
         if mission.arrived and not control.step_aside:
             return Status.ARRIVED, None
-        forecast = self._to_plan_on(forecast, now, state, mission, bool(scan))
-        watched = sees(self._above, state.position[None])[0]
-        if not watched and not scan:
+        if not self._obstacles or self._obstacles.fenced.frame_id != odometry.frame_id:
+            self._obstacles = Obstacles(
+                forecast, self._frames, odometry.frame_id, now, state, robot
+            )
+        forecast, sight = self._obstacles.fenced, self._sight(now)
+        watched = sees(forecast.seen, state.position[None])[0]
+        if sight:
+            forecast = self._obstacles.unfenced(state.position, mission.goal)
+        elif not watched:
             return scan_fault or Status.UNSEEN_GROUND, None
 
         route = mission.route(now, state.position, forecast)
         reach = robot.top_speed * self._plan_times[-1] + robot.radius + control.margin + INFLUENCE
         obstacles = forecast.near(state.position, reach).at(now + self._plan_times[1:])
-        limits = self._limits(scan, state) if scan else UNLIMITED
+        limits = sight.limits() if sight else UNLIMITED
         status, solution = self._steer(now, state, mission, route, obstacles, limits)
         if status is Status.DRIVING and scan_fault:
             status = Status.DRIVING_WITHOUT_SCAN
@@ -208,47 +187,17 @@ class Controller:
             status = Status.DRIVING_BY_SCAN
         return status, solution
 
-    def _scan(self, now: float) -> PlacedScan | None:
-        scan = self.lookout.scan(now)
-        return scan if scan and scan.frame_id == self.odometer.frame_id else None
+    def _sight(self, now: float) -> Sight | None:
+        if not (scan := self.lookout.scan(now)):
+            return None
+        above = self._obstacles.fenced.seen if self._obstacles else octagons.NONE
+        return Sight(scan, above, self._state(now), self._stopping)
 
     def _state(self, now: float) -> State:
         """The newest odometry, carried on to the present."""
         state, seconds = self.odometer.state, max(now - self.odometer.stamp, 0.0)
         state = drive(state, state.v, state.omega, seconds, self._settings.robot)
         return replace(state, v=self._speed(now))
-
-    def _to_plan_on(
-        self, forecast: Forecast, now: float, state: State, mission: Mission, with_scan: bool
-    ) -> Forecast:
-        """In the odometry's frame, less the robot. With a scan, unobserved space is no bar."""
-        kept = self._obstacles
-        if kept and (kept.frame_id, self._planned_with_scan) == (self.odometer.frame_id, with_scan):
-            return kept
-        forecast = self._without_robot(self._as_odometry_has_it(forecast), now, state)
-        self._above, self._planned_with_scan = forecast.seen, with_scan
-        if with_scan:
-            side = 2 * (OPEN_GROUND + float(length(mission.goal - state.position)))
-            forecast = forecast.unfenced(Octagons.boxes(state.position, 0.0, side, side))
-        self._obstacles = forecast
-        return forecast
-
-    def _limits(self, scan: PlacedScan, state: State) -> SpeedLimits:
-        """For the planner, so that it counts on no speed that `_checked` would take away."""
-        lookout, above = self.lookout, self._above
-        forward = min(
-            lookout.wary_speed(scan, above, state), lookout.range_speed(scan, above, state)
-        )
-        return SpeedLimits(forward, lookout.sighted_speed(scan, above, state, Twist(-1.0, 0.0)))
-
-    def _checked(self, scan: PlacedScan, state: State, twist: Twist) -> tuple[Twist, bool]:
-        """No faster than sight and the returns allow; and whether a return is what slows it."""
-        safe = self.lookout.safe_speed(scan, state, twist)
-        limit = min(safe, self.lookout.sighted_speed(scan, self._above, state, twist))
-        if limit >= max(abs(twist.v), self._settings.robot.min_speed):
-            return twist, False
-        limit *= limit >= self._settings.robot.min_speed
-        return Twist(math.copysign(limit, twist.v), twist.omega), safe < abs(twist.v)
 
     def _place(self, mission: Mission, forecast: Forecast) -> None:
         """Bring the goal into the odometry's frame. Raises if it, or the forecast, cannot be."""
@@ -259,10 +208,6 @@ class Controller:
             mission.pin(ground, frames.transform(ground, own, mission.stamp or stamp))
             own = ground
         mission.place(frames.transform(here, own, stamp))
-
-    def _as_odometry_has_it(self, forecast: Forecast) -> Forecast:
-        here = self.odometer.frame_id
-        return forecast.moved(self._frames.transform(here, forecast.frame_id, forecast.stamp), here)
 
     def _spin(self, state: State, turn: float) -> Solution:
         """Stop, and turn on the spot."""
@@ -332,16 +277,6 @@ class Controller:
         if now <= odometry.overdue:
             speed = min(max(speed, odometry.state.v - TRAILING), odometry.state.v + TRAILING)
         return min(max(speed, -robot.max_reverse), robot.max_speed)
-
-    def _without_robot(self, forecast: Forecast, now: float, state: State) -> Forecast:
-        """If the robot shows in the grids, the blob under its centre is no obstacle."""
-        robot, polytopes = self._settings.robot, forecast.polytopes
-        if not robot.visible:
-            return forecast
-        then = state.position - state.v * as_xy(np.exp(1j * state.theta)) * (now - forecast.stamp)
-        apart = length(polytopes.centre[0] - then)
-        others = (apart > robot.radius) | (polytopes.kind > Kind.STANDING)
-        return replace(forecast, polytopes=polytopes[others])
 
     def _shifted_plan(self, now: float) -> Plan | None:
         if not self._last.solution:

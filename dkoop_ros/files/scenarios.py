@@ -65,7 +65,9 @@ def _scene(name: str, content: Any, seed: int) -> Scene:
     area = _numbers("area", content["area"], 4)
     if (area[2:] <= area[:2]).any():
         raise InputError("area must be [x_min, y_min, x_max, y_max], with each max above its min")
-    patrols = [_patrol(*item) for item in _items(content, "people", ["path"], ["speed", "lead"])]
+    walkers = list(_items(content, "people", ["path"], ["speed", "lead"]))
+    patrols = [_patrol(*item) for item in walkers]
+    hidden = tuple(number for number, item in enumerate(walkers) if _hidden(*item))
     crowd = _block("wanderers", content.get("wanderers", {"count": 0}), ["count"], ["speed"])
     count = Rule(int, low=0, high=10_000).check("wanderers.count", crowd["count"])
     orbits = wanderers(area, count, _SPEED.check("wanderers.speed", crowd.get("speed", 1)), seed)
@@ -76,11 +78,14 @@ def _scene(name: str, content: Any, seed: int) -> Scene:
         width = _SIZE.check(f"{place}.width", wall.get("width", 0.2))
         for a, b in zip(path[:-1], path[1:], strict=True) if len(path) > 1 else [(path[0],) * 2]:
             middle = Patrol((a + b)[None] / 2)
-            boxes.append(Box(middle, math.dist(a, b) + width, width, _bearing(b - a)))
+            boxes.append(
+                Box(middle, math.dist(a, b) + width, width, _bearing(b - a), _hidden(place, wall))
+            )
     for place, car in _items(content, "vehicles", ["path", "length", "width"], ["speed", "lead"]):
         patrol = _patrol(place, car)
         length, width = (_SIZE.check(f"{place}.{key}", car[key]) for key in ("length", "width"))
-        boxes.append(Box(patrol, length, width, _bearing(patrol.path[-1] - patrol.path[0])))
+        angle = _bearing(patrol.path[-1] - patrol.path[0])
+        boxes.append(Box(patrol, length, width, angle, _hidden(place, car)))
 
     numbers = {k: rule.check(k, content[k]) for k, rule in _NUMBERS.items() if k in content}
     start, goal = (_numbers(key, content[key], 2) for key in ("start", "goal"))
@@ -89,7 +94,9 @@ def _scene(name: str, content: Any, seed: int) -> Scene:
         **{key: RULES[f"world.{key}"].check(f"detector.{key}", given[key]) for key in given}
     )
     people = Scripted(tuple(patrols), orbits)
-    return Scene(name, area, people, start, goal, boxes=tuple(boxes), errors=errors, **numbers)
+    return Scene(
+        name, area, people, start, goal, boxes=tuple(boxes), errors=errors, hidden=hidden, **numbers
+    )
 
 
 def _block(place: str, block: Any, needed: list[str], optional: list[str]) -> dict[str, Any]:
@@ -112,7 +119,11 @@ def _items(
     if not isinstance(items, list):
         raise InputError(f"{key} must be a list")
     for i, item in enumerate(items):
-        yield f"{key}[{i}]", _block(f"{key}[{i}]", item, needed, optional)
+        yield f"{key}[{i}]", _block(f"{key}[{i}]", item, needed, [*optional, "hidden"])
+
+
+def _hidden(place: str, item: Mapping[str, Any]) -> bool:
+    return bool(Rule(bool).check(f"{place}.hidden", item.get("hidden", False)))
 
 
 def _patrol(place: str, item: Mapping[str, Any]) -> Patrol:

@@ -144,7 +144,9 @@ class Predictor:
         self._awaited = {share.sender for share in live}
         if scan:
             self._walls = self.lifting.see(scan, self._transforms.get(scan.frame_id, IDENTITY))
-        stamp = scan.stamp if scan and self.scanning else max(s.stamp for s in [*fresh, *live])
+        stamp = scan.stamp if scan else -np.inf
+        if not self.scanning:
+            stamp = max([stamp, *(share.stamp for share in live)])
         settings = self._settings.forecast
         times = settings.step * np.arange(settings.horizon + 1)
         if (views := [share.seen for share in live]) != self._views:

@@ -95,6 +95,11 @@ class Frames:
                 frame = link.parent
         return frame
 
+    def joins(self, target: str, source: str, stamp: float) -> bool:
+        """Whether any chain of transforms leads from one frame to the other."""
+        above = dict(self._chain(target, stamp))
+        return not source or any(name in above for name, _ in self._chain(source, stamp))
+
     def awaits(self, frame: str, stamp: float) -> bool:
         """Whether the transform to its ground frame at this time may be still on its way."""
         links = self._path(self.ground(frame, stamp), frame, stamp)[1]

@@ -13,8 +13,9 @@ from rclpy.callback_groups import ReentrantCallbackGroup
 from rclpy.duration import Duration
 from rclpy.task import Future
 
-from dkoop_ros.control.controller import Command, Controller, Status
+from dkoop_ros.control.controller import Command, Controller
 from dkoop_ros.control.mission import Mission
+from dkoop_ros.control.status import Status
 from dkoop_ros.errors import InputError
 from dkoop_ros.nodes import compose
 from dkoop_ros.nodes.base import StackNode
@@ -30,6 +31,8 @@ ERRORS = {
     Status.SOLVER_FAILED: "NO_VALID_CONTROL",
     Status.STALE_FORECAST: "CONTROLLER_TIMED_OUT",
     Status.STALE_ODOMETRY: "CONTROLLER_TIMED_OUT",
+    Status.STALE_SCAN: "CONTROLLER_TIMED_OUT",
+    Status.BAD_SCAN: "CONTROLLER_TIMED_OUT",
     Status.WRONG_FRAME: "TF_ERROR",
     Status.STALE_TRANSFORM: "TF_ERROR",
 }

@@ -8,7 +8,7 @@ import numpy as np
 from builtin_interfaces.msg import Time
 from geometry_msgs.msg import Point, Pose, PoseStamped, Quaternion, TransformStamped, Twist
 from nav_msgs.msg import OccupancyGrid, Odometry, Path
-from sensor_msgs.msg import PointCloud2, PointField
+from sensor_msgs.msg import LaserScan, PointCloud2, PointField
 from std_msgs.msg import ColorRGBA, Float64MultiArray, Header, MultiArrayDimension
 from visualization_msgs.msg import Marker, MarkerArray
 
@@ -20,8 +20,9 @@ from dkoop_ros.forecast.polytopes import EMPTY, MOVABLE, Forecast, Kind
 from dkoop_ros.geometry.grid import Grid
 from dkoop_ros.geometry.octagons import Octagons
 from dkoop_ros.models.lifting import Share
+from dkoop_ros.sensing.scan import Scan
+from dkoop_ros.sim.laser import ROBOT
 
-ROBOT = "base_link"  # its frame
 _FIELD_TYPES = {"<f8": PointField.FLOAT64, "<f4": PointField.FLOAT32, "<u2": PointField.UINT16}
 _FIELDS = [
     PointField(
@@ -51,10 +52,19 @@ def twist(v: float, omega: float) -> Twist:
     return message
 
 
-def odometry(state: State, stamp: float, frame_id: str) -> Odometry:
-    message = Odometry(header=header(stamp, frame_id), child_frame_id=ROBOT)
+def odometry(state: State, stamp: float, frame_id: str, child: str = ROBOT) -> Odometry:
+    message = Odometry(header=header(stamp, frame_id), child_frame_id=child)
     message.pose.pose = pose(state.x, state.y, state.theta)
     message.twist.twist = twist(state.v, state.omega)
+    return message
+
+
+def scan(source: Scan) -> LaserScan:
+    message = LaserScan(header=header(source.stamp, source.frame_id))
+    for name in ("angle_min", "angle_increment", "time_increment", "range_min", "range_max"):
+        setattr(message, name, float(getattr(source, name)))
+    message.angle_max = float(source.angles[-1])
+    message.ranges = array.array("f", source.ranges.astype(np.float32).tobytes())
     return message
 
 

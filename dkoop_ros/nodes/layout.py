@@ -39,6 +39,7 @@ POLYTOPES = Topic("polytopes", "sensor_msgs/msg/PointCloud2", depth=2)
 MARKERS = Topic("forecast/markers", "visualization_msgs/msg/MarkerArray")
 DENSITY = Topic("forecast/density", "nav_msgs/msg/OccupancyGrid")
 ODOM = Topic("odom", "nav_msgs/msg/Odometry", depth=20)
+SCAN = Topic("scan", "sensor_msgs/msg/LaserScan", depth=2)
 GOAL = Topic("goal_pose", "geometry_msgs/msg/PoseStamped")
 ROUTE = Topic("route", "nav_msgs/msg/Path")
 PLAN = Topic("plan", "nav_msgs/msg/Path")
@@ -73,15 +74,20 @@ def cmd_vel(settings: Settings) -> Topic:
 
 def grid_topics(settings: Settings) -> list[Topic]:
     """Where the UAVs' grids are: one topic each, or one for all to split."""
-    return [GRID] if settings.fleet.split else [GRID.of(i) for i in range(settings.uavs)]
+    return (
+        [GRID]
+        if settings.fleet.split and settings.uavs
+        else [GRID.of(i) for i in range(settings.uavs)]
+    )
 
 
 def fleet_for(topics: Sequence[str], uavs: object = None) -> dict[str, Any]:
     """The settings that give each of these grid topics a UAV, or split a single one among many."""
-    count = RULES["uavs"].check("uavs", uavs) if uavs else len(topics)
+    given = uavs not in (None, "")
+    count = RULES["uavs"].check("uavs", uavs) if given else len(topics)
     if not topics:
-        return {"uavs": count} if count else {}
-    if len(topics) not in (1, count):
+        return {"uavs": count} if given else {}
+    if not count or len(topics) not in (1, count):
         raise InputError(
             f"{len(topics)} grid topics do not fit {count} UAVs: only one can be split"
         )
@@ -147,6 +153,17 @@ def stack(settings: Settings, sim_time: bool, grids: Sequence[str] = ()) -> list
     return [*forecasters(settings, sim_time, grids), mpc]
 
 
+def on_robot(specs: Sequence[NodeSpec], topics: Mapping[str, str]) -> list[NodeSpec]:
+    """The same nodes, where those that read the robot's own topics find them by these names."""
+    renamed = tuple((name, topic) for name, topic in topics.items() if topic != name)
+    return [
+        replace(spec, remappings=(*spec.remappings, *renamed))
+        if spec.executable in ("predictor", "mpc", "world")
+        else spec
+        for spec in specs
+    ]
+
+
 def beside_nav2(
     specs: Sequence[NodeSpec], actions: str, topics: Mapping[str, str]
 ) -> list[NodeSpec]:
@@ -172,7 +189,7 @@ def simulation(settings: Settings, scene: Mapping[str, Any]) -> list[NodeSpec]:
     """The stack and a world. `scene` holds the world's own parameters; a video brings a camera."""
     world = {**_parameters(settings, True), **scene, "wait_for_stack": True}
     specs = [*stack(settings, True), NodeSpec("world", "world", world)]
-    if "video" in scene:
+    if "video" in scene and settings.uavs:
         specs += cameras(settings, True, [COMPRESSED.name], [scene["homography"]])
     return specs
 

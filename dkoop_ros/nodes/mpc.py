@@ -12,8 +12,9 @@ from rclpy.duration import Duration
 from std_msgs.msg import String
 
 from dkoop_ros.bags import messages
-from dkoop_ros.control.controller import Command, Controller, Status
+from dkoop_ros.control.controller import Command, Controller
 from dkoop_ros.control.planner import Solution
+from dkoop_ros.control.status import Status
 from dkoop_ros.errors import InputError
 from dkoop_ros.nodes import compose, layout, parameters, tf, wiring
 from dkoop_ros.nodes.base import HOUSEKEEPING, StackNode
@@ -29,12 +30,21 @@ PARAMETERS = {
     "action_patience": (5.0, Rule(float, "Seconds of trouble after which an action fails", 0, 1e6)),
 }
 ZEROS = 1.0  # seconds for which a robot with nowhere to go is told to stand, before silence
+# With a scan, each forecast prompts a command, and the timer only stands in for one that is late.
+SOONEST, LATEST = 0.45, 1.5  # control periods after such a command
 AT_EASE = (Status.IDLE, Status.ARRIVED)
 
 
 class MpcNode(StackNode):
     def __init__(self, **options: Any) -> None:
-        groups = ("enable_stamped_cmd_vel", "transform_tolerance", "robot", "control")
+        groups = (
+            "enable_stamped_cmd_vel",
+            "transform_tolerance",
+            "uavs",
+            "scan",
+            "robot",
+            "control",
+        )
         super().__init__("mpc", groups, PARAMETERS, ["goal"], **options)
         self.controller, self._tf = Controller(self.settings, self.frames), tf.Listener(self)
         self._set_goal(self.values["goal"])
@@ -47,6 +57,8 @@ class MpcNode(StackNode):
         self._status.publish(String(data=self._command.status.value))
         self.listen(layout.POLYTOPES, self._expect)
         self._odom = self.follow(layout.ODOM, self._locate)
+        if self.settings.scan.enabled:
+            self._scan = self.follow(layout.SCAN, self._see)
         self.follow(layout.GOAL, lambda goal: self._go([goal], goal.header))
         self.follow(layout.ROUTE, self._route)
         self._actions: Actions | None = None
@@ -55,7 +67,10 @@ class MpcNode(StackNode):
 
             patience = self.values["action_patience"]
             self._actions = actions.Actions(self, names, self.controller, self._go, patience)
-        self.create_timer(self.settings.control.period, self.guarded("control", self._tick))
+        self._timer = self.create_timer(
+            self.settings.control.period, self.guarded("control", self._tick)
+        )
+        self._ticked = self._prompted = -math.inf  # the last command, and the last for a forecast
 
     @property
     def silent(self) -> bool:
@@ -81,6 +96,9 @@ class MpcNode(StackNode):
             "slack": solution.slack if solution else 0.0,
         }
         troubles = [] if status in (*AT_EASE, Status.DRIVING) else [self._describe()]
+        scan_trouble = self.controller.lookout.trouble(self.now())
+        if scan_trouble and scan_trouble != self._command.cause:
+            troubles.append(f"{self._scan}: {scan_trouble}")
         if self.controller.odometer.twist_is_wrong:
             troubles.append(self._wrong_twist)
         return "; ".join(troubles), figures
@@ -127,7 +145,21 @@ class MpcNode(StackNode):
     def _expect(self, cloud: Any) -> None:
         forecast = messages.read_forecast(cloud)
         self.check_stamp(forecast.stamp, "the forecast")
-        self.controller.expect(self.now(), forecast)
+        now, period = self.now(), self.settings.control.period
+        self.controller.expect(now, forecast)
+        if self.controller.lookout.scan(now) and not 0 <= now - self._prompted < SOONEST * period:
+            self._prompted = now
+            self._tick(wait=LATEST)
+
+    def _see(self, message: Any) -> None:
+        now, lookout = self.now(), self.controller.lookout
+        try:
+            scan = messages.read_scan(message, now)
+            self.check_stamp(scan.stamp, self._scan)
+        except InputError as error:
+            lookout.refuse(now, error)
+            raise
+        lookout.see(now, scan)
 
     def _locate(self, odometry: Any) -> None:
         now, header, odometer = self.now(), odometry.header, self.controller.odometer
@@ -136,16 +168,19 @@ class MpcNode(StackNode):
             self.input(self._odom).note_delay(now - stamp)
             was_wrong = odometer.twist_is_wrong
             self.controller.locate(now, messages.read_state(odometry), stamp, frame_id)
+            if self.settings.scan.enabled:
+                self.controller.lookout.locate(messages.read_odometry(odometry, now))
             if odometer.twist_is_wrong and not was_wrong:
                 self.get_logger().warning(self._wrong_twist)
 
-    def _tick(self) -> None:
+    def _tick(self, wait: float = 1.0) -> None:
+        """Send a command. The timer sends the next, `wait` control periods on."""
         now, before, started = self.now(), self._command, time.perf_counter()
         self._command = Command(0.0, 0.0, Status.SOLVER_FAILED)  # stands if the next line raises
         try:
             if self._actions:
                 self._actions.before_command()
-            self._command = self.controller.command(now)
+            self._command = self.controller.command(now, self._pace(now, wait))
         finally:
             command, self._seconds = self._command, time.perf_counter() - started
             resting = command.status in AT_EASE and not command.v and not command.omega
@@ -159,6 +194,16 @@ class MpcNode(StackNode):
                 self._actions.after_command(now, command, self._describe())
         if (command.solution or before.solution) and self._plan.get_subscription_count():
             self._show_plan(now, command.solution)
+
+    def _pace(self, now: float, wait: float) -> float | None:
+        """With a scan: set the timer, and return the seconds that this command is for."""
+        if not self.settings.scan.enabled:
+            return None
+        period, elapsed, self._ticked = self.settings.control.period, now - self._ticked, now
+        if wait > 1 or self._timer.timer_period_ns != round(1e9 * period):
+            self._timer.timer_period_ns = round(1e9 * wait * period)
+            self._timer.reset()
+        return min(max(elapsed, 1e-3), LATEST * period)
 
     def _show_plan(self, now: float, solution: Solution | None) -> None:
         frame_id, forecast = self.controller.odometer.frame_id, self.controller.forecast

@@ -15,6 +15,7 @@ from dkoop_ros.nodes.base import StackNode
 from dkoop_ros.nodes.saving import Saver
 from dkoop_ros.settings import MAX_UAVS, Rule
 
+NO_SCAN = 0.6  # s without one, after which it says so
 PARAMETERS = {
     "listen_to": ((), Rule(tuple, "The UAVs of its region; empty is all", 0, MAX_UAVS - 1)),
 }
@@ -22,7 +23,7 @@ PARAMETERS = {
 
 class PredictorNode(StackNode):
     def __init__(self, **options: Any) -> None:
-        groups = ("uavs", "frame_id", "transform_tolerance", "learner", "forecast")
+        groups = ("uavs", "frame_id", "transform_tolerance", "scan", "learner", "forecast")
         super().__init__("predictor", groups, PARAMETERS, **options)
         region = [Rule(int, low=0).check("each of listen_to", i) for i in self.values["listen_to"]]
         start = load_model(self.settings).get(predictor_name(region))
@@ -36,6 +37,10 @@ class PredictorNode(StackNode):
         self._stamp, self._seconds = -math.inf, 0.0
         for index in self.predictor.uavs:
             self.listen(layout.SHARE.of(index), partial(self._receive, index))
+        self._scanned = -math.inf
+        if self.settings.scan.enabled:
+            self._scan = self.follow(layout.SCAN, self._see)
+            self.follow(layout.ODOM, self._locate)
 
     def reset(self) -> None:
         self.predictor.reset()
@@ -51,6 +56,10 @@ class PredictorNode(StackNode):
             "uavs_heard": heard,
             "forecast_time_ms": 1e3 * self._seconds,
         }
+        if self.settings.scan.enabled:
+            figures["scan_age"] = self.now() - self._scanned
+            if not 0 <= figures["scan_age"] < NO_SCAN and not self.complaining:
+                return f"no scan is coming on {self._scan}", figures
         if heard < len(self.predictor.uavs) and not self.complaining:  # what was dropped says more
             return "a UAV is silent", figures
         if misfits := self.predictor.misfits:
@@ -65,6 +74,16 @@ class PredictorNode(StackNode):
             self._publish()
         elif self._gather.is_canceled():
             self._gather.reset()
+
+    def _locate(self, message: Any) -> None:
+        self.predictor.locate(messages.read_odometry(message, self.now()))
+
+    def _see(self, message: Any) -> None:
+        scan = messages.read_scan(message, self.now())
+        self.check_stamp(scan.stamp, self._scan)
+        self.predictor.see(scan)
+        self._scanned = self.now()
+        self._publish()
 
     def _publish(self) -> None:
         self._gather.cancel()

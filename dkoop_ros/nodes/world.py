@@ -1,4 +1,4 @@
-"""The simulated world's node: the robot, the UAVs' cameras and the clock."""
+"""The simulated world's node: the robot and its scan, the UAVs' cameras and the clock."""
 
 import math
 from typing import TYPE_CHECKING, Any
@@ -12,6 +12,7 @@ from dkoop_ros.files.scenarios import load_scene
 from dkoop_ros.geometry.grid import Grid
 from dkoop_ros.nodes import compose, layout, tf, wiring
 from dkoop_ros.nodes.base import StackNode
+from dkoop_ros.sensing.scan import Scan
 from dkoop_ros.settings import Rule
 from dkoop_ros.sim.world import TICK, World
 
@@ -47,20 +48,21 @@ SETTLING = 0.75  # real seconds for the other nodes to find each other too
 
 class WorldNode(StackNode):
     def __init__(self, **options: Any) -> None:
-        groups = ("uavs", "frame_id", "enable_stamped_cmd_vel", "fleet", "robot", "world")
+        groups = ("uavs", "frame_id", "enable_stamped_cmd_vel", "scan", "fleet", "robot", "world")
         super().__init__("world", groups, PARAMETERS, **options)
         settings = self.settings
         source = {name: self.values[name] for name in SCENE}
         scene = load_scene(**source, seed=settings.world.seed, camera=settings.camera)
         self.world = World(scene, settings)
         if not self.values["watchers"]:  # who would have said so
-            for fault in scene.misplaced():
+            for fault in [] if settings.scan.enabled else scene.misplaced():
                 self.get_logger().warning(fault)
         self._clock_out = wiring.publisher(self, layout.CLOCK)
         self._odom, self._goal = (wiring.publisher(self, t) for t in (layout.ODOM, layout.GOAL))
+        self._scan = wiring.publisher(self, layout.SCAN) if settings.scan.enabled else None
         self._broadcast = tf.broadcaster(self)
         self._projector: Projector | None = None
-        if footage := footage_of(scene):
+        if settings.uavs and (footage := footage_of(scene)):
             from dkoop_ros.nodes import projector
 
             self._projector = projector.Projector(self, footage.film, self.world)
@@ -87,6 +89,8 @@ class WorldNode(StackNode):
         if watchers := self.values["watchers"]:  # a replay needs every frame that the UAVs saw
             watched = [self._odom] if self._projector else [self._odom, *self._frames]
             listening &= all(p.get_subscription_count() > watchers for p in watched)
+        if self._scan:  # the predictor and the MPC
+            listening &= self._scan.get_subscription_count() >= 2 + watchers
         return listening and all(self.count_publishers(topic.name) for topic in outputs)
 
     def _tick(self) -> None:
@@ -103,10 +107,16 @@ class WorldNode(StackNode):
             self._goal.publish(PoseStamped(header=head, pose=compose.pose(*world.scene.goal)))
         self._odom.publish(compose.odometry(world.state, world.stamp, frame_id))
         self._clock_out.publish(Clock(clock=compose.time(world.stamp)))
+        if self._scan and (scan := world.scan()):
+            self.publish_scan(scan)
         if self._projector:
             self._projector.show()
         elif grids := world.frame():
             self.publish_grids(grids)
+
+    def publish_scan(self, scan: Scan) -> None:
+        assert self._scan
+        self._scan.publish(compose.scan(scan))
 
     def publish_grids(self, grids: list[Grid]) -> None:
         for publisher, grid in zip(self._frames, grids, strict=False):

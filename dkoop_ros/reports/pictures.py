@@ -21,6 +21,7 @@ THREATS, THREAT_RANGE = 3, 2.0  # the most obstacles whose polytopes are, and th
 _TINTS = np.array([(236, 243, 252), (250, 245, 232), (235, 248, 238), (247, 238, 249)])
 _INK, _UNOBSERVED = (29, 36, 51), (200, 203, 210)
 _ORANGE, _BLUE, _GREEN = (226, 88, 24), (24, 98, 226), (22, 148, 84)
+_TEAL, _SCANNED = (0, 120, 138), (150, 235, 245, 70)
 _SHADES = 51  # of each tint in the palette
 
 ToPixels = Callable[[Array], list[float]]  # from (n, 2) metres to x, y, x, y and so on
@@ -98,6 +99,10 @@ def draw(
         if len(points := pixels(corners)) > 4:
             pen.polygon(points, fill, outline)
 
+    if scan := snapshot.scan:
+        polygon(scan.outline, _SCANNED, _SCANNED)
+        for x, y in np.reshape(pixels(scan.returns), (-1, 2)).tolist():
+            pen.rectangle((x - 1, y - 1, x + 1, y + 1), _TEAL)
     if forecast := snapshot.forecast:
         moving = forecast.polytopes.only(*MOVABLE)
         for path, present in zip(moving.centre.swapaxes(0, 1), moving.present.T, strict=True):

@@ -4,13 +4,13 @@
   const $ = id => document.getElementById(id);
   const COLOURS = {
     ink: "#1d2433", rule: "#d5d9e2", unobserved: "#c8cbd2", forecast: "#e25818", robot: "#1862e2",
-    track: "#169454", truth: "#7a2fc4", collision: "#d11a2a",
+    track: "#169454", truth: "#7a2fc4", collision: "#d11a2a", scan: "#00788a",
   };
-  const STATUSES = { driving: "#bcd4fa", arrived: "#b5e3c8", idle: "#e4e6eb" };
+  const STATUSES = { driving: "#bcd4fa", arrived: "#b5e3c8", idle: "#e4e6eb", driving_by_scan: "#b3e0e6" };
   const TROUBLE = "#f5b78f";
   const MARGIN = { left: 58, right: 12, top: 10, bottom: 38 };  // pixels around the ground
   const STRIP = 74, STRIP_GAP = 24, STATUS_STRIP = 20;  // pixels of one plot, and above each
-  const CLOSE_UP = 10;  // metres across the view that follows the robot
+  const CLOSE_UP = run.samples ? 10 : 16;  // metres across the view that follows the robot
   const [begin, end] = run.span, samples = run.samples;
   const [x0, y0, x1, y1] = run.area;
   let time = begin, playing = false;
@@ -60,9 +60,10 @@
   }
 
   function drawGround() {
-    const k = samples && newest(samples.time, time), robot = samples?.place[k];
+    const k = samples && newest(samples.time, time), moment = run.moments[newest(moments, time)];
+    const robot = samples?.place[k] ?? moment.scan?.origin;
     const pad = 0.5, half = CLOSE_UP / 2;
-    const [left, bottom, right, top] = on("follow")
+    const [left, bottom, right, top] = on("follow") && robot
       ? [robot[0] - half, robot[1] - half, robot[0] + half, robot[1] + half]
       : [x0 - pad, y0 - pad, x1 + pad, y1 + pad];
     const scaleFor = width => Math.min(
@@ -89,13 +90,19 @@
     pen.beginPath();
     pen.rect(...box);
     pen.clip();
-    pen.fillStyle = on("grids") ? COLOURS.unobserved : "#f7f8fa";
+    pen.fillStyle = on("grids") || on("scan") ? COLOURS.unobserved : "#f7f8fa";
     pen.fill();
 
-    const moment = run.moments[newest(moments, time)], forecast = run.forecasts[moment.forecast];
+    const forecast = run.forecasts[moment.forecast];
     const picture = pictures[moment.picture];
     pen.imageSmoothingEnabled = false;
     if (on("grids") && picture?.complete) pen.drawImage(picture, ...at([x0, y1]), (x1 - x0) * scale, (y1 - y0) * scale);
+    if (moment.scan && on("scan")) {
+      pen.beginPath();
+      moment.scan.outline.forEach(point => pen.lineTo(...at(point)));
+      pen.fillStyle = on("grids") ? "#40c8d828" : "#e6f7f9";
+      pen.fill();
+    }
     for (const x of ticks(left, right, Math.max(box[2] / 70, 2))) path([[x, bottom], [x, top]], "#1d243314");
     for (const y of ticks(bottom, top, Math.max(box[3] / 60, 2))) path([[left, y], [right, y]], "#1d243314");
     if (forecast && on("forecast")) {
@@ -111,6 +118,11 @@
           outline(corners, COLOURS.forecast + ["ff", "90", "50"][step], step ? 1 : 1.5));
       }
     });
+    if (moment.scan && on("scan")) {
+      pen.fillStyle = COLOURS.scan;
+      moment.scan.returns.map(at).forEach(([x, y]) => pen.fillRect(x - 1.2, y - 1.2, 2.4, 2.4));
+      if (!samples) circle(robot, 0.15, COLOURS.robot, true);
+    }
     if (on("truth")) {
       run.boxes.forEach(each => {
         const place = placeAt(each, time);

@@ -14,13 +14,17 @@ from dkoop_ros.forecast.polytopes import MOVABLE, Forecast, Kind
 from dkoop_ros.geometry.octagons import Octagons
 from dkoop_ros.reports.pictures import Ground, shown_steps, threats
 from dkoop_ros.reports.report import Report, data_uri
+from dkoop_ros.sensing.scan import PlacedScan
 from dkoop_ros.sim.episode import Episode, Snapshot
 from dkoop_ros.sim.scene import GOAL_RADIUS, PERSON_RADIUS
 
 PATH_STEPS = 8  # of each forecast that are drawn as a line
 THINNING = 4  # of a true track's samples, one in so many is kept, and the page interpolates
+WIDEST_VIEW = 30.0  # m: over more ground than this, a replay's view follows the scanner at first
+OUTLINE = 400  # corners of the scan's ground that are drawn, about
 LAYERS = {  # the label of each, and whether it starts switched on
     "grids": ("grids", True),
+    "scan": ("scan", True),
     "truth": ("true positions", True),
     "forecast": ("forecast", True),
     "threats": ("nearest polytopes", True),
@@ -30,8 +34,10 @@ LAYERS = {  # the label of each, and whether it starts switched on
     "film": ("film", True),
     "follow": ("follow the robot", False),
 }
+GRIDS = "Each tint is one UAV's grid, dark where it is occupied."
+SCAN = "Teal: the scan's returns, and the ground that it sees."
 SEEN = (
-    "Each tint is one UAV's grid, dark where it is occupied; grey is unobserved space. Orange: "
+    "Grey is unobserved space. Orange: the walls, "
     "where the stack has each obstacle, its forecast path, and its polytopes, fading with time."
 )
 TRUE = (
@@ -51,9 +57,17 @@ def add_player(
     """`films` has a picture for each snapshot, if any. An episode adds the robot and the truth."""
     run: dict[str, Any] = {"span": [snapshots[0].time, snapshots[-1].time], "collisions": []}
     run |= _seen(area, snapshots, films)
-    layers, jumps = ["grids", "forecast", "polytopes"], []
+    has = {
+        "grids": any(snapshot.grids for snapshot in snapshots),
+        "scan": any(snapshot.scan for snapshot in snapshots),
+        "film": bool(films),
+    }
+    layers, jumps = ["forecast", "polytopes", *(["follow"] if has["scan"] else [])], []
+    checked = {name for name, (_, on) in LAYERS.items() if on}
+    if not episode and np.ptp(area.reshape(2, 2), axis=0).max() > WIDEST_VIEW:
+        checked.add("follow")
     if episode:
-        outcome, layers = episode.outcome(), [name for name in LAYERS if name != "film"]
+        outcome, layers = episode.outcome(), list(LAYERS)
         run |= _truth(episode) | {"collisions": [each.time for each in outcome.collisions]}
         jumps = [("Collision with", each) for each in outcome.collisions]
         jumps += [("Closest approach, to", outcome.closest)] if outcome.closest else []
@@ -63,9 +77,10 @@ def add_player(
         for what, each in jumps
     )
     boxes = " ".join(
-        f'<label><input type="checkbox" id="layer-{name}"{" checked" if on else ""}> {text}</label>'
-        for name, (text, on) in LAYERS.items()
-        if name in layers or (name == "film" and films)
+        f'<label><input type="checkbox" id="layer-{name}"{" checked" * (name in checked)}> '
+        f"{text}</label>"
+        for name, (text, _) in LAYERS.items()
+        if has.get(name, name in layers)
     )
     plots = (
         '<div><canvas id="plots" role="img" aria-label="Plots"></canvas></div>' if episode else ""
@@ -80,7 +95,14 @@ def add_player(
         f'aria-label="The ground from above"></canvas></div>{plots}</div>{film}'
         f'<script id="run" type="application/json">{data}</script><script>{script}</script>'
     )
-    report.text(" ".join(filter(None, [SEEN, TRUE if episode else "", FILM if films else ""])))
+    legend = [
+        (GRIDS, has["grids"]),
+        (SCAN, has["scan"]),
+        (SEEN, True),
+        (TRUE, episode),
+        (FILM, films),
+    ]
+    report.text(" ".join(text for text, shown in legend if shown))
 
 
 def _seen(area: Array, snapshots: Sequence[Snapshot], films: Sequence[Image]) -> dict[str, Any]:
@@ -98,11 +120,18 @@ def _seen(area: Array, snapshots: Sequence[Snapshot], films: Sequence[Image]) ->
                 "picture": len(pictures) - 1,
                 "forecast": len(forecasts) - 1,
                 "plan": None if now.plan is None else _rounded(now.plan),
+                "scan": now.scan and _scan(now.scan),
                 "threats": threats(now).tolist(),
                 "film": data_uri(films[len(moments)]) if films else None,
             }
         )
     return {"area": area.tolist(), "pictures": pictures, "forecasts": forecasts, "moments": moments}
+
+
+def _scan(scan: PlacedScan) -> dict[str, Any]:
+    outline = scan.outline[:: 1 + 2 * len(scan.ranges) // OUTLINE]
+    parts = {"origin": scan.origin, "outline": outline, "returns": scan.returns}
+    return {name: _rounded(points) for name, points in parts.items()}
 
 
 def _forecast(forecast: Forecast) -> dict[str, Any]:

@@ -38,13 +38,14 @@ def write_page(path: Path, episode: Episode, films: Sequence[Image.Image] | None
     scene = episode.scene
     report = Report(path.parent, f"An episode through {scene.name}")
     report.text(str(episode.outcome()))
-    for fault in scene.misplaced():
+    for fault in [] if episode.scan else scene.misplaced():
         report.text(f"Warning: {fault}.")
     add_player(report, scene.area, episode.snapshots, films or _films(episode), episode)
     if isinstance(scene.crowd, TrackFile):
         report.text(str(scene.crowd))
-    if scene.sensor:
-        report.text(f"The stack saw {scene.sensor.name} alone. The tracks give the score.")
+    if scene.sensor and episode.grids:
+        beside = "beside its scan" if episode.scan else "alone"
+        report.text(f"The stack saw {scene.sensor.name} {beside}. The tracks give the score.")
     return report.save(path.name)
 
 

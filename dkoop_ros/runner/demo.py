@@ -11,9 +11,12 @@ from rclpy.serialization import deserialize_message
 from tqdm import tqdm
 
 from dkoop_ros.bags import messages
-from dkoop_ros.control.controller import Status
+from dkoop_ros.control.status import Status
+from dkoop_ros.errors import InputError
+from dkoop_ros.geometry.frames import Frames
 from dkoop_ros.nodes import layout, tf, wiring
 from dkoop_ros.runner.processes import rig
+from dkoop_ros.sensing.scanner import Scanner
 from dkoop_ros.settings import Settings
 from dkoop_ros.sim.episode import Episode
 from dkoop_ros.sim.scene import Scene
@@ -38,6 +41,9 @@ class Watcher:
             layout.DIAGNOSTICS: self._diagnostics,
             layout.STATUS: lambda m: setattr(self.episode, "status", Status(m.data)),
         }
+        if settings.scan.enabled:
+            self._scanner = Scanner(settings, Frames(settings))
+            self.handlers[layout.SCAN] = self._scan
         for index, topic in enumerate(layout.grid_topics(settings)):
             self.handlers[topic] = partial(self._grid, index)
 
@@ -47,8 +53,14 @@ class Watcher:
 
     def _odometry(self, message: Any) -> None:
         self.stamp = messages.read_stamp(message.header.stamp)
+        if layout.SCAN in self.handlers:
+            self._scanner.locate(messages.read_odometry(message, 0))
         if self.time > self.episode.scene.at - TICK / 2 and not self.episode.over:
             self.episode.log(self.time, messages.read_state(message))
+
+    def _scan(self, message: Any) -> None:
+        with contextlib.suppress(InputError):  # the nodes have said why
+            self.episode.scan = self._scanner.place(messages.read_scan(message, 0))
 
     def _diagnostics(self, report: Any) -> None:
         for pair in (pair for status in report.status for pair in status.values):

@@ -29,7 +29,11 @@ from dkoop_ros.settings import Rule, Settings
 Arguments = Mapping[str, tuple[str, str]]  # default and description by name
 
 COMMON: Arguments = {
-    "uavs": ("", "Number of UAVs; empty leaves it to the settings"),
+    "uavs": ("", "Number of UAVs, or 0 with a scan; empty leaves it to the settings"),
+    "scan": (
+        "",
+        "The laser scan's topic, which sets scan.enabled; empty leaves it to the settings",
+    ),
     "profile": ("default", "default or paper"),
     "params_file": ("", "A YAML file of settings, laid over the profile"),
     "namespace": ("", "Namespace of all nodes and topics"),
@@ -40,6 +44,7 @@ SENSORS: Arguments = {
     "cameras": ("", "In place of grids: image or detection topics, each for a camera node"),
     "homographies": ("", "A homography file for each camera; empty takes camera_info and a pose"),
     "poses": ("", "A pose topic for each camera; empty is `pose`, beside its image"),
+    "odom": ("odom", "The odometry's topic"),
     "use_sim_time": ("false", "Take the time from /clock"),
 }
 SPARED = ("uav", "camera")  # the fleet goes on without some of these
@@ -76,7 +81,8 @@ def names(values: Mapping[str, str], argument: str) -> list[str]:
 def configure(values: Mapping[str, str], topics: Sequence[str] = ()) -> Settings:
     """The settings for a fleet that reads these topics."""
     fleet = layout.fleet_for(topics, values["uavs"])
-    settings = load_settings(values["profile"], values["params_file"], fleet)
+    scan = {"scan.enabled": True} if values["scan"] else {}
+    settings = load_settings(values["profile"], values["params_file"], fleet | scan)
     load_model(settings)  # a bad file stops the launch before any node starts
     return settings
 
@@ -99,6 +105,8 @@ def actions(specs: list[NodeSpec], settings: Settings, values: Mapping[str, str]
     namespace = values["namespace"].rstrip("/")
     if namespace:
         layout.check_name("namespace", namespace)
+    own = {name: values[name] for name in (layout.SCAN.name, layout.ODOM.name) if values.get(name)}
+    specs = layout.on_robot(specs, {n: layout.check_name(n, topic) for n, topic in own.items()})
     place = {"namespace": values["namespace"] or None}
     viewers = [_rviz(specs, settings, place)] if flag(values, "rviz") else []
     alive, file = list(specs), values["params_file"]

@@ -1,6 +1,8 @@
 """A replay with no ROS. The UAVs need nothing from the predictor, so they run ahead of it."""
 
+import heapq
 import itertools
+import math
 import multiprocessing
 import signal
 import sys
@@ -17,7 +19,8 @@ from dkoop_ros.geometry.frames import Frames
 from dkoop_ros.learned import Learned, predictor_name
 from dkoop_ros.models.lifting import Share
 from dkoop_ros.process import cores
-from dkoop_ros.runner.sources import Frame, Source
+from dkoop_ros.runner.sources import Frame, Source, Sweep
+from dkoop_ros.sensing.scan import PlacedScan
 from dkoop_ros.settings import Settings
 from dkoop_ros.sim.fleet import Swarm
 
@@ -33,13 +36,21 @@ class _Answer(NamedTuple):
     refusals: list[tuple[int, InputError]]  # by the number of the topic
 
 
-def forecast(source: Source, settings: Settings) -> Iterator[Frame | Forecast]:
-    """Yields each frame, and each forecast after the frames that it is from."""
+_Event = Sweep | tuple[Batch, _Answer]
+
+
+def forecast(source: Source, settings: Settings) -> Iterator[Frame | PlacedScan | Forecast]:
+    """Yields each frame and scan, and each forecast after those that it is from."""
     start = load_model(settings)
     predictor = Predictor(settings, start.get(predictor_name()), source.tree)
-    with _worker(source.count) as worker:
+    with _worker(source.count if settings.uavs else 0) as worker:
         worker.submit(_take_off, settings, start, source.tree).result()
-        for batch, answer in _answers(worker, source.frames):
+        streams: list[Iterable[_Event]] = [source.sweeps, _answers(worker, source.frames)]
+        for event in heapq.merge(*streams, key=_stamp):
+            if isinstance(event, Sweep):
+                yield from _scan(predictor, event, source)
+                continue
+            batch, answer = event
             for refusal in answer.refusals:
                 source.refuse(*refusal)
             for share in answer.shares:
@@ -51,6 +62,23 @@ def forecast(source: Source, settings: Settings) -> Iterator[Frame | Forecast]:
             if made := predictor.forecast():
                 yield made
         save_model(settings, worker.submit(_land).result() | learned_by([predictor]))
+
+
+def _stamp(event: _Event) -> float:
+    if isinstance(event, Sweep):
+        return event.scan.stamp
+    return max((grid.stamp for _, grid in event[0]), default=math.inf)
+
+
+def _scan(predictor: Predictor, sweep: Sweep, source: Source) -> Iterator[PlacedScan | Forecast]:
+    try:
+        for odometry in sweep.odometry:
+            predictor.locate(odometry)
+        predictor.see(sweep.scan)
+    except InputError as error:
+        source.warn(f"{source.scan_topic}: {error}")
+        return
+    yield from filter(None, (predictor.scan, predictor.forecast()))
 
 
 def _worker(frames: int) -> Executor:

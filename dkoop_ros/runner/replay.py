@@ -1,4 +1,4 @@
-"""`dkoop replay`: forecasts from a bag's grids or a film, scored against the later frames."""
+"""`dkoop replay`: forecasts from a bag or a film, scored against the later frames."""
 
 import contextlib
 from pathlib import Path
@@ -7,19 +7,20 @@ import numpy as np
 from tqdm import tqdm
 
 from dkoop_ros.errors import InputError, warn
-from dkoop_ros.forecast.polytopes import MOVABLE, Forecast
+from dkoop_ros.forecast.polytopes import A_STEP_ON, MOVABLE, Forecast
 from dkoop_ros.geometry.grid import Grid
-from dkoop_ros.geometry.octagons import Octagons
 from dkoop_ros.reports.player import add_player
 from dkoop_ros.reports.report import Report, figure, text_table, write_json
 from dkoop_ros.runner import offline
 from dkoop_ros.runner.judge import CLAIMS, Judge
 from dkoop_ros.runner.sources import Source
 from dkoop_ros.sensing.decoder import Decoder
+from dkoop_ros.sensing.scan import PlacedScan
 from dkoop_ros.settings import Settings
 from dkoop_ros.sim.episode import Snapshot
 
 MOST_SNAPSHOTS, MOST_SHOWN_CELLS = 150, 300_000_000  # in the report's player
+SCAN_CELL = 0.2  # m: the cells in which a scan is scored
 
 
 def replay(source: Source, settings: Settings, folder: Path, rate: float | None = None) -> Path:
@@ -27,26 +28,31 @@ def replay(source: Source, settings: Settings, folder: Path, rate: float | None 
     if rate:
         from dkoop_ros.runner.player import play
 
-        events = play(source.frames, source.tree, settings, rate)
+        events = play(source, settings, rate)
     else:
         events = offline.forecast(source, settings)
     audience = Audience(source, settings)
     with (
         (folder / "forecasts.csv").open("w") as table,
-        tqdm(total=source.count, desc="grids", mininterval=1) as bar,
+        tqdm(total=source.count, desc="frames", mininterval=1) as bar,
     ):
         table.write("stamp,ahead,obstacle,x,y\n")
         for event in events:
             if isinstance(event, Forecast):
                 audience.expect(event)
                 table.write(_lines(event))
+                continue
+            if isinstance(event, PlacedScan):
+                audience.see_scan(event)
             else:
                 audience.see(*event)
-                bar.update()
+            bar.update()
     for warning in source.warnings:
         warn(warning)
     if not audience.forecasts:
-        raise InputError(f"{source.path}: none of its grids could be used")
+        raise InputError(
+            f"{source.path}: none of its {'scans' if source.scan_topic else 'grids'} could be used"
+        )
     return _report(source, audience, settings, folder)
 
 
@@ -58,11 +64,21 @@ class Audience:
         self.forecasts = self.scored = 0
         self._decoders = [Decoder(settings.fleet.grid_values) for _ in source.topics]
         self._tree, self._frame_id, self._grids = source.tree, "", dict[int, Grid]()
+        self._scan: PlacedScan | None = None
+        self._judged, self._step = -np.inf, settings.forecast.step  # the last scan that was
 
     def see(self, index: int, grid: Grid) -> None:
         with contextlib.suppress(InputError):  # its UAV has said why
             self._grids[index] = self._decoders[index](self._tree.place(grid, self._frame_id))
             self.judge.see(self._grids[index])
+
+    def see_scan(self, scan: PlacedScan) -> None:
+        """Where there are no grids to score by, one scan for each step of time stands in."""
+        with contextlib.suppress(InputError):  # the predictor has said why
+            self._scan = scan.moved(self._tree.transform(self._frame_id, scan.frame_id, scan.stamp))
+            if not self._decoders and not 0 <= scan.stamp - self._judged < A_STEP_ON * self._step:
+                self._judged = scan.stamp
+                self.judge.see(self._scan.grid(SCAN_CELL))
 
     def expect(self, forecast: Forecast) -> None:
         self.forecasts, self._frame_id = self.forecasts + 1, forecast.frame_id
@@ -74,7 +90,7 @@ class Audience:
         if shown and (len(shown) + 1 < self.scored or forecast.stamp < shown[-1].time):
             return  # the player shows one unbroken stretch
         if len(shown) < MOST_SNAPSHOTS and len(shown) * cells < MOST_SHOWN_CELLS:
-            shown.append(Snapshot(forecast.stamp, grids, forecast))
+            shown.append(Snapshot(forecast.stamp, grids, forecast, scan=self._scan))
 
 
 def _lines(forecast: Forecast) -> str:
@@ -85,7 +101,8 @@ def _lines(forecast: Forecast) -> str:
 
 
 def _report(source: Source, audience: Audience, settings: Settings, folder: Path) -> Path:
-    topics, scores, shown = source.topics, audience.judge.scores(), audience.snapshots
+    topics = [*source.topics, *filter(None, [source.scan_topic])]
+    scores, shown = audience.judge.scores(), audience.snapshots
     summary = {"topics": list(topics), "forecasts": audience.forecasts, "scores": scores}
     summary |= {"warnings": source.warnings, "settings": settings.flat()}
     write_json(folder / "summary.json", summary)
@@ -96,9 +113,8 @@ def _report(source: Source, audience: Audience, settings: Settings, folder: Path
     print(f"Recall / precision against the occupied cells of later frames:\n{text_table(rows)}")
 
     report = Report(folder, f"Replay of {source.path.name}")
-    report.text(
-        f"{audience.forecasts} forecasts by {settings.uavs} UAVs, from {', '.join(topics)}."
-    )
+    fleet = f" by {settings.uavs} UAVs," if settings.uavs else ""
+    report.text(f"{audience.forecasts} forecasts{fleet} from {', '.join(topics)}.")
     for warning in source.warnings:
         report.text(f"Warning: {warning}")
     if len(shown) < audience.scored:
@@ -106,10 +122,12 @@ def _report(source: Source, audience: Audience, settings: Settings, folder: Path
             "The player shows only part of the recording: its first "
             f"{shown[-1].time - shown[0].time:.0f} s. The scores and forecasts.csv cover all of it."
         )
-    if views := [grid.outline() for snapshot in shown for grid in snapshot.grids]:
-        low, high = Octagons.joined(views).bounds
+    corners = [grid.outline().vertices[0] for snapshot in shown for grid in snapshot.grids]
+    corners += [np.vstack([s.scan.origin, s.scan.returns]) for s in shown if s.scan]
+    if corners:
+        points = np.concatenate(corners)
         films = list(map(source.overlay, shown)) if source.overlay else []
-        add_player(report, np.r_[low.min(axis=0), high.max(axis=0)], shown, films)
+        add_player(report, np.r_[points.min(axis=0), points.max(axis=0)], shown, films)
     report.heading("The forecasts, against the occupied cells of later frames")
     report.text(
         "Recall is the share of those cells that were forecast; newcomers to the view count as "

@@ -15,10 +15,11 @@ def fitted(
     """With a display for each of the nodes' grids, and their topics and frame."""
     result, renamed = deepcopy(dict(view)), dict[str, str]()
     for spec in specs:
-        if spec.executable in ("uav", "mpc"):
+        if spec.executable in ("uav", "predictor", "mpc"):
             renamed.update(spec.remappings)
     manager = result["Visualization Manager"]
-    manager["Global Options"]["Fixed Frame"] = settings.frame_id or "map"
+    mapped = settings.uavs or any(spec.executable == "world" for spec in specs)
+    manager["Global Options"]["Fixed Frame"] = settings.frame_id or ("map" if mapped else "odom")
     others = [d for d in manager["Displays"] if not d["Topic"]["Value"].endswith(layout.GRID.name)]
     model, grids = manager["Displays"][0], []
     for index, topic in enumerate(layout.grid_topics(settings)):

@@ -1,22 +1,26 @@
-"""The grids that `dkoop replay` works on: those in a bag, or those made from a film."""
+"""What `dkoop replay` works on: a bag's grids and scans, or the grids made from a film."""
 
 import itertools
 import math
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
+import numpy as np
 from PIL.Image import Image
 
-from dkoop_ros.bags.messages import read_transform
+from dkoop_ros.bags.messages import read_odometry, read_scan, read_transform
 from dkoop_ros.bags.updates import PatchedGrid
 from dkoop_ros.errors import InputError
 from dkoop_ros.files.homographies import read_homography
 from dkoop_ros.geometry.frames import Frames
 from dkoop_ros.geometry.grid import Grid
+from dkoop_ros.geometry.transform import IDENTITY
 from dkoop_ros.models import LIFTINGS
+from dkoop_ros.sensing.scan import Scan
+from dkoop_ros.sensing.scanner import Odometry
 from dkoop_ros.settings import Settings
 from dkoop_ros.sim.episode import Snapshot
 
@@ -27,18 +31,29 @@ Frame = tuple[int, Grid]  # a grid, and the number of its topic
 MOST_WARNINGS = 20
 
 
+class Sweep(NamedTuple):
+    """A scan, and the odometry that has come since the one before."""
+
+    odometry: list[Odometry]
+    scan: Scan
+
+
 @dataclass
 class Source:
     path: Path
     topics: Sequence[str]
-    count: int  # of frames, about
+    count: int  # of frames and scans, about
     warnings: list[str]
     tree: Frames  # of coordinate frames, over the whole recording
     frames: Iterable[Frame] = ()
     overlay: Callable[[Snapshot], Image] | None = None  # draws on the film
+    scan_topic: str = ""
+    sweeps: Iterable[Sweep] = ()
 
     def refuse(self, index: int, error: InputError) -> None:
-        text = f"{self.topics[index]}: {error}"
+        self.warn(f"{self.topics[index]}: {error}")
+
+    def warn(self, text: str) -> None:
         if len(self.warnings) < MOST_WARNINGS and text not in self.warnings:
             self.warnings.append(text)
 
@@ -87,7 +102,7 @@ def from_bag(bag: "Bag", topics: Sequence[str], settings: Settings) -> Source:
                 source.refuse(index, error)
 
     needed = LIFTINGS[settings.learner.lifting](settings, 0).least_frames
-    if max(counts.values()) < needed:
+    if topics and max(counts.values()) < needed:
         first = dict(itertools.islice(frames(), needed * len(topics)))
         found = [
             f"{topics[i]} has {counts[topics[i]]} in {g.frame_id!r}, of "
@@ -101,3 +116,37 @@ def from_bag(bag: "Bag", topics: Sequence[str], settings: Settings) -> Source:
         )
     source.frames = frames()
     return source
+
+
+def with_scans(source: Source, bag: "Bag", scan_topic: str, odometry_topic: str | None) -> Source:
+    """Where the bag does not say where the scanner is, a warning says what is assumed."""
+    topic, odom, tree = bag.scan_topic(scan_topic), bag.odometry_topic(odometry_topic), source.tree
+
+    def mount(scan: Scan, robot: Odometry) -> None:
+        child, frames = robot.child_frame_id, (robot.child_frame_id, robot.frame_id)
+        if child and not any(tree.joins(frame, scan.frame_id, scan.stamp) for frame in frames):
+            source.warn(f"{topic}: no transform places {scan.frame_id!r}; taken to be {child!r}")
+            tree.add(child, scan.frame_id, None, np.array([0, 0, 0, 0, 0, 0, 1.0]))
+
+    def sweeps() -> Iterator[Sweep]:
+        odometry, robot = list[Odometry](), None
+        for name, time, message in bag.messages([topic, odom or topic]):
+            try:
+                if name == odom:
+                    odometry.append(robot := read_odometry(message, time))
+                    continue
+                scan = read_scan(message, time)
+            except InputError as error:
+                source.warn(f"{name}: {error}")
+                continue
+            if robot:
+                mount(scan, robot)
+            elif not odom and tree.ground(scan.frame_id, scan.stamp) == scan.frame_id:
+                source.warn(f"{topic}: with no odometry or moving transform, the scanner stands")
+                odometry = [Odometry(scan.stamp, scan.frame_id, scan.frame_id, IDENTITY)]
+            if robot or not odom:
+                yield Sweep(odometry, scan)
+                odometry = []
+
+    count = source.count + bag.topics[topic][1]
+    return replace(source, count=count, scan_topic=topic, sweeps=sweeps())

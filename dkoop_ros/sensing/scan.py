@@ -97,6 +97,12 @@ class PlacedScan:
         """Of the ground that it sees, in m²."""
         return float(self.gaps @ self._clear**2 / 2)
 
+    @property
+    def outline(self) -> Array:
+        """The polygon of that ground, (2n, 2)."""
+        sides = np.column_stack([self.bearings, self.bearings + self.gaps])
+        return (self.origin + self._clear[:, None, None] * directions(sides)).reshape(-1, 2)
+
     def moved(self, transform: Transform) -> "PlacedScan":
         if transform == IDENTITY:
             return self

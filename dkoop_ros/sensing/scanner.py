@@ -2,7 +2,7 @@
 
 import math
 from bisect import bisect_left
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -89,6 +89,15 @@ class Scanner:
             range_max,
             spacing,
         )
+
+    def detached(self, scan: Scan) -> tuple[list[Odometry], Scan]:
+        """The same scan for a reader with no tf: from an upright scanner that is its own robot."""
+        frame_id, mount, first, last = self._sweep(scan)
+        lever = Transform(math.atan2(mount[1, 0], mount[0, 0]), mount[:2, 3])
+        poses = {scan.stamp: first @ lever, scan.stamp + scan.duration: last @ lever}
+        if mount[2, 2] < 0:
+            scan = replace(scan, angle_min=-scan.angle_min, angle_increment=-scan.angle_increment)
+        return [Odometry(t, frame_id, scan.frame_id, poses[t]) for t in sorted(poses)], scan
 
     def _ranges(self, scan: Scan) -> Array:
         """As REP 117 has them: inf for no return, and NaN for no measurement.

@@ -34,4 +34,5 @@ def _screened(scan: PlacedScan, near: Array, bearing: Array, side: int) -> Array
     """Whether the surface at each edge goes on for HIDING, with no view through it."""
     across = HIDING * np.linspace(0.1, 1, 6) / (near + DEPTHS[0])
     behind = scan.origin + (near + JUMP)[..., None] * directions(bearing - side * across)
-    return ~scan.sees(behind.reshape(-1, 2)).reshape(across.shape).any(axis=1, keepdims=True)
+    seen = scan.sees(behind.reshape(-1, 2)).reshape(across.shape)
+    return np.asarray(~seen.any(axis=1, keepdims=True))

@@ -19,7 +19,7 @@ from dkoop_ros.sensing.walls import Walls
 LONGEST = 0.8  # m: a longer segment is not one person
 WIDEST_FRONT = 2.5  # m: nor is one beyond this a vehicle's front, or people abreast
 THINNEST = 0.04  # m: a thinner one is no leg, but a stray return, or a rod if it stays
-# A surface gives returns for sure if it is within so many m, and looks this share of its length wide.
+# A surface surely gives returns within so many m, if it looks this share of its length wide.
 NEAR, FACING = 5.0, 0.7
 AFAR = 0.45  # what it counts for, further off, that a beam with no return passed there
 STAYED = 0.3  # share of a segment's returns at places that were occupied, if it has not moved
@@ -32,25 +32,25 @@ class Surroundings:
     def see(self, scan: PlacedScan, expected: Array) -> tuple[Blobs, Array]:
         """Take in a scan, given the (n, 2) places where people are expected.
 
-        Returns its blobs, and for each whether it has moved to where it is.
+        Returns its blobs, and for each how surely it has moved to where it is, from 0 to 1.
         """
         self.walls.clear(scan)
-        found, moved = blobs.NONE, np.empty(0, dtype=bool)
+        found, moved = blobs.NONE, np.empty(0)
         if len(scan.returns):
             segments = Segments.of(scan)
-            solid, came = self._classify(segments)
+            solid, motion = self._classify(segments)
             wall, long = solid[segments.label], (segments.lengths > LONGEST)[segments.label]
             self.walls.add(scan.stamp, segments.points[wall], long[wall])
             if not solid.all():
                 small = segments.cut(~solid, LONGEST)
                 found, blob = find_people(small, expected)
                 moved = np.zeros(len(found))
-                np.maximum.at(moved, blob[small.label], came[segments.label][~wall])
+                np.maximum.at(moved, blob[small.label], motion[segments.label][~wall])
         self._recall.add(scan)
         return found, moved
 
     def _classify(self, segments: Segments) -> tuple[Array, Array]:
-        """For each segment: whether it is part of a wall, and whether it has moved."""
+        """For each segment: whether it is part of a wall, and how surely it has moved."""
         (asked,) = (segments.lengths < WIDEST_FRONT)[segments.label].nonzero()
         points, answers = segments.points[asked], np.zeros((4, len(segments.points)), dtype=bool)
         answers[:, asked] = (

@@ -12,7 +12,7 @@ from dkoop_ros.sensing.scan import PlacedScan
 CELL = 0.1  # m: one point is kept in each
 MEMORY, REACH = 30.0, 16.0  # s and m beyond which a point is forgotten, as odometry drifts
 BEHIND, BESIDE = 0.15, 0.05  # m that beams must pass beyond a point, and on each side, to clear it
-# A point's evidence rises by 1 with each return, up to a limit, and falls with each beam through it.
+# A point's evidence rises by 1 with each return, up to a limit, and falls with a beam through it.
 SHOWN, MOST_EVIDENCE = 2.0, 8.0
 THROUGH, THROUGH_TO_NOTHING = 4.0, 1.0  # a wall gives no return at a glancing angle either
 TILES = (16, 8, 4)  # cells along the side of a piece: the largest that is thin enough
@@ -72,7 +72,7 @@ class Walls:
             self._points.surface[:] = np.logical_or.reduceat(both.surface, firsts)
 
     def shapes(self) -> Octagons:
-        """Few octagons over the points: long ones along straight walls, and small ones elsewhere."""
+        """Few octagons over the points: long along straight walls, and small elsewhere."""
         places, pieces = self._points.place[self._points.evidence >= SHOWN], [octagons.NONE]
         for cells in TILES:
             if not len(places):

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from dkoop_ros.arrays import Array, length
-from dkoop_ros.control.controller import Status
+from dkoop_ros.control.status import Status
 from dkoop_ros.control.unicycle import State
 from dkoop_ros.forecast.polytopes import Forecast
 from dkoop_ros.geometry.grid import Grid
@@ -156,6 +156,6 @@ class Episode:
 
     def progress(self) -> str:
         if not self.samples:
-            return "The UAVs are watching"
+            return "The UAVs are watching" if self.grids else "Warming up"
         to_go = length(self.samples[-1].state.position - self.scene.goal)
         return f"{self.elapsed:5.1f} s  {self.status.value}, {to_go:.1f} m to go"

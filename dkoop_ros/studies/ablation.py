@@ -21,9 +21,12 @@ def check_ablation(settings: Settings) -> None:
     if (
         settings.uavs < 2
         or settings.learner.load_from
+        or settings.scan.enabled
         or not Fleet(settings).predictor.lifting.flow
     ):
-        raise InputError("--ablate needs the motion lifting, several UAVs, and no saved model")
+        raise InputError(
+            "--ablate needs the motion lifting, several UAVs, and no saved model or scan"
+        )
 
 
 def ablate(scene: Scene, settings: Settings) -> dict[str, float]:

@@ -38,6 +38,8 @@ def evaluate_forecast(scene: Scene, settings: Settings, folder: Path, ablated: b
     if ablated:
         check_ablation(settings)
     detection = score_sensor(scene) if scene.sensor else None
+    if isinstance(scene.crowd, Recording):  # where a scanner stands
+        scene = replace(scene, start=np.median(truth.points, axis=0))
     scene = replace(scene, crowd=truth)
     start = load_model(settings)  # before one job can save what another must not know
     jobs = [(scene, variant, start) for variant in variants.values()]
@@ -49,6 +51,9 @@ def evaluate_forecast(scene: Scene, settings: Settings, folder: Path, ablated: b
 
     report = Report(folder, f"Forecast errors on {scene.name}")
     report.text(f"{results[0]['cases']} forecasts, through {settings.uavs} UAVs' grids.")
+    if settings.scan.enabled:
+        where = "({:.1f}, {:.1f})".format(*scene.start)
+        report.text(f"A scanner stands at {where}. Those out of its sight are scored as well.")
     rows: list[list[Any]] = [["model", "ADE (m)", "FDE (m)", "coverage"]]
     rows += [[name, s["ade"], s["fde"], s["coverage"]] for name, s in scores.items()]
     print(text_table(rows))

@@ -6,8 +6,12 @@ from typing import Any
 import numpy as np
 
 from dkoop_ros.arrays import Array, as_complex, as_xy, length
+from dkoop_ros.control.unicycle import State
 from dkoop_ros.forecast.polytopes import MOVABLE, Forecast
+from dkoop_ros.geometry.transform import Transform
+from dkoop_ros.sensing.scanner import Odometry
 from dkoop_ros.settings import Settings
+from dkoop_ros.sim import laser
 from dkoop_ros.sim.cameras import Cameras
 from dkoop_ros.sim.crowds import Recording
 from dkoop_ros.sim.fleet import Fleet
@@ -18,10 +22,23 @@ BEFORE, AFTER, SETTLING = 7, 12, 4.0  # samples, samples, seconds
 
 
 def watch(scene: Scene, settings: Settings, fleet: Fleet, seconds: float) -> Iterator[Forecast]:
-    """The forecasts for a scene's first seconds, stamped on its own clock."""
-    cameras = Cameras(scene, settings)
-    for time in scene.frame_times(seconds):
-        if forecast := fleet.step(cameras.views(time, time)):
+    """The forecasts for a scene's first seconds, stamped on its own clock.
+
+    With a scan, the robot stands at the scene's start.
+    """
+    cameras, scanner = Cameras(scene, settings), laser.Laser(scene, settings.world)
+    robot = State(scene.start[0], scene.start[1], scene.heading or 0.0)
+    scans = np.arange(0, seconds + 1e-6, laser.PERIOD).tolist() if settings.scan.enabled else []
+    events = [(time, False) for time in scene.frame_times(seconds)] + [(t, True) for t in scans]
+    for time, scanned in sorted(events, key=lambda event: (round(event[0], 6), event[1])):
+        if scanned:
+            pose = Odometry(
+                time, cameras.frame_id, laser.ROBOT, Transform(robot.theta, robot.position)
+            )
+            forecast = fleet.see(pose, scanner.scan(time, time, robot))
+        else:
+            forecast = fleet.step(cameras.views(time, time))
+        if forecast:
             yield forecast
 
 

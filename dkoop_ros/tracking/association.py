@@ -14,7 +14,6 @@ from dkoop_ros.tracking.sensor import SensorModel
 from dkoop_ros.tracking.tracks import Tracks
 
 GATE, WIDEST_GATE = 4.0, 7.0  # deviations, and m
-SHIFT = 0.2  # m by which a blob may be out, if it holds two people or the view cuts it
 WILD_SHARE, WILD_ERROR = 0.001, 0.3  # of the detections, and the m by which those are further out
 MERGING = 0.4  # m from a blob within which two people may both be in it
 NEGLIGIBLE = 1e-3  # probability
@@ -34,7 +33,7 @@ class Detections:
     places: Array  # (m, 2)
     radii: Array  # (m,)
     cut: Array  # (m,): whether it reaches past the seen ground
-    moved: Array  # (m,): whether it may have moved to where it is
+    moved: Array  # (m,): from 0 to 1, how surely it has moved to where it is
 
     @classmethod
     def of(cls, stamp: float, blobs: Blobs, seen: Octagons) -> "Detections":
@@ -42,7 +41,7 @@ class Detections:
         cut = blobs.cut.copy()
         if np.count_nonzero(cut):
             cut[cut] = at_edge(blobs.place[cut], seen)
-        area, moved = seen.areas.sum(), np.ones(len(cut), dtype=bool)
+        area, moved = seen.areas.sum(), np.ones(len(cut))
         return cls(stamp, seen.contain, area, blobs.place, blobs.radius, cut, moved)
 
     @classmethod
@@ -82,7 +81,7 @@ def associate(
     model = Measurement.of(sensor.noise, viewpoint.drifts, lateness)
     expected, spread = beliefs.expected(model)
     centres = (beliefs.modes[:, None] @ expected)[:, 0]
-    widest = (spread[..., 0, 0] + spread[..., 1, 1]).max(axis=1) / 2 + SHIFT**2
+    widest = (spread[..., 0, 0] + spread[..., 1, 1]).max(axis=1) / 2 + viewpoint.shift**2
     i, j = pairs_within(centres, np.minimum(GATE * np.sqrt(widest), WIDEST_GATE), places)
     modes, spread, shown = beliefs.modes.take(i, 0), spread.take(i, 0), places.take(j, 0)
     innovation, cut = shown[:, None] - expected.take(i, 0), detections.cut[j]
@@ -91,7 +90,7 @@ def associate(
     if contested:
         shared = _shared(tracks.existence * old, i, j, length(shown - centres[i]) < MERGING)
     merged = np.bincount(i, shared, count)
-    spread += (SHIFT**2 * np.maximum(shared, cut))[:, None, None, None] * IDENTITY
+    spread += (viewpoint.shift**2 * np.maximum(shared, cut))[:, None, None, None] * IDENTITY
     likelihood, robust = _likelihood(modes, innovation, spread)
 
     found = (

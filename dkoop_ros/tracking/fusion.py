@@ -50,7 +50,9 @@ class Fusion:
         tracks, now = self._tracker.tracks, self._tracker.time
         unseen = now - tracks.last
         glimpsed = unseen > GLIMPSE + OUTLIVING * (tracks.last - tracks.born)
-        in_wall = (unseen > 0) & self._surroundings.walls.touch(transform.inverse.places(tracks.place))
+        in_wall = (unseen > 0) & self._surroundings.walls.touch(
+            transform.inverse.places(tracks.place)
+        )
         phantom = (glimpsed | in_wall) & np.isinf(tracks.detected[:, ABOVE.column])
         if np.count_nonzero(phantom):
             self._tracker.forget(phantom)
@@ -62,4 +64,4 @@ class Fusion:
         alignment.learn(stamp, found.place, self._tracker)
         back = Transform(0.0, -alignment.offset)
         found = replace(found, place=back.places(found.place))
-        self._tracker.take(Detections.of(stamp - alignment.delay, found, seen.moved(back)), sensor)
+        self._tracker.take(Detections.of(stamp, found, seen.moved(back)), sensor, alignment.delay)

@@ -26,11 +26,16 @@ class Viewpoint:
     drifts: bool  # whether its error lingers from frame to frame
     miss_run: float  # s that a run of misses lasts, on average
     hiding: float  # by which two people in one blob lower the chance that each is detected
+    shift: float  # m by which a blob may be out, if it holds two people or only part of one
     first_motion: float  # the `motion` of a track that it begins
 
 
-ABOVE = Viewpoint(0, drifts=True, miss_run=0.6, hiding=0.7, first_motion=1.0)  # a UAV's grid
-ABOARD = Viewpoint(1, drifts=False, miss_run=0.2, hiding=0.3, first_motion=0.1)  # the robot's scan
+ABOVE = Viewpoint(
+    0, drifts=True, miss_run=0.6, hiding=0.7, shift=0.2, first_motion=1.0
+)  # a UAV's grid
+ABOARD = Viewpoint(
+    1, drifts=False, miss_run=0.12, hiding=0.0, shift=0.12, first_motion=0.1
+)  # the robot's scan
 VIEWPOINTS = (ABOVE, ABOARD)
 
 

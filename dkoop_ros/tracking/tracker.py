@@ -17,7 +17,7 @@ from dkoop_ros.geometry.transform import Transform
 from dkoop_ros.sensing import blobs
 from dkoop_ros.sensing.blobs import Blobs
 from dkoop_ros.tracking.arrivals import Arrivals
-from dkoop_ros.tracking.association import NEGLIGIBLE, SHIFT, Association, Detections, associate
+from dkoop_ros.tracking.association import NEGLIGIBLE, Association, Detections, associate
 from dkoop_ros.tracking.kalman import POSITION, SIZE, Beliefs
 from dkoop_ros.tracking.sensor import ABOARD, VIEWPOINTS, SensorModel
 from dkoop_ros.tracking.tracks import Tracks
@@ -57,11 +57,11 @@ class Tracker:
         """Take in the blobs found at one time on the ground `seen`. They may be a little late."""
         self.take(Detections.of(stamp, found, seen), self.sensor)
 
-    def take(self, detections: Detections, sensor: SensorModel) -> None:
-        """The same from any sensor."""
-        stamp = detections.stamp
-        seconds = min(max(stamp - self.time, 0.0), LONGEST_COAST)
-        self.time = max(stamp, self.time)
+    def take(self, detections: Detections, sensor: SensorModel, delay: float = 0.0) -> None:
+        """The same from any sensor, whose frame shows the ground of `delay` s before its stamp."""
+        seconds = min(max(detections.stamp - self.time, 0.0), LONGEST_COAST)
+        self.time, stamp = max(detections.stamp, self.time), detections.stamp - delay
+        detections = replace(detections, stamp=stamp)
         sensor.advance(stamp)
         if sensor not in self._sensors:
             self._sensors.append(sensor)
@@ -157,7 +157,8 @@ class Tracker:
         (some,) = (existence > UNLIKELY).nonzero()
         places, stamps = detections.places[some], np.full(len(some), detections.stamp)
         prior = self._arrivals.prior(places)
-        beliefs = Beliefs.first(places, sensor.noise, SHIFT**2 * detections.cut[some], prior)
+        added = sensor.viewpoint.shift**2 * detections.cut[some]
+        beliefs = Beliefs.first(places, sensor.noise, added, prior)
         if len(some) and self.time > detections.stamp:
             beliefs = beliefs.predicted(self.time - detections.stamp, sensor.noise)
         own = np.arange(len(VIEWPOINTS)) == sensor.viewpoint.column

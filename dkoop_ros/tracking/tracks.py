@@ -37,7 +37,7 @@ class Tracks(Rows):
 
     @property
     def stirred(self) -> Array:
-        """Whether its velocity is to be believed. A wall's visible part slides as the robot moves."""
+        """Whether its velocity is to be believed: what a scan sees of a wall slides too."""
         return self.motion > np.interp(length(self.velocity), SPEEDS, MOTION_NEEDED)
 
     @property

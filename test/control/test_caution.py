@@ -6,9 +6,10 @@ import numpy as np
 import pytest
 from scenes import configured, scene, walker
 
-from dkoop_ros.control.controller import Controller, Status
+from dkoop_ros.control.controller import Controller
 from dkoop_ros.control.facets import Facets
 from dkoop_ros.control.lag import Lag
+from dkoop_ros.control.status import Status
 from dkoop_ros.control.unicycle import State, Twist, drive
 from dkoop_ros.files.scenarios import load_scene
 from dkoop_ros.forecast.polytopes import Forecast, Kind, Polytopes

@@ -9,11 +9,12 @@ from hypothesis import strategies as st
 from scenes import configured, open_ground, posts, scene, walker
 
 from dkoop_ros.control.candidates import Candidates
-from dkoop_ros.control.controller import Controller, Status
+from dkoop_ros.control.controller import Controller
 from dkoop_ros.control.facets import Facets
 from dkoop_ros.control.mpc import Mpc
 from dkoop_ros.control.planner import Reference, Situation
 from dkoop_ros.control.solver import Solver
+from dkoop_ros.control.status import Status
 from dkoop_ros.control.unicycle import State, drive
 from dkoop_ros.errors import InputError
 from dkoop_ros.sim.simulator import simulate

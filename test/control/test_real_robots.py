@@ -11,8 +11,9 @@ from scenes import configured, costmap, disc, open_ground, people, picture, view
 from dkoop_ros.arrays import length
 from dkoop_ros.bags import messages
 from dkoop_ros.bags.bag import Bag
-from dkoop_ros.control.controller import Controller, Status
+from dkoop_ros.control.controller import Controller
 from dkoop_ros.control.odometer import Odometer
+from dkoop_ros.control.status import Status
 from dkoop_ros.control.unicycle import State, drive
 from dkoop_ros.sensing.decoder import Decoder
 from dkoop_ros.sim.fleet import Fleet

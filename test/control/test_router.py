@@ -7,7 +7,8 @@ import numpy as np
 import pytest
 from scenes import configured
 
-from dkoop_ros.control.controller import Controller, Status
+from dkoop_ros.control.controller import Controller
+from dkoop_ros.control.status import Status
 from dkoop_ros.control.terrain import Terrain
 from dkoop_ros.control.unicycle import State, drive
 from dkoop_ros.forecast.polytopes import Forecast, Kind, Polytopes

@@ -9,7 +9,8 @@ from scenes import configured, moved, people, picture, scene, walker
 
 from dkoop_ros.bags import messages
 from dkoop_ros.bags.bag import Bag
-from dkoop_ros.control.controller import Controller, Status
+from dkoop_ros.control.controller import Controller
+from dkoop_ros.control.status import Status
 from dkoop_ros.control.unicycle import State, drive
 from dkoop_ros.errors import InputError
 from dkoop_ros.geometry.frames import Frames, MissingTransformError, StaleTransformError

@@ -19,7 +19,9 @@ from dkoop_ros.sim.scene import Box
 
 
 def found(*grids):
-    return blobs.fuse([blobs.find_blobs(g, structures.find_structure(g))[0] for g in grids])[0].place
+    return blobs.fuse([blobs.find_blobs(g, structures.find_structure(g))[0] for g in grids])[
+        0
+    ].place
 
 
 @given(st.floats(3, 5), st.floats(2, 4), st.sampled_from([0, 1, 4]))

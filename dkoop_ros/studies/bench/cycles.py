@@ -9,7 +9,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from dkoop_ros.arrays import Array
-from dkoop_ros.control.controller import Controller, Status
+from dkoop_ros.control.controller import Controller
+from dkoop_ros.control.status import Status
 from dkoop_ros.errors import RunError
 from dkoop_ros.files.profiles import load_settings
 from dkoop_ros.files.scenarios import load_scene
