@@ -4,13 +4,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from dkoop_ros.arrays import Array
+from dkoop_ros.arrays import Array, as_xy, length
 from dkoop_ros.control.facets import Facets
 from dkoop_ros.control.lag import Lag
 from dkoop_ros.control.lookout import Lookout
 from dkoop_ros.control.mission import Goal, Mission
 from dkoop_ros.control.mpc import Mpc
-from dkoop_ros.control.obstacles import Obstacles
 from dkoop_ros.control.odometer import CLOCK_SKEW, Odometer
 from dkoop_ros.control.planner import (
     UNLIMITED,
@@ -20,14 +19,14 @@ from dkoop_ros.control.planner import (
     Solution,
     SpeedLimits,
 )
-from dkoop_ros.control.route import Route
+from dkoop_ros.control.route import LEAD, Route
 from dkoop_ros.control.sight import Sight
 from dkoop_ros.control.status import FAULTS, UNDER_WAY, Status
 from dkoop_ros.control.stopping import Stopping
 from dkoop_ros.control.terrain import sees
 from dkoop_ros.control.unicycle import Plan, State, Twist, drive
 from dkoop_ros.errors import InputError
-from dkoop_ros.forecast.polytopes import Forecast, Kind, Polytopes
+from dkoop_ros.forecast.polytopes import MOVABLE, Forecast, Kind, Polytopes
 from dkoop_ros.geometry import octagons
 from dkoop_ros.geometry.frames import Frames, MissingTransformError, StaleTransformError
 from dkoop_ros.settings import MAX_COORDINATE, Settings
@@ -38,6 +37,7 @@ INFLUENCE = 5.5  # m: the most by which the MPC inflates a polytope and sweeps i
 THREAT = 0.03  # slack that a standing robot would take from passers-by, at which it makes way
 TRAILING = 0.4  # m/s by which a slow base may trail the commands
 SPIN_TIME, SLOWEST_SPIN = 0.4, 0.3  # s in which a turn on the spot would end, and its least rad/s
+UNDER_LIMIT = 0.95  # of a limit of sight: the reference's speed. A plan that strains at one weaves.
 CREEP_TIME = 1.0  # s of the plan that decide whether a speed below the base's least is rounded up
 
 
@@ -69,7 +69,7 @@ class Controller:
     def reset(self) -> None:
         """Forget all but the goal, as when time jumps back."""
         self.forecast: Forecast | None = None
-        self._obstacles: Obstacles | None = None
+        self._obstacles: Forecast | None = None  # the same in the odometry's frame, less the robot
         self._forecast_overdue = -np.inf
         self.lookout = Lookout(self._settings, self._frames)
         self.odometer, self._lag = Odometer(self._settings), Lag(self._settings)
@@ -165,20 +165,18 @@ class Controller:
             mission.arrived = True
         if mission.arrived and not control.step_aside:
             return Status.ARRIVED, None
-        if not self._obstacles or self._obstacles.fenced.frame_id != odometry.frame_id:
-            self._obstacles = Obstacles(
-                forecast, self._frames, odometry.frame_id, now, state, robot
-            )
-        forecast, sight = self._obstacles.fenced, self._sight(now)
+        if not self._obstacles or self._obstacles.frame_id != odometry.frame_id:
+            self._obstacles = self._without_robot(self._as_odometry_has_it(forecast), now, state)
+        forecast, sight = self._obstacles, self._sight(now)
         watched = sees(forecast.seen, state.position[None])[0]
-        if sight:
-            forecast = self._obstacles.unfenced(state.position, mission.goal)
-        elif not watched:
+        if not watched and not sight:
             return scan_fault or Status.UNSEEN_GROUND, None
 
-        route = mission.route(now, state.position, forecast)
+        route = mission.route(now, state.position, forecast, sight.reaches if sight else None)
         reach = robot.top_speed * self._plan_times[-1] + robot.radius + control.margin + INFLUENCE
         obstacles = forecast.near(state.position, reach).at(now + self._plan_times[1:])
+        if sight:  # it may enter unobserved space, and see for itself
+            obstacles = obstacles.only(*MOVABLE, Kind.WALL)
         limits = sight.limits() if sight else UNLIMITED
         status, solution = self._steer(now, state, mission, route, obstacles, limits)
         if status is Status.DRIVING and scan_fault:
@@ -190,7 +188,7 @@ class Controller:
     def _sight(self, now: float) -> Sight | None:
         if not (scan := self.lookout.scan(now)):
             return None
-        above = self._obstacles.fenced.seen if self._obstacles else octagons.NONE
+        above = self._obstacles.seen if self._obstacles else octagons.NONE
         return Sight(scan, above, self._state(now), self._stopping)
 
     def _state(self, now: float) -> State:
@@ -208,6 +206,10 @@ class Controller:
             mission.pin(ground, frames.transform(ground, own, mission.stamp or stamp))
             own = ground
         mission.place(frames.transform(here, own, stamp))
+
+    def _as_odometry_has_it(self, forecast: Forecast) -> Forecast:
+        here = self.odometer.frame_id
+        return forecast.moved(self._frames.transform(here, forecast.frame_id, forecast.stamp), here)
 
     def _spin(self, state: State, turn: float) -> Solution:
         """Stop, and turn on the spot."""
@@ -251,7 +253,7 @@ class Controller:
         travelling = route is not None and not mission.arrived
         waited = max(mission.stalled(now) - BRIEF, 0.0) if travelling else 0.0
         patience = 1 / (1 + waited / PATIENCE)
-        reference, last = self._reference(route, state, travelling), self._shifted_plan(now)
+        reference, last = self._reference(route, state, travelling, limits), self._shifted_plan(now)
         solution = self._planner.plan(
             Situation(state, reference, obstacles, patience, last, limits)
         )
@@ -263,9 +265,13 @@ class Controller:
         here = np.zeros((1, self._settings.control.horizon, 2))
         return bool(facets.slack(here).max(initial=0) > THREAT)
 
-    def _reference(self, route: Route | None, state: State, travelling: bool) -> Reference:
+    def _reference(
+        self, route: Route | None, state: State, travelling: bool, limits: SpeedLimits
+    ) -> Reference:
         """At top speed along the route. Without one, the robot should stay where it is."""
         distances = self._settings.robot.max_speed * self._plan_times[1:]
+        if limits.forward < self._settings.robot.max_speed:
+            distances = UNDER_LIMIT * limits.forward * self._plan_times[1:] - LEAD
         if not route:
             return Reference(np.zeros((len(distances), 2)), final=False)
         final = travelling and route.ends_within(distances[-2])
@@ -277,6 +283,16 @@ class Controller:
         if now <= odometry.overdue:
             speed = min(max(speed, odometry.state.v - TRAILING), odometry.state.v + TRAILING)
         return min(max(speed, -robot.max_reverse), robot.max_speed)
+
+    def _without_robot(self, forecast: Forecast, now: float, state: State) -> Forecast:
+        """If the robot shows in the grids, the blob under its centre is no obstacle."""
+        robot, polytopes = self._settings.robot, forecast.polytopes
+        if not robot.visible:
+            return forecast
+        then = state.position - state.v * as_xy(np.exp(1j * state.theta)) * (now - forecast.stamp)
+        apart = length(polytopes.centre[0] - then)
+        others = (apart > robot.radius) | (polytopes.kind > Kind.STANDING)
+        return replace(forecast, polytopes=polytopes[others])
 
     def _shifted_plan(self, now: float) -> Plan | None:
         if not self._last.solution:

@@ -66,13 +66,17 @@ def choose_detour(
         return None
     rejoin = min(int(REACH / SPACING), len(direct.ahead) - 1)
     start, rest = crowding.robot, direct.ahead[rejoin:]
+
+    def cost_of(path: Array) -> float:
+        return crowding.cost(path) + terrain.gamble(path)
+
     # What they share is left out, lest a far goal make every saving look small.
-    best, least = None, crowding.cost(np.vstack([start, direct.ahead[: rejoin + 1]]))
+    best, least = None, cost_of(np.vstack([start, direct.ahead[: rejoin + 1]]))
     if present and terrain.room(present.ahead).min() > min(terrain.room(direct.ahead).min(), 0):
-        cost = crowding.cost(np.vstack([start, present.ahead])) - crowding.cost(rest)
+        cost = cost_of(np.vstack([start, present.ahead])) - cost_of(rest)
         best, least = (present, cost) if SAVING * cost < least else (None, least)
     if SAVING * least > min(direct.remaining, REACH):
         path = yield from terrain.search(start, rest[0], CELL, CELL, WIDTH, crowding.toll)
-        if path is not None and crowding.cost(path) < SAVING * least:
+        if path is not None and cost_of(path) < SAVING * least:
             return Route(np.vstack([path, rest]))
     return best

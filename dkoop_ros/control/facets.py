@@ -89,14 +89,21 @@ class Facets:
         least = asked.reshape(horizon, facets, regions, len(points)).min(axis=1)
         return np.maximum(least, 0, out=least).transpose(2, 0, 1)
 
-    def most_active(self, points: Array, count: int) -> tuple[Array, Array]:
+    def most_active(
+        self, points: Array, count: int, strayed: Array | None = None
+    ) -> tuple[Array, Array]:
         """For one plan, (H, 2): the slack that the most active facet of its nearest regions asks.
 
-        That is gradient · z + offset, and these are (count, H, 2) and (count, H).
+        That is gradient · z + offset, and these are (count, H, 2) and (count, H). Regions that
+        another plan has `strayed` into count as near too.
         """
         gradient, offset = np.zeros((count, *points.shape)), np.full((count, len(points)), FAR)
         asked = self.gain * (self.offset - (self.normal @ points.T).transpose(2, 0, 1))
-        region = np.sort(np.argsort(-asked.min(axis=1), axis=1)[:, :count], axis=1).T
+        nearness = asked.min(axis=1)
+        if strayed is not None:
+            taken = self.slack(strayed[None])[0]
+            nearness = np.where(taken > 0, np.maximum(nearness, taken), nearness)
+        region = np.sort(np.argsort(-nearness, axis=1)[:, :count], axis=1).T
         steps = np.arange(len(points))
         facet = asked.argmin(axis=1)[steps, region]
         gain = self.gain[steps, facet, region]

@@ -9,6 +9,7 @@ import numpy as np
 from dkoop_ros.arrays import Array
 from dkoop_ros.control.route import SPACING, STEP, Route
 from dkoop_ros.control.router import Router, terrain_of
+from dkoop_ros.control.terrain import InSight
 from dkoop_ros.control.unicycle import State
 from dkoop_ros.forecast.polytopes import Forecast
 from dkoop_ros.geometry.transform import IDENTITY, Transform
@@ -115,7 +116,9 @@ class Mission:
                 self._joined = before.done > 0
         self._checkpoint = _Checkpoint(now, self._given.done if self._given else 0, self.arrived)
 
-    def route(self, now: float, position: Array, forecast: Forecast) -> Route | None:
+    def route(
+        self, now: float, position: Array, forecast: Forecast, in_sight: InSight | None = None
+    ) -> Route | None:
         """The way on from here, or None while there is none. Call it once a period."""
         if now < self._headway_time or math.dist(position, self._headway_place) > HEADWAY:
             self._headway_time, self._headway_place = now, position
@@ -123,13 +126,12 @@ class Mission:
         self._wary |= stalled
         self._router, self._inherited = self._inherited or self._router, None
         if not self._given:
-            self._router.update(now, position, self.goal, forecast, self._wary)
+            self._router.update(now, position, self.goal, forecast, self._wary, in_sight)
             return self._router.route
         self._given.advance(position, anywhere=not self._joined)
         self._joined, self._shut = True, False
         if stalled:
             next_metres = self._given.ahead[: int(STEP / SPACING)]
-            self._shut = bool(
-                np.any(terrain_of(forecast, self._settings, True).room(next_metres) < 0)
-            )
+            terrain = terrain_of(forecast, self._settings, True, in_sight)
+            self._shut = bool(np.any(terrain.room(next_metres) < 0))
         return None if self._shut else self._given

@@ -12,6 +12,7 @@ from dkoop_ros.control.unicycle import Plan
 from dkoop_ros.settings import Settings
 
 NEAREST = 3  # regions in the QP at each step; the result is checked against all
+OVERLOOKED, ATTEMPTS = 1.0, 2  # slack from any other, for which the QP is solved again; and in all
 STOPPING = 2  # steps from reaching the goal to standing
 CLOSEST = 0.5  # m: Q stops rising this near the goal
 LOYALTY = 0.9  # discount on the last plan, so that a near tie does not make the robot dither
@@ -51,16 +52,28 @@ class Mpc:
         if last is not None:
             cost[Candidates.LAST] *= LOYALTY
         candidate = candidates[int(cost.argmin())]
-        solution = self._solver.solve(self.problem(candidate, reference, facets, situation.limits))
-        if solution is None:
-            return None
-        best = candidate.with_velocity(as_xy(self._local.rows[1:, :-1] @ solution))
-        _, points = best.linearized(self._control.step)
+        strayed = None
+        for _ in range(ATTEMPTS):
+            problem = self.problem(candidate, reference, facets, situation.limits, strayed)
+            if (solution := self._solver.solve(problem)) is None:
+                return None
+            best = candidate.with_velocity(as_xy(self._local.rows[1:, :-1] @ solution))
+            _, points = best.linearized(self._control.step)
+            slack = facets.slack(points[None])[0].max(axis=1, initial=0)
+            unforeseen = slack - self._slack.rows[:, :-1] @ solution
+            if not (unforeseen * self._under_way(points, reference) > OVERLOOKED).any():
+                break
+            strayed = points  # into a wall that was not among the nearest regions
         path = state.position + np.concatenate([[(0, 0)], points])
-        return Solution(best, path, float(facets.slack(points[None]).max(initial=0)))
+        return Solution(best, path, float(slack.max()))
 
     def problem(
-        self, candidate: Plan, reference: Reference, facets: Facets, sight: SpeedLimits = UNLIMITED
+        self,
+        candidate: Plan,
+        reference: Reference,
+        facets: Facets,
+        sight: SpeedLimits = UNLIMITED,
+        strayed: Array | None = None,
     ) -> Problem:
         """The QP near a candidate, as docs/method.md writes it. Vectors are complex here."""
         control, robot, heading, s = self._control, self._robot, candidate.heading, self._slack
@@ -80,7 +93,7 @@ class Mpc:
         direction = np.where(self._to_mean @ candidate.speed < -1e-9, -1, 1)
         most_across = (robot.max_turn_rate * direction) * speed
         _, points = candidate.linearized(control.step)
-        gradient, offset = facets.most_active(points, NEAREST)
+        gradient, offset = facets.most_active(points, NEAREST, strayed)
         depth = (as_complex(gradient).conj() * z).real + offset
         free = LIFTED * ~self._under_way(points, reference)
         constraints = [

@@ -11,7 +11,7 @@ import numpy as np
 from dkoop_ros.arrays import Array, length
 from dkoop_ros.control.detour import Crowding, choose_detour
 from dkoop_ros.control.route import SPACING, Route
-from dkoop_ros.control.terrain import Terrain
+from dkoop_ros.control.terrain import InSight, Terrain
 from dkoop_ros.forecast.polytopes import Forecast, Kind
 from dkoop_ros.geometry.transform import IDENTITY, Transform
 from dkoop_ros.settings import Settings
@@ -26,11 +26,13 @@ DETOUR_PERIOD = 0.35  # s between looks for a way round the crowd
 Work = Generator[None, None, None]
 
 
-def terrain_of(forecast: Forecast, settings: Settings, wary: bool) -> Terrain:
-    """To a `wary` robot, standing people are walls too."""
-    kinds = (Kind.WALL, Kind.FENCE, Kind.STANDING) if wary else (Kind.WALL, Kind.FENCE)
+def terrain_of(
+    forecast: Forecast, settings: Settings, wary: bool, in_sight: InSight | None = None
+) -> Terrain:
+    """To a `wary` robot, standing people are walls too. To one with a scan, fences are not."""
+    kinds = [Kind.WALL, *([] if in_sight else [Kind.FENCE]), *([Kind.STANDING] if wary else [])]
     radius = settings.robot.radius + settings.control.margin
-    return Terrain(forecast.seen, forecast.polytopes.octagons(0, *kinds), radius)
+    return Terrain(forecast.seen, forecast.polytopes.octagons(0, *kinds), radius, in_sight)
 
 
 class Router:
@@ -57,12 +59,18 @@ class Router:
             route.move(change)
 
     def update(
-        self, now: float, position: Array, goal: Array, forecast: Forecast, wary: bool
+        self,
+        now: float,
+        position: Array,
+        goal: Array,
+        forecast: Forecast,
+        wary: bool,
+        in_sight: InSight | None = None,
     ) -> None:
         """Once a period: do a slice of the work on the newest forecast, and follow the robot."""
         if not self._work and forecast is not self._forecast:
             self._forecast, self._drift = forecast, IDENTITY
-            self._work = self._revise(now, position, goal, forecast, wary)
+            self._work = self._revise(now, position, goal, forecast, wary, in_sight)
         if self._work:
             try:
                 next(self._work)
@@ -72,11 +80,17 @@ class Router:
             route.advance(position)
 
     def _revise(
-        self, now: float, start: Array, goal: Array, forecast: Forecast, wary: bool
+        self,
+        now: float,
+        start: Array,
+        goal: Array,
+        forecast: Forecast,
+        wary: bool,
+        in_sight: InSight | None,
     ) -> Work:
         if self._direct:
             yield  # the period in which a forecast comes has enough to do
-        terrain = terrain_of(forecast, self._settings, wary)
+        terrain = terrain_of(forecast, self._settings, wary, in_sight)
         straight = Route(np.array([start, goal]))
         room = terrain.room(straight.ahead)
         if room.min() > max(0.0, min(ROOMY, room[0], room[-1]) - SLOP):

@@ -43,6 +43,10 @@ class Sight:
         v = math.copysign(min(abs(twist.v), limit), twist.v)
         return Twist(v, twist.omega), safe < abs(twist.v)
 
+    def reaches(self, points: Array) -> Array:
+        """Whether each of (n, 2) points is in a UAV's view, or in a direction that is open."""
+        return ~self.scan.screened(points) | sees(self.above, points)
+
     def _within_sight(self, twist: Twist) -> float:
         """The highest speed on this twist's arc that stops on ground which something sees."""
         nose = self._nose(twist)

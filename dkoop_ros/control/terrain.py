@@ -14,12 +14,14 @@ from dkoop_ros.geometry.octagons import Octagons
 SEAM = 0.15  # m from a view that count as seen, as a gap of twice this between two has no fence
 COMFORT = 0.5  # m of room beyond which a wall no longer repels the route
 WALL_PRICE = 3.0  # that a metre along a wall adds, against 1 in the open
+UNSEEN_PRICE = 1.0  # and that a metre out of all sight adds, for a robot with a scan
 UNOBSERVED = -1e3  # m: the room in unobserved space
 MOST_NODES = 40_000  # in a search; a larger one gets a coarser lattice
 SLICE = 60_000  # pairs of a node and a wall in one slice of a search: about as long as one plan
 NODE_WORK = 3  # such pairs that are as much work as the graph's part for one node
 SMOOTHING = 5  # nodes over which a path is averaged
 
+InSight = Callable[[Array], Array]  # whether anything sees each of (n, 2) points
 Search = Generator[None, None, Array | None]  # works a slice at a time, and returns (n, 2) points
 
 
@@ -29,15 +31,29 @@ def sees(seen: Octagons, points: Array) -> Array:
 
 
 class Terrain:
-    """For a robot of some radius."""
+    """For a robot of some radius.
 
-    def __init__(self, seen: Octagons, walls: Octagons, radius: float) -> None:
-        self._seen, self._walls, self._radius = seen, walls, radius
+    It must keep to the `seen` ground, unless it has a scan. Then it may go anywhere, but prefers
+    the ground that is `in_sight` of either.
+    """
+
+    def __init__(
+        self, seen: Octagons, walls: Octagons, radius: float, in_sight: InSight | None = None
+    ) -> None:
+        self._seen, self._walls, self._radius, self._in_sight = seen, walls, radius, in_sight
 
     def room(self, points: Array) -> Array:
         """Metres to spare at (n, 2) points, up to COMFORT; negative where the robot cannot be."""
         nearest = self._walls.clearance(points, self._radius + COMFORT)
+        if self._in_sight:
+            return nearest - self._radius
         return np.where(sees(self._seen, points), nearest - self._radius, UNOBSERVED)
+
+    def gamble(self, path: Array) -> float:
+        """What its stretches out of sight add to the cost of a path of (n, 2) points, in metres."""
+        if not self._in_sight:
+            return 0.0
+        return UNSEEN_PRICE * float(length(path[1:] - path[:-1]) @ ~self._in_sight(path[1:]))
 
     def search(
         self,
@@ -55,8 +71,14 @@ class Terrain:
         """
         if self.room(goal[None])[0] < -tolerance:
             return None
-        low = np.maximum(self._seen.bounds[0].min(axis=0), np.minimum(start, goal) - width)
-        high = np.minimum(self._seen.bounds[1].max(axis=0), np.maximum(start, goal) + width)
+        if self._in_sight:  # beyond the last wall, only a toll can make a way worth while
+            corners = np.vstack([start, goal, *self._walls.bounds])
+            margin = width if toll else self._radius + 2 * COMFORT
+            low, high = corners.min(axis=0) - margin, corners.max(axis=0) + margin
+        else:
+            low, high = self._seen.bounds[0].min(axis=0), self._seen.bounds[1].max(axis=0)
+        low = np.maximum(low, np.minimum(start, goal) - width)
+        high = np.minimum(high, np.maximum(start, goal) + width)
         spacing = max(spacing, float(np.sqrt(np.prod(np.maximum(high - low, 0)) / MOST_NODES)))
         columns, rows = np.maximum(np.ceil((high - low) / spacing + 1), 1).astype(int).tolist()
         lattice = Lattice(low, spacing, (rows, columns))
@@ -69,6 +91,8 @@ class Terrain:
         if not free[last] or length(points[last] - goal) > tolerance + spacing:
             return None
         price = 1 + WALL_PRICE * np.clip(1 - room / COMFORT, 0, 1) + (toll(points) if toll else 0)
+        if self._in_sight:
+            price += UNSEEN_PRICE * ~self._in_sight(points)
         graph = _graph(np.where(free, price, np.inf), (rows, columns))
         if NODE_WORK * len(points) > SLICE:
             yield
@@ -93,7 +117,8 @@ class Terrain:
                     yield
         if work + NODE_WORK * len(lattice.points) > SLICE:
             yield
-        return np.where(clearances[0] < SEAM, clearances[1] - self._radius, UNOBSERVED)
+        allowed = (clearances[0] < SEAM) | bool(self._in_sight)
+        return np.where(allowed, clearances[1] - self._radius, UNOBSERVED)
 
 
 def _graph(price: Array, shape: tuple[int, int]) -> sparse.csr_matrix:

@@ -27,6 +27,7 @@ from dkoop_ros.settings import Settings
 PERIODS, LIVE_FOR = 2.5, 0.6  # a share holds for so many of its periods, and seconds at least
 GATHER = 0.1  # seconds to wait for the other UAVs' shares of a frame
 SCAN_LIVE_FOR = 0.25  # s by which a share may be ahead of the scan, at least, and wait for the next
+SAME_VEHICLE = 0.5  # m from a UAV's vehicle, within which the scan's wall is part of it
 VEHICLE_UNCERTAINTY = 0.2  # of the distance that a vehicle is forecast to travel
 
 
@@ -63,7 +64,8 @@ class Predictor:
         self._transforms: dict[str, Transform] = {}  # to that frame, from the shares' others
         self._applied: dict[str, Transform] = {}  # the same, at the last forecast
         self._trailing: dict[int, tuple[float, float]] = {}  # see _check_delay
-        self._views, self._ground = list[Octagons](), list[Polytopes]()
+        self._views: list[Octagons] | None = None
+        self._ground: list[Polytopes] = []
         self._newest = -np.inf  # of the stamps
         self._delays: dict[int, float] = {}  # s by which each UAV's share came after the scan's
         self._scanner, self._scans = Scanner(self._settings, self._frames), Cadence()
@@ -153,8 +155,10 @@ class Predictor:
             self._views, seen = views, Octagons.joined([*views, octagons.NONE])
             shapes = {Kind.FENCE: ground.fences(seen), Kind.SEEN: seen}
             self._ground = [Polytopes.fixed(*pair, len(times)) for pair in shapes.items()]
-        parts = [_structures(s, stamp, times) for s in live if len(s.structures)] + self._ground
-        parts.append(Polytopes.fixed(Kind.WALL, self._walls, len(times)))
+        parts = [_structures(s, stamp, times) for s in live if len(s.structures)]
+        if len(self._walls):
+            parts.append(_walls(self._walls, parts, len(times)))
+        parts += self._ground
         if settings.model != "none":
             parts.insert(0, self.lifting.forecast(stamp, fresh, live))
         period = max(min((share.period for share in live), default=self._scans.period), GATHER)
@@ -239,6 +243,15 @@ class Predictor:
         if sender not in self.uavs:
             raise InputError(f"a share names UAV {sender}, which is not in listen_to")
         self.lifting.check_share(share)
+
+
+def _walls(scanned: Octagons, structures: Sequence[Polytopes], steps: int) -> Polytopes:
+    """The scan's walls. It takes a vehicle's side for one, but a UAV may know better."""
+    vehicles = Octagons.joined(
+        [part.octagons(0, Kind.MOVING) for part in structures] or [octagons.NONE]
+    )
+    still = vehicles.clearance(scanned.centre, SAME_VEHICLE) >= SAME_VEHICLE
+    return Polytopes.fixed(Kind.WALL, scanned[still], steps)
 
 
 def _structures(share: Share, stamp: float, times: Array) -> Polytopes:

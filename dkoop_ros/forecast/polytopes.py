@@ -107,12 +107,6 @@ class Forecast:
     def near(self, place: Array, metres: float) -> "Forecast":
         return replace(self, polytopes=self.polytopes.near(place, metres))
 
-    def unfenced(self, ground: Octagons) -> "Forecast":
-        """With no fences, and as if this ground were seen."""
-        seen = Polytopes.fixed(Kind.SEEN, ground, len(self.polytopes.centre))
-        obstacles = self.polytopes.only(*MOVABLE, Kind.WALL)
-        return replace(self, polytopes=Polytopes.joined([obstacles, seen]))
-
     def moved(self, transform: Transform, frame_id: str) -> "Forecast":
         """In another frame."""
         if frame_id == self.frame_id:

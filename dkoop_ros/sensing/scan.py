@@ -14,6 +14,7 @@ from dkoop_ros.geometry.transform import IDENTITY, Transform
 MOST_BEAMS = 20_000
 LONGEST_SWEEP = 0.5  # s from the first beam to the last
 WIDEST_GAP = math.radians(15)  # between two beams that vouch for the ground between them
+SCREEN = 0.6  # m to each side of a point that must be hidden too, if a wall is what hides it
 HALF_BODY, HALF_STRIDE = 0.12, 0.4  # m: how far a person's legs are beside, and before, the centre
 
 
@@ -115,6 +116,15 @@ class PlacedScan:
 
         With a half width, the second is the least of that at the point and so far to each side.
         """
+        distance, clear = self._probe(points, half_width)
+        return distance, clear.min(axis=0)
+
+    def screened(self, points: Array) -> Array:
+        """Whether something wider than a person hides each of (m, 2) points."""
+        distance, clear = self._probe(points, SCREEN)
+        return np.asarray(clear.max(axis=0) < np.minimum(distance, self.range_max))
+
+    def _probe(self, points: Array, half_width: float) -> tuple[Array, Array]:
         offset = as_complex(points) - complex(*self.origin)
         distance, bearing = np.abs(offset), np.angle(offset)[None]
         if half_width:
@@ -122,7 +132,7 @@ class PlacedScan:
             bearing = np.concatenate([bearing - aside, bearing, bearing + aside])
         first = self.bearings[0]
         wedge = self.bearings.searchsorted(first + (bearing - first) % math.tau, "right") - 1
-        return distance, self._clear[wedge].min(axis=0)
+        return distance, self._clear[wedge]
 
     def sees(self, points: Array) -> Array:
         """Whether each of (m, 2) points is on ground that it sees free."""

@@ -3,7 +3,7 @@
 import numpy as np
 
 from dkoop_ros.arrays import Array, length
-from dkoop_ros.sensing.scan import PlacedScan, directions
+from dkoop_ros.sensing.scan import WIDEST_GAP, PlacedScan, directions
 
 HIDING = 0.6  # m: a shorter surface, such as a leg or a post, hides nobody for long
 DEPTHS = np.array([0.3, 0.9, 1.5])  # m past its edge at which a shadow is sampled
@@ -20,7 +20,9 @@ def hiding_places(scan: PlacedScan) -> Array:
     places = []
     for side in (1, -1):  # the shadow lies clockwise of its edge, or anticlockwise
         beyond = np.roll(ranges, -side)
-        (edge,) = (beyond - ranges > JUMP).nonzero()
+        (edge,) = (
+            (beyond - ranges > JUMP) & (np.roll(scan.gaps, int(side < 0)) <= WIDEST_GAP)
+        ).nonzero()
         near, bearing = ranges[edge, None], scan.bearings[edge, None]
         depth = near + DEPTHS
         sample = scan.origin + depth[..., None] * directions(bearing - side * BODY / depth)

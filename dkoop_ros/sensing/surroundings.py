@@ -40,7 +40,8 @@ class Surroundings:
             segments = Segments.of(scan)
             solid, motion = self._classify(segments)
             wall, long = solid[segments.label], (segments.lengths > LONGEST)[segments.label]
-            self.walls.add(scan.stamp, segments.points[wall], long[wall])
+            kept = wall & (motion < 1)[segments.label]  # a sliver of a leg is no rod
+            self.walls.add(scan.stamp, segments.points[kept], long[kept])
             if not solid.all():
                 small = segments.cut(~solid, LONGEST)
                 found, blob = find_people(small, expected)
