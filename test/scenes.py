@@ -8,9 +8,10 @@ from dkoop_ros.forecast.polytopes import Forecast, Kind, Polytopes
 from dkoop_ros.geometry.grid import Grid
 from dkoop_ros.geometry.octagons import Octagons
 from dkoop_ros.geometry.transform import Transform
+from dkoop_ros.sensing.scanner import Odometry
 from dkoop_ros.settings import Settings
 from dkoop_ros.sim.crowds import Patrol, Recording, Scripted
-from dkoop_ros.sim.scene import Scene
+from dkoop_ros.sim.scene import Box, Scene
 
 AREA = (0.0, 0.0, 12.0, 6.0)  # three UAVs meet at x = 4 and x = 8
 
@@ -30,6 +31,17 @@ def walker(x, y, vx=0.0, vy=0.0):
 def scene(*people, start=(1, 3), goal=(11, 3), area=AREA, **more):
     start, goal = np.array(start, dtype=float), np.array(goal, dtype=float)
     return Scene("test", np.array(area), Scripted(people), start, goal, **more)
+
+
+def wall(a, b, width=0.2, hidden=False):
+    """From one point to another; a post if they are the same."""
+    a, b = np.array(a, dtype=float), np.array(b, dtype=float)
+    angle = float(np.arctan2(*(b - a)[::-1]))
+    return Box(Patrol((a + b)[None] / 2), np.hypot(*(b - a)) + width, width, angle, hidden)
+
+
+def odometry(stamp, state, frame_id="map"):
+    return Odometry(stamp, frame_id, "base_link", Transform(state.theta, state.position))
 
 
 def corner(seconds):

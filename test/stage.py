@@ -131,7 +131,7 @@ class Drive:
         self.report = lambda state, stamp: compose.odometry(state, stamp, "map")
         self.commands = stage.record(layout.cmd_vel(settings))
         self.statuses = stage.record(layout.STATUS)
-        self.odometry, self.states = True, []
+        self.odometry, self.states, self.driver = True, [], compose.scan
         stage.start(*self.specs.values())
         stage.send(layout.GOAL, PoseStamped(pose=compose.pose(*scene.goal)))
         stage.until(lambda: stage["mpc"].controller.mission, "the goal")
@@ -155,19 +155,64 @@ class Drive:
         def silent():
             return mpc.silent and mpc.controller._last_time > stage.time - 0.05
 
-        stage.until(lambda: len(self.commands) > before or silent(), "a command")
+        def prompted():
+            """With a scan, its forecast has brought the command already."""
+            return self.commands and stage.time - mpc._prompted < 0.07
+
+        stage.until(lambda: len(self.commands) > before or silent() or prompted(), "a command")
         twist = getattr(self.commands[-1], "twist", self.commands[-1])
         world.command(twist.linear.x, twist.angular.z)
-        if (grids := world.frame()) and "predictor" in stage.nodes:
+        grids = world.frame() if "predictor" in stage.nodes else None
+        if grids and mpc.settings.scan.enabled:
+            self._show_beside_scan(grids)
+        elif grids:
             stage.show([g if f"uav_{i}" in stage.nodes else None for i, g in enumerate(grids)])
             controller = stage["mpc"].controller
             stage.until(
                 lambda: controller.forecast and controller.forecast.stamp > stage.time - 0.01
             )
         world.tick()
+        if (scan := world.scan()) and (message := self.driver(scan)):
+            self._scan(message)
         world.tick()
         self.states.append(world.state)
         return twist.linear.x
+
+    def _show_beside_scan(self, grids):
+        """While scans come, the shares wait for the next."""
+        stage, predictor = self.stage, self.stage["predictor"].predictor
+        alive = {i for i in range(len(grids)) if f"uav_{i}" in stage.nodes}
+        for i in alive:
+            stage.send(layout.GRID.of(i), compose.grid(grids[i]))
+        stage.until(
+            lambda: alive <= {s.sender for s in predictor.live if s.stamp > stage.time - 0.01}
+        )
+        if alive and not predictor.scanning:
+            stage.until(lambda: self._forecast_is_of(stage.time), "the forecast")
+
+    def _scan(self, message):
+        """Sends it with its odometry, and waits until both nodes have used or dropped it."""
+        stage, world = self.stage, self.world
+        mpc, predictor = stage["mpc"], stage["predictor"]
+        stage.set_time(round(world.stamp, 3))
+        stage.send(layout.ODOM, self.report(world.state, world.stamp))
+        scanners = (predictor.predictor._scanner, mpc.controller.lookout._scanner)
+        stage.until(
+            lambda: all(s.frame_id and s._poses[-1].stamp > stage.time - 0.01 for s in scanners)
+        )
+        stage.until(lambda: stage.publisher(layout.SCAN).get_subscription_count() == 2)
+        dropped = mpc.dropped, predictor.dropped
+        stage.send(layout.SCAN, message)
+
+        def used():
+            scan = mpc.controller.lookout.scan(stage.time)
+            return scan and scan.stamp > stage.time - 0.01 and self._forecast_is_of(stage.time)
+
+        stage.until(lambda: used() or mpc.dropped > dropped[0] and predictor.dropped > dropped[1])
+
+    def _forecast_is_of(self, stamp):
+        forecast = self.stage["mpc"].controller.forecast
+        return forecast and forecast.stamp > stamp - 0.01
 
 
 def _newest(reports, name):

@@ -21,6 +21,7 @@ def fitted(
     mapped = settings.uavs or any(spec.executable == "world" for spec in specs)
     manager["Global Options"]["Fixed Frame"] = settings.frame_id or ("map" if mapped else "odom")
     others = [d for d in manager["Displays"] if not d["Topic"]["Value"].endswith(layout.GRID.name)]
+    others = [d for d in others if settings.scan.enabled or d["Topic"]["Value"] != layout.SCAN.name]
     model, grids = manager["Displays"][0], []
     for index, topic in enumerate(layout.grid_topics(settings)):
         grids.append({**deepcopy(model), "Name": f"UAV {index} grid"})

@@ -17,6 +17,7 @@ SHOWN, MOST_EVIDENCE = 2.0, 8.0
 THROUGH, THROUGH_TO_NOTHING = 4.0, 1.0  # a wall gives no return at a glancing angle either
 TILES = (16, 8, 4)  # cells along the side of a piece: the largest that is thin enough
 THICKEST, SKIN = 0.16, 0.03  # m across such a piece's points, and m around them
+WIDEST_GAP = 0.35  # m between them along it: a wider one may be a doorway
 _ROW = 2**32  # a cell's key is its row times this, plus its column
 _AROUND = (np.array([[-_ROW], [0], [_ROW]]) + [-1, 0, 1]).ravel()
 
@@ -81,9 +82,9 @@ class Walls:
             order = tile.argsort(kind="stable")
             places, firsts = places[order], _firsts(tile[order])
             counts = np.diff(firsts, append=len(places))
-            shapes = _enclose(places, firsts, counts)
+            shapes, gaps = _enclose(places, firsts, counts)
             thin = shapes.reach[:, 2] + shapes.reach[:, 6] < THICKEST + 2 * SKIN
-            fits = thin & _unbroken(shapes, counts) | (cells == TILES[-1])
+            fits = thin & (gaps < WIDEST_GAP) | (cells == TILES[-1])
             pieces.append(shapes[fits])
             places = places[~fits.repeat(counts)]
         return Octagons.joined(pieces)
@@ -99,17 +100,14 @@ def _firsts(keys: Array) -> Array:
     return np.flatnonzero(np.diff(keys, prepend=keys[:1] - 1))
 
 
-def _enclose(places: Array, firsts: Array, counts: Array) -> Octagons:
-    """An octagon around each run of (n, 2) places, along its principal axis."""
+def _enclose(places: Array, firsts: Array, counts: Array) -> tuple[Octagons, Array]:
+    """An octagon around each run of (n, 2) places, on its principal axis; and the widest gap."""
     points = as_complex(places)
     centre = np.add.reduceat(points, firsts) / counts
     offset = points - centre.repeat(counts)
     angle = np.angle(np.add.reduceat(offset**2, firsts)) / 2
     local = as_xy(offset * np.exp(-1j * angle).repeat(counts))
     reach = np.maximum.reduceat(local @ normals(0.0).T, firsts)
-    return Octagons(as_xy(centre), angle, reach + SKIN)
-
-
-def _unbroken(shapes: Octagons, counts: Array) -> Array:
-    """Whether each has the points to be one wall, and not two with a doorway between them."""
-    return shapes.reach[:, 0] + shapes.reach[:, 4] < CELL * (counts + TILES[-1])
+    along = local[np.lexsort((local[:, 0], firsts.repeat(counts))), 0]
+    gaps = np.maximum.reduceat(np.diff(along, append=along[-1]), firsts)  # < 0 between two runs
+    return Octagons(as_xy(centre), angle, reach + SKIN), gaps

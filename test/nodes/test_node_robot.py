@@ -19,6 +19,7 @@ from dkoop_ros.sim.cameras import Cameras
 RVIZ_TYPES = {
     "Map": "nav_msgs/msg/OccupancyGrid",
     "MarkerArray": "visualization_msgs/msg/MarkerArray",
+    "LaserScan": "sensor_msgs/msg/LaserScan",
     "Path": "nav_msgs/msg/Path",
     "Odometry": "nav_msgs/msg/Odometry",
     "SetGoal": "geometry_msgs/msg/PoseStamped",
@@ -91,12 +92,12 @@ def test_markers_fade_with_the_step_and_none_goes_stale(stage):
 
 
 def test_the_rviz_view_fits_what_the_nodes_publish(stage):
-    stage.start(*layout.simulation(configured(), {}))
+    stage.start(*layout.simulation(configured(scan__enabled=True), {}))
     view = yaml.safe_load((Path(__file__).parents[2] / "rviz/dkoop.rviz").read_text())
     manager, observer = view["Visualization Manager"], stage.rig.node
     assert manager["Global Options"]["Fixed Frame"] == stage["world"].world.cameras.frame_id
     entries = [entry for entry in manager["Displays"] + manager["Tools"] if "Topic" in entry]
-    assert len(entries) == 8
+    assert len(entries) == 9
     for entry in entries:
         kind, topic = entry["Class"].split("/")[1], entry["Topic"]
         ends = (
@@ -106,10 +107,9 @@ def test_the_rviz_view_fits_what_the_nodes_publish(stage):
         )
         (end,) = ends(topic["Value"])
         assert end.topic_type == RVIZ_TYPES[kind]
-        reliability = (
-            "BEST EFFORT" if "grid" in topic["Value"] else end.qos_profile.reliability.name
-        )
-        assert topic["Reliability Policy"].upper() == reliability  # users' grids may be either
+        sensor = topic["Value"].endswith(("grid", "scan"))
+        reliability = "BEST EFFORT" if sensor else end.qos_profile.reliability.name
+        assert topic["Reliability Policy"].upper() == reliability  # users' sensors may be either
         assert end.qos_profile.durability.name == topic["Durability Policy"].upper()
 
 

@@ -13,9 +13,11 @@ from sensor_msgs.msg import CameraInfo
 from stage import Drive, verdict
 
 from dkoop_ros.bags import messages
+from dkoop_ros.control.unicycle import State
 from dkoop_ros.geometry.frames import Frames
 from dkoop_ros.geometry.transform import Transform
 from dkoop_ros.nodes import compose, layout
+from dkoop_ros.sensing.scan import Scan
 
 tf2_ros = pytest.importorskip("tf2_ros", reason="tf2_ros is not installed: it has no pip wheel")
 TFMessage = pytest.importorskip("tf2_msgs.msg").TFMessage
@@ -136,6 +138,27 @@ def test_a_camera_in_odom_with_places_in_its_own_frame(stage, posed_by):
     grid = messages.read_grid(grids[0], 0)
     person, east = grid.sample(np.array([[6.0, 1], [11.9, 3]]))
     assert grid.frame_id == "odom" and person > 80 and (east == 0) == (posed_by == "topic")
+
+
+def test_a_scanner_that_hangs_upside_down_off_centre_is_placed_by_tf(stage):
+    settings = configured(uavs=0, scan__enabled=True, frame_id="map")
+    stage.start(*layout.forecasters(settings, sim_time=True))
+    stage.set_time(10)
+    mount = link(10, "base_link", "laser", moved(0, 0.2))
+    mount.transform.rotation = Quaternion(x=1.0, w=0.0)
+    tf2_ros.StaticTransformBroadcaster(stage.rig.node).sendTransform(mount)
+    tell(stage, link(10, "map", "odom", BEFORE))
+    stage.send(layout.ODOM, compose.odometry(State(1, 0, 0), 10, "odom"))
+    node = stage["predictor"]
+    stage.until(
+        lambda: node.frames.joins("base_link", "laser", 10) and node.predictor._scanner.frame_id
+    )
+    ranges = np.full(360, np.inf)
+    ranges[87:94] = 2.0  # on its own left, and so on the robot's right
+    stage.send(layout.SCAN, compose.scan(Scan(10, "laser", 0, math.tau / 360, 0, 0.1, 8, ranges)))
+    stage.until(lambda: stage.clouds, "a forecast")
+    meant = BEFORE.places(np.array([[1.2, -2.1]]))
+    np.testing.assert_allclose(people(stage.forecast).centre[0], meant, atol=0.03)
 
 
 def test_the_world_broadcasts_the_robots_transform(stage):

@@ -50,6 +50,8 @@ def pids(output):
         ("stack topics:=/north-grid", "no ROS name"),
         ("stack cameras:=/a poses:=/1", "no ROS name"),
         ("sim namespace:=my-robot", "no ROS name"),
+        ("stack uavs:=0", "set scan.enabled"),
+        ("stack scan:=/laser-1", "no ROS name"),
         ("nav2 actions:=follow", "did you mean 'follow_path'"),
         ("replay bag:=x rate:=0", "rate must be"),
         ("sim rviz:=true", "needs the package rviz2"),
@@ -72,6 +74,21 @@ def test_the_fleet_outlives_a_uav_but_the_launch_fails_with_its_predictor(launch
     os.kill(dict(pids(output()))["predictor"], signal.SIGKILL)
     assert process.wait(60) == 1 and "predictor has ended with exit code -9" in output()
     assert not [pid for _, pid in pids(output()) if Path(f"/proc/{pid}").exists()]
+
+
+def test_a_simulated_robot_with_only_a_scan_arrives(launch, stage):
+    statuses = stage.record(layout.STATUS)
+    _, output = launch("sim", "uavs:=0", "scan:=/front/scan", "scenario:=post")
+    stage.rig.spin_until(lambda: statuses and statuses[-1].data == "arrived", "the goal")
+    assert sorted(name for name, _ in pids(output())) == ["mpc", "predictor", "world"]
+    assert stage.rig.node.count_subscribers("/front/scan") == 2
+
+
+def test_a_real_robot_with_only_a_scan_is_read_by_its_own_topics(launch, stage):
+    _, output = launch("stack", "uavs:=0", "scan:=/base_scan", "odom:=/ekf")
+    count = stage.rig.node.count_subscribers
+    stage.until(lambda: count("/base_scan") == count("/ekf") == 2, "both nodes")
+    assert sorted(name for name, _ in pids(output())) == ["mpc", "predictor"]
 
 
 def test_a_player_that_fails_fails_the_launch(launch, tmp_path):

@@ -1,0 +1,127 @@
+"""A robot with a scan: how fast it goes, and what stops it."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from scenes import configured, odometry, open_ground, scene, walker, wall
+
+from dkoop_ros.control.controller import Controller
+from dkoop_ros.control.status import Status
+from dkoop_ros.control.stopping import Stopping
+from dkoop_ros.control.unicycle import State, Twist, drive
+from dkoop_ros.files.scenarios import load_scene
+from dkoop_ros.sim.laser import Laser
+from dkoop_ros.sim.simulator import simulate
+
+
+def trip(place, **values):
+    settings = configured(**{"scan__enabled": True, "uavs": 0, "world__warm_up": 2, **values})
+    return simulate(place, settings, score_only=True)
+
+
+def speeds(episode, low=-math.inf, high=math.inf):
+    """While x is between these."""
+    return np.array([s.state.v for s in episode.samples if low < s.state.x < high])
+
+
+@pytest.mark.parametrize("uavs", [0, 3])
+def test_only_the_scan_gets_the_robot_past_what_no_uav_sees(uavs):
+    assert trip(load_scene("post"), uavs=uavs).outcome().success
+    if uavs:
+        assert trip(load_scene("post"), uavs=uavs, scan__enabled=False).outcome().collided
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("fov", [360, 180])
+@pytest.mark.parametrize("name", ["corridor", "doorway", "dead_end"])
+def test_a_scan_alone_finds_the_way_among_walls(name, fov):
+    result = trip(load_scene(name), world__scan_fov=fov, world__base_lag=0.2).outcome()
+    assert result.success and result.time_to_goal < 25
+
+
+@pytest.mark.parametrize("values", [{}, {"world__base_lag": 0.2}, {"robot__min_speed": 0.15}])
+def test_the_last_resort_needs_no_forecast(values):
+    post = scene(boxes=(wall((5, 3), (5, 3), 0.1),), time_limit=7)
+    episode = trip(post, forecast__model="none", **values)
+    assert speeds(episode).max() > 1.1 and not episode.outcome().collided
+    assert Status.OBSTRUCTED in {sample.status for sample in episode.samples}
+
+
+@given(st.floats(0.3, 2), st.floats(-3.1, 3.1), st.floats(-2, 2), st.sampled_from([1.2, -0.5]))
+def test_from_the_safe_speed_the_robot_stops_short_of_a_return(distance, bearing, omega, v):
+    settings, start = configured(), State(0, 0, 0)
+    point = distance * np.array([[math.cos(bearing), math.sin(bearing)]])
+    speed = min(Stopping(settings).safe_speed(point, start, Twist(v, omega)), abs(v))
+    state = replace(start, v=math.copysign(speed, v))
+    for tick in range(150):
+        wanted = state.v if tick < 25 else 0.0
+        state = drive(state, wanted, omega * abs(state.v / v), 0.01, settings.robot)
+        assert math.dist(state.position, point[0]) > settings.robot.radius
+
+
+def test_a_return_that_is_too_near_lets_the_robot_leave():
+    stopping, near = Stopping(configured()), np.array([[0.285, 0.0]])
+    assert stopping.safe_speed(near, State(0, 0, 0), Twist(0.3, 0)) == 0
+    assert stopping.safe_speed(near, State(0, 0, 0), Twist(-0.3, 0)) == math.inf
+
+
+def test_a_short_range_means_a_low_speed_unless_a_uav_sees_further():
+    alone, watched = (trip(scene(goal=(5, 3)), uavs=n, world__scan_range=0.7) for n in (0, 3))
+    v = speeds(alone).max()
+    assert alone.outcome().success and 0.25 + 0.25 * v + v**2 / 3 < 0.7 and v > 0.5
+    assert speeds(watched).max() > 1.15
+
+
+def test_it_slows_at_a_blind_corner_unless_a_uav_sees_round_it():
+    place = scene(boxes=(wall((-5, 3.9), (6, 3.9)), wall((6, 3.9), (6, 12))))
+    alone, watched = (speeds(trip(place, uavs=n), 4, 6.5) for n in (0, 3))
+    assert 0.25 < alone.min() < 0.7 and watched.min() > 1.1
+
+
+def test_it_backs_only_where_something_sees():
+    place = scene(
+        walker(3.2, 3, -0.7), boxes=(wall((-9, 3.6), (9, 3.6)), wall((-9, 2.4), (9, 2.4)))
+    )
+    place = replace(place, area=np.array([-6, 0, 12, 6.0]), time_limit=2.5)
+    slowest = [
+        speeds(trip(place, uavs=uavs, world__scan_fov=fov)).min()
+        for uavs, fov in ((0, 360), (3, 180), (0, 180))
+    ]
+    assert slowest[0] < -0.1 and slowest[1] < -0.1 and slowest[2] >= 0
+
+
+def test_a_lost_scan_is_named_and_leaves_the_robot_to_the_uavs_ground():
+    settings, state = configured(scan__enabled=True), State(14, 0, 0)
+    controller, laser = Controller(settings), Laser(scene(), settings.world)
+    controller.go(np.array([[30.0, 0]]))
+
+    def step(now, scanning):
+        controller.expect(now, open_ground(now))  # out to x = 15
+        controller.locate(now, state, now, "map")
+        controller.lookout.locate(odometry(now, state))
+        if scanning:
+            controller.lookout.see(now, laser.scan(now, now, state))
+        return controller.command(now)
+
+    assert step(0.0, True).status is Status.DRIVING
+    state = State(16, 0, 0)
+    assert step(0.1, True).status is Status.DRIVING_BY_SCAN
+    assert step(0.4, False).status is Status.DRIVING_BY_SCAN
+    stopped = step(0.6, False)
+    assert (stopped.status, stopped.solution) == (Status.STALE_SCAN, None)
+    state = State(5, 0, 0)
+    controller.go(np.array([[10.0, 0]]))
+    onward = step(0.7, False)
+    assert onward.status is Status.DRIVING_WITHOUT_SCAN and onward.v > 0 and "scan" in onward.cause
+
+
+def test_commands_that_come_early_keep_to_the_acceleration():
+    controller = Controller(configured())
+    controller.go(np.array([[10.0, 0]]))
+    controller.expect(0.0, open_ground(0.0))
+    controller.locate(0.0, State(0, 0, 0), 0.0, "map")
+    assert 0.05 < controller.command(0.0, period=0.04).v <= 1.5 * 0.04 + 1e-9

@@ -1,0 +1,103 @@
+"""The scan on real DDS."""
+
+import array
+import math
+
+import numpy as np
+import pytest
+from scenes import configured, scene, walker, wall
+from stage import Drive, verdict
+
+from dkoop_ros.nodes import compose, layout
+
+POST = wall((4, 3), (4, 3), 0.1, hidden=True)
+
+
+def kill_the_fleet(stage):
+    for index in range(3):
+        stage.kill(f"uav_{index}")
+
+
+@pytest.mark.parametrize("uavs", [0, 3])
+def test_the_robot_passes_a_post_that_only_the_scan_sees(stage, uavs):
+    drive = Drive(
+        stage, scene(boxes=(POST,), goal=(7, 3)), configured(uavs=uavs, scan__enabled=True)
+    )
+    drive.run(9)
+    assert drive.status == "arrived"
+    assert min(math.dist(state.position, (4, 3)) for state in drive.states) > 0.4
+
+
+def test_it_finishes_its_trip_after_every_uav_is_killed(stage):
+    reports = stage.record(layout.DIAGNOSTICS)
+    drive = Drive(stage, scene(walker(7, 8, 0, -0.9)), configured(scan__enabled=True))
+    drive.run(2.5)
+    assert drive.status == "driving"
+    kill_the_fleet(stage)
+    assert min(drive.run(1.5)) > 0.5 and drive.status == "driving_by_scan"
+    stage.until(lambda: "driving_by_scan" in verdict(reports, "mpc"), "the MPC to say so")
+    stage.until(lambda: "UAV is silent" in verdict(reports, "predictor"), "the predictor too")
+    drive.run(9)
+    assert drive.status == "arrived" and math.dist(drive.world.state.position, (11, 3)) < 0.2
+
+
+def test_it_takes_the_fleet_back_and_brakes_only_when_both_are_gone(stage):
+    reports = stage.record(layout.DIAGNOSTICS)
+    place = scene(area=(0, 0, 30, 6), goal=(29, 3))
+    drive = Drive(stage, place, configured(scan__enabled=True))
+    drive.run(2)
+    kill_the_fleet(stage)
+    drive.run(1.5)
+    stage.start(*(drive.specs[f"uav_{index}"] for index in range(3)))
+    assert min(drive.run(1.2)) > 1 and drive.status == "driving"
+    drive.driver = lambda scan: None
+    assert drive.run(2)[-1] > 1 and drive.status == "driving_without_scan"
+    for name in ("mpc", "predictor"):
+        stage.until(lambda name=name: "no scan is coming" in verdict(reports, name), name)
+    drive.driver = compose.scan
+    kill_the_fleet(stage)
+    assert drive.run(2)[-1] > 1 and drive.status == "driving_by_scan"
+    drive.driver = lambda scan: None
+    assert drive.run(1.5)[-1] == 0 and drive.status == "stale_scan"
+
+
+def cut_short(message):
+    message.ranges = message.ranges[:100]
+
+
+def all_nan(message):
+    message.ranges = array.array("f", np.full(360, np.nan))
+
+
+def elsewhere(message):
+    message.header.frame_id = "laser"
+
+
+@pytest.mark.parametrize(
+    ("spoil", "cause"), [(cut_short, "angle_max"), (all_nan, "blind"), (elsewhere, "'laser'")]
+)
+def test_a_bad_scan_is_named_and_the_robot_brakes_until_good_ones_follow(stage, spoil, cause):
+    reports = stage.record(layout.DIAGNOSTICS)
+    drive = Drive(stage, scene(), configured(uavs=0, scan__enabled=True))
+    assert drive.run(2.2)[-1] > 1
+
+    def driver(scan):
+        spoil(message := compose.scan(scan))
+        return message
+
+    drive.driver = driver
+    assert drive.run(1.5)[-1] == 0 and drive.status == "bad_scan"
+    for name in ("mpc", "predictor"):
+        stage.until(lambda name=name: cause in verdict(reports, name), name)
+    drive.driver = compose.scan
+    assert drive.run(1.2)[-1] > 1 and drive.status == "driving"
+
+
+def test_each_scans_forecast_brings_a_command_without_waiting_for_the_timer(stage):
+    drive = Drive(stage, scene(), configured(uavs=0, scan__enabled=True))
+    drive.run(2)
+    before = len(drive.commands)
+    drive.run(1)
+    stage.until(lambda: len(drive.commands) >= before + 10)
+    controller = stage["mpc"].controller
+    assert controller._last_time == pytest.approx(controller.forecast.stamp)
