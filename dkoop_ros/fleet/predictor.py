@@ -6,9 +6,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from dkoop_ros.arrays import Array, length
+from dkoop_ros.arrays import length
 from dkoop_ros.errors import InputError
-from dkoop_ros.forecast import ground
+from dkoop_ros.forecast import ground, structures
 from dkoop_ros.forecast.polytopes import Forecast, Kind, Polytopes
 from dkoop_ros.geometry import octagons
 from dkoop_ros.geometry.frames import Frames, MissingTransformError
@@ -19,6 +19,7 @@ from dkoop_ros.koopman.agent import SAME_FRAME, SILENCE
 from dkoop_ros.learned import Learned, collect, predictor_name, restore
 from dkoop_ros.models import LIFTINGS
 from dkoop_ros.models.lifting import Share
+from dkoop_ros.sensing import walls
 from dkoop_ros.sensing.cadence import Cadence
 from dkoop_ros.sensing.scan import PlacedScan, Scan
 from dkoop_ros.sensing.scanner import Odometry, Scanner
@@ -27,8 +28,7 @@ from dkoop_ros.settings import Settings
 PERIODS, LIVE_FOR = 2.5, 0.6  # a share holds for so many of its periods, and seconds at least
 GATHER = 0.1  # seconds to wait for the other UAVs' shares of a frame
 SCAN_LIVE_FOR = 0.25  # s by which a share may be ahead of the scan, at least, and wait for the next
-SAME_VEHICLE = 0.5  # m from a UAV's vehicle, within which the scan's wall is part of it
-VEHICLE_UNCERTAINTY = 0.2  # of the distance that a vehicle is forecast to travel
+OWN_BLOB = 0.1  # m beyond the robot's radius, within which a UAV's blob is the robot
 
 
 class Predictor:
@@ -74,8 +74,8 @@ class Predictor:
 
     @property
     def complete(self) -> bool:
-        """Whether a scan has come since the last forecast, or else the share of every live UAV."""
-        return self._scan_is_fresh or bool(self._fresh) and not self._awaited
+        """Whether every live UAV has reported since the last forecast."""
+        return bool(self._fresh) and not self._awaited
 
     @property
     def scanning(self) -> bool:
@@ -124,11 +124,14 @@ class Predictor:
         if self._scans.restarts(scan.stamp):
             self._start_in(self._frame_id)
             self._latest, self._newest = {}, -np.inf
+        if self._newest - scan.stamp > self._settings.max_delay:
+            raise InputError(
+                f"the scan is {self._newest - scan.stamp:.1f} s behind what came before"
+            )
         placed = self._scanner.place(scan)
-        if self.scan and placed.frame_id != self.scan.frame_id:
-            self._start_in(self._frame_id)
-        if placed.frame_id != self._frame_id and not self._chosen:
-            self._start_in(placed.frame_id)
+        frame_id = self._chosen or placed.frame_id
+        if frame_id != self._frame_id or (self.scan and placed.frame_id != self.scan.frame_id):
+            self._start_in(frame_id)
         if placed.frame_id != self._frame_id:
             self._look_up("the odometry", placed.frame_id, scan.stamp)
         self._scans.admit(scan.stamp)
@@ -149,18 +152,11 @@ class Predictor:
         stamp = scan.stamp if scan else -np.inf
         if not self.scanning:
             stamp = max([stamp, *(share.stamp for share in live)])
-        settings = self._settings.forecast
-        times = settings.step * np.arange(settings.horizon + 1)
-        if (views := [share.seen for share in live]) != self._views:
-            self._views, seen = views, Octagons.joined([*views, octagons.NONE])
-            shapes = {Kind.FENCE: ground.fences(seen), Kind.SEEN: seen}
-            self._ground = [Polytopes.fixed(*pair, len(times)) for pair in shapes.items()]
-        parts = [_structures(s, stamp, times) for s in live if len(s.structures)]
-        if len(self._walls):
-            parts.append(_walls(self._walls, parts, len(times)))
-        parts += self._ground
+        settings, parts = self._settings.forecast, self._scenery(stamp, live)
         if settings.model != "none":
-            parts.insert(0, self.lifting.forecast(stamp, fresh, live))
+            parts.insert(
+                0, self.lifting.forecast(stamp, list(map(self._without_robot, fresh)), live)
+            )
         period = max(min((share.period for share in live), default=self._scans.period), GATHER)
         return Forecast(stamp, self._frame_id, settings.step, period, Polytopes.joined(parts))
 
@@ -171,6 +167,30 @@ class Predictor:
     def learned(self) -> Learned | None:
         """Its part of a saved model, or None before the first share."""
         return Learned(self._frame_id, collect(self)) if self._latest else None
+
+    def _scenery(self, stamp: float, live: list[Share]) -> list[Polytopes]:
+        """All but the people: walls, vehicles, the UAVs' ground, and the fences around that."""
+        times = self._settings.forecast.step * np.arange(self._settings.forecast.horizon + 1)
+        if (views := [share.seen for share in live]) != self._views:
+            self._views, seen = views, Octagons.joined([*views, octagons.NONE])
+            shapes = {Kind.FENCE: ground.fences(seen), Kind.SEEN: seen}
+            self._ground = [Polytopes.fixed(*pair, len(times)) for pair in shapes.items()]
+        parts = [
+            structures.from_above(s.structures, times + stamp - s.stamp)
+            for s in live
+            if len(s.structures)
+        ]
+        if self.scan and stamp - self.scan.stamp < walls.MEMORY:
+            parts.append(structures.from_scan(self._walls, parts, len(times)))
+        return parts + self._ground
+
+    def _without_robot(self, share: Share) -> Share:
+        """Where the odometry says that the robot was, its blob must not become a track."""
+        if not self._settings.robot.visible or not (pose := self._scanner.pose_near(share.stamp)):
+            return share
+        place = self._transforms.get(self._scanner.frame_id, IDENTITY).places(pose.shift)
+        others = length(share.rows[:, :2] - place) > self._settings.robot.radius + OWN_BLOB
+        return replace(share, rows=share.rows[others])
 
     def _start_in(self, frame_id: str) -> None:
         """Start afresh in this frame, but keep track of who is there."""
@@ -243,25 +263,3 @@ class Predictor:
         if sender not in self.uavs:
             raise InputError(f"a share names UAV {sender}, which is not in listen_to")
         self.lifting.check_share(share)
-
-
-def _walls(scanned: Octagons, structures: Sequence[Polytopes], steps: int) -> Polytopes:
-    """The scan's walls. It takes a vehicle's side for one, but a UAV may know better."""
-    vehicles = Octagons.joined(
-        [part.octagons(0, Kind.MOVING) for part in structures] or [octagons.NONE]
-    )
-    still = vehicles.clearance(scanned.centre, SAME_VEHICLE) >= SAME_VEHICLE
-    return Polytopes.fixed(Kind.WALL, scanned[still], steps)
-
-
-def _structures(share: Share, stamp: float, times: Array) -> Polytopes:
-    """Walls stay; vehicles keep their velocity."""
-    pieces = share.structures
-    travel = (times + stamp - share.stamp)[:, None, None] * pieces.velocity
-    still = Polytopes.fixed(Kind.WALL, pieces.shapes, len(times))
-    return replace(
-        still,
-        kind=np.where(pieces.velocity.any(axis=1), Kind.MOVING, Kind.WALL),
-        centre=still.centre + travel,
-        uncertainty=still.uncertainty + VEHICLE_UNCERTAINTY * length(travel)[..., None],
-    )

@@ -23,7 +23,7 @@ PARAMETERS = {
 
 class PredictorNode(StackNode):
     def __init__(self, **options: Any) -> None:
-        groups = ("uavs", "frame_id", "transform_tolerance", "scan", "learner", "forecast")
+        groups = ("uavs", "frame_id", "transform_tolerance", "scan", "learner", "forecast", "robot")
         super().__init__("predictor", groups, PARAMETERS, **options)
         region = [Rule(int, low=0).check("each of listen_to", i) for i in self.values["listen_to"]]
         start = load_model(self.settings).get(predictor_name(region))

@@ -1,5 +1,6 @@
 """From a driver's scan to beams on the ground, whatever that driver's habits."""
 
+import contextlib
 import math
 from bisect import bisect_left
 from dataclasses import dataclass, replace
@@ -89,6 +90,12 @@ class Scanner:
             range_max,
             spacing,
         )
+
+    def pose_near(self, stamp: float) -> Transform | None:
+        """The robot's, if there is odometry from about that time."""
+        with contextlib.suppress(StaleTransformError):
+            return self._pose(stamp) if self._poses else None
+        return None
 
     def detached(self, scan: Scan) -> tuple[list[Odometry], Scan]:
         """The same scan for a reader with no tf: from an upright scanner that is its own robot."""

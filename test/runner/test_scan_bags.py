@@ -1,7 +1,9 @@
 """`dkoop replay --scan`, and the other commands with a scan."""
 
 import json
+import runpy
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -81,6 +83,16 @@ def test_a_bag_of_scans_gives_forecasts_in_the_odometrys_frame(
 def test_a_wrong_flag_is_refused_by_name(tmp_path, capsys, words, cause):
     assert main(["replay", str(write_bag(tmp_path / "bag")), "--out", str(tmp_path), *words]) == 2
     assert cause in capsys.readouterr().err
+
+
+@pytest.mark.slow
+def test_real_people_are_found_from_a_wheelchair_and_its_walls_do_not_walk(data, tmp_path):
+    script = runpy.run_path(str(Path(__file__).parents[2] / "scripts/score_laser_replay.py"))
+    bag = data / "laser/wheelchair.bag"
+    assert replay(bag, tmp_path, "--scan", "/scan")[1]["topics"] == ["/scan"]
+    scores = script["score"](bag, tmp_path / "forecasts.csv")
+    assert scores["labels found"] >= 0.85 and scores["of those in a wall"] < 0.1
+    assert scores["of them walking"] > 0.3
 
 
 @pytest.mark.slow

@@ -115,6 +115,19 @@ def test_someone_whom_the_scan_should_see_and_does_not_is_still_avoided():
         assert k < 12 or len(people(forecast).kind) == 1
 
 
+def test_a_robot_that_shows_in_late_grids_is_no_obstacle_to_itself():
+    def robot(time):
+        return State(4 + np.sin(1.2 * time), 3, 0)
+
+    def spoil(uav, grid):
+        place = scene(walker(robot(grid.stamp).x, 3), walker(9, 5))
+        return Cameras(place, configured()).views(0, grid.stamp)[uav]
+
+    values = {"robot__visible": True, "world__latency": 0.4}
+    for time, forecast, _ in watch(scene(walker(9, 5)), 6, robot, spoil, **values):
+        assert time < 2.5 or len(people(forecast).kind) == 1
+
+
 def test_the_fleet_is_dropped_when_it_falls_silent_and_taken_back():
     def spoil(uav, grid):
         return None if 2 < grid.stamp < 5 else grid

@@ -10,7 +10,7 @@ from tqdm import tqdm
 
 from dkoop_ros.process import cores
 from dkoop_ros.reports.report import Report, figure, text_table, write_json
-from dkoop_ros.studies.bench import cycles, growth, live, peers
+from dkoop_ros.studies.bench import cycles, growth, live, peers, scans
 
 TARGETS = {
     "speedup_vs_literal": ">= 100",
@@ -21,6 +21,8 @@ TARGETS = {
     "cycle_ms_p99": "<= 40",
     "paper_cycle_ms_p50": "<= 80",
     "dds_latency_ms_p99": "<= 60",
+    "scan_ms_p50": "<= 5",
+    "scan_to_command_ms_p99": "<= 100, a control period",
     "predictor_growth": "<= 13",
     "command_ms_p99_open": "",
     "command_ms_p99_on_map": "<= 3 times that",
@@ -41,6 +43,7 @@ def bench(folder: Path, quick: bool) -> Path:
     stages: list[Callable[[], dict[str, Any]]] = [
         lambda: peers.compare(repeats),
         lambda: cycles.measure(quick),
+        lambda: scans.measure(quick),
         lambda: growth.measure(quick),
         lambda: live.measure(Path(scratch), quick),
     ]

@@ -1,4 +1,4 @@
-"""Measurements on real nodes, each a process. The world node runs here, to time its grids."""
+"""Measurements on real nodes, each a process. The world node runs here, to time its sensors."""
 
 import contextlib
 import itertools
@@ -24,7 +24,9 @@ from dkoop_ros.geometry.grid import Grid
 from dkoop_ros.nodes import compose, layout, wiring
 from dkoop_ros.nodes.world import WorldNode
 from dkoop_ros.runner.processes import Rig, rig
+from dkoop_ros.sensing.scan import Scan
 from dkoop_ros.settings import Settings
+from dkoop_ros.studies.bench import scans
 from dkoop_ros.studies.bench.growth import PEOPLE, fleet_area, forecast_error
 
 COLD_FRAMES = 5  # these run each code path for the first time, and are reported apart
@@ -33,7 +35,12 @@ COLD_FRAMES = 5  # these run each code path for the first time, and are reported
 class TimedWorld(WorldNode):
     def __init__(self, **options: Any) -> None:
         super().__init__(**options)
-        self.sent: dict[float, float] = {}
+        self.sent: dict[float, float] = {}  # when, by the stamp
+        self.scanned: dict[float, float] = {}
+
+    def publish_scan(self, scan: Scan) -> None:
+        self.scanned[round(scan.stamp, 2)] = time.perf_counter()
+        super().publish_scan(scan)
 
     def publish_grids(self, grids: list[Grid]) -> None:
         self.sent[round(grids[0].stamp, 2)] = time.perf_counter()
@@ -56,6 +63,7 @@ def measure(scratch: Path, quick: bool) -> dict[str, Any]:
         "dds_latency_ms_p50": built_in["latency_ms_p50"],
         "dds_latency_ms_p99": built_in["latency_ms_p99"],
         "dds_latency_ms_cold": built_in["latency_ms_cold"],
+        **_scan_to_command(4.0 if quick else 18.0),
         "cells_on_nodes": [{key: row[key] for key in keys} for row in cells or [built_in]],
         "uavs_on_nodes": [{key: row[key] for key in fleet_keys} for row in uavs or [built_in]],
     }
@@ -106,6 +114,27 @@ def _running(scenario: str, settings: Settings) -> Iterator[tuple[Rig, TimedWorl
             yield nodes, world
         finally:
             world.destroy_node()
+
+
+def _scan_to_command(seconds: float) -> dict[str, float]:
+    """From publishing a scan to the first command after its forecast, beside three UAVs."""
+    settings = Settings().updated({**scans.SETTINGS, "world.warm_up": 0.8})
+    waiting, delays = list[float](), list[float]()
+    with _running("", settings) as (nodes, world):
+
+        def forecast(cloud: Any) -> None:
+            sent = world.scanned.get(round(messages.read_stamp(cloud.header.stamp), 2))
+            if sent and world.world.time > 0.5:
+                waiting.append(sent)
+
+        def command(_: Any) -> None:
+            delays.extend(1e3 * (time.perf_counter() - sent) for sent in waiting)
+            waiting.clear()
+
+        wiring.subscription(nodes.node, layout.POLYTOPES, forecast)
+        wiring.subscription(nodes.node, layout.cmd_vel(settings), command)
+        nodes.spin_until(lambda: world.world.time > seconds, "the run's end", 10 * seconds + 30)
+    return {f"scan_to_command_ms_p{p}": float(np.percentile(delays, p)) for p in (50, 99)}
 
 
 def _observe(scenario: str, uavs: int, seconds: float) -> dict[str, Any]:
