@@ -26,13 +26,16 @@ setup(
     license="Apache-2.0",
     python_requires=">=3.10",
     packages=find_packages(include=[NAME, f"{NAME}.*"]),
-    package_data={NAME: ["config/*.yaml", "config/scenarios/*.yaml", "reports/player.js"]},
+    package_data={
+        NAME: ["config/*.yaml", "config/scenarios/*.yaml", "config/maps/*", "reports/player.js"]
+    },
     data_files=[
         ("share/ament_index/resource_index/packages", [f"resource/{NAME}"]),
         (f"share/{NAME}", ["package.xml"]),
         (f"share/{NAME}/launch", glob("launch/*.launch.py")),
         (f"share/{NAME}/config", glob("config/*.yaml")),
         (f"share/{NAME}/config/scenarios", glob("config/scenarios/*.yaml")),
+        (f"share/{NAME}/config/maps", glob("config/maps/*")),
         (f"share/{NAME}/rviz", glob("rviz/*.rviz")),
     ],
     install_requires=[
@@ -50,7 +53,7 @@ setup(
         "ros": KILTED,
         "jazzy": JAZZY,
         "vision": ["opencv-python-headless>=4.5"],
-        "test": ["pytest", "hypothesis"],
+        "test": ["pytest", "hypothesis", "pyrvo>=0.4.3"],
         "bench": ["psutil", "pydmd", "pykoop"],
         "peers": ["pyrvo>=0.4.3", "pytorch-mppi>=0.9.1"],
         "dev": [

@@ -60,12 +60,16 @@ def parser() -> argparse.ArgumentParser:
         sub.add_argument("--fps", metavar="N", help=f"frame numbers a second; default: {fps}")
         return sub
 
+    def mapped(sub: Any) -> Any:
+        sub.add_argument("--map", metavar="FILE.yaml", help="the walls, as map_server reads them")
+        return sub
+
     def sensed(sub: Any) -> Any:
         sub.add_argument("--scale", metavar="M", help="metres in one unit of the track file")
         sub.add_argument("--columns", metavar="NAMES", help="its columns, as id,frame,_,x,y")
         sub.add_argument("--detections", metavar="FILE", help="see these, as frame x y")
         sub.add_argument("--video", metavar="FILE", help="see this film of the tracks' people")
-        return filmed(sub, "the file's own, or 25")
+        return filmed(mapped(sub), "the file's own, or 25")
 
     demo = command(commands, "demo", "one episode on real ROS 2 nodes, in a private DDS domain")
     demo.add_argument("--record", action="store_true", help="also write an MCAP bag, DIR/bag")
@@ -87,7 +91,7 @@ def parser() -> argparse.ArgumentParser:
         metavar="BAG_OR_FILM",
         help="MCAP, sqlite3, ROS 1; a film needs --homography",
     )
-    filmed(sub, "the film's header")
+    filmed(mapped(sub), "the film's header")
     sub.add_argument("--topics", nargs="+", default=[], metavar="TOPIC", help="default: all grids")
     sub.add_argument("--scan", metavar="TOPIC", help="also use these laser scans, or only these")
     sub.add_argument("--odom", metavar="TOPIC", help="their odometry; default: the bag's own")
@@ -110,13 +114,16 @@ def parser() -> argparse.ArgumentParser:
     sub.add_argument("--episodes", type=Path, required=True, metavar="FILE.csv")
     sub.add_argument("--forecast", choices=FORECASTS, help="what the same controller drives on")
     sub.add_argument("--planner", choices=PLANNERS, default="mpc", help="ours, or a peer")
+    mapped(sub).add_argument(
+        "--against", type=Path, metavar="FOLDER", help="an earlier run of the list, to compare with"
+    )
     sub = simulated(
         command(kinds, "sensitivity", "successes against a simulated detector's errors")
     )
     sub.add_argument("--episodes", type=Path, required=True, metavar="FILE")
     for flag, unit in (("--miss-rates", "SHARE"), ("--position-errors", "METRES")):
         sub.add_argument(flag, nargs="+", default=[0, 0.15, 0.3, 0.45], metavar=unit)
-    sub.add_argument("--every", default=1, metavar="N", help="take every Nth episode")
+    mapped(sub).add_argument("--every", default=1, metavar="N", help="take every Nth episode")
     sub = simulated(command(kinds, "forecast", "the learned model's errors, beside its rivals'"))
     scene = sub.add_mutually_exclusive_group(required=True)
     scene.add_argument("--tracks", type=Path, metavar="FILE")

@@ -5,6 +5,7 @@ import sys
 import time
 from argparse import Namespace
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -17,6 +18,7 @@ from dkoop_ros.files.episodes import (
     RecordedCrowd,
     read_episodes,
 )
+from dkoop_ros.files.maps import read_map
 from dkoop_ros.files.models import learned_by, load_model, save_model
 from dkoop_ros.files.profiles import load_settings
 from dkoop_ros.files.scenarios import load_scene
@@ -64,11 +66,11 @@ def episodes(arguments: Namespace) -> Path:
     settings = _settings(arguments)
     count = Rule(int, low=1, high=10_000).check("--count", arguments.count)
     files = CrowdFiles.named(arguments.tracks, **_options(arguments))
-    tracks = RecordedCrowd(files, settings.camera).recording
-    print(tracks, flush=True)
-    draws = draw_episodes(tracks, count, settings.world.seed, settings)
+    crowd = RecordedCrowd(files, settings.camera)
+    print(crowd.recording, flush=True)
+    draws = draw_episodes(crowd.recording, count, settings.world.seed, settings, crowd.site)
     with run_folder(arguments.out) as folder:
-        return write_episodes(folder, files, tracks, draws)
+        return write_episodes(folder, files, crowd, draws)
 
 
 def replay(arguments: Namespace) -> Path:
@@ -106,12 +108,16 @@ def replay(arguments: Namespace) -> Path:
         source = sources.from_bag(bag, topics, settings)
         if arguments.scan:
             source = sources.with_scans(source, bag, arguments.scan, arguments.odom)
+        source = sources.with_map(source, bag)
+    if arguments.map:  # with no frame id, it is in the forecast's frame
+        source.map = replace(read_map(Path(arguments.map)).grid, frame_id="")
     with run_folder(arguments.out) as folder:
         return play(source, settings, folder, rate)
 
 
 def navigation(arguments: Namespace) -> Path:
     from dkoop_ros.studies.navigation import evaluate_navigation
+    from dkoop_ros.studies.pairing import read_earlier
     from dkoop_ros.studies.planners import planner_named
 
     planner_named(arguments.planner)  # a peer that is not installed is refused before any work
@@ -119,9 +125,10 @@ def navigation(arguments: Namespace) -> Path:
     if model == "paper":
         arguments.profile, model = "paper", None
     settings = _settings(arguments, {"forecast.model": model} if model else {})
-    scenes = _described(read_episodes(arguments.episodes, settings.camera))
+    scenes = _described(_listed(arguments, settings))
+    earlier = read_earlier(arguments.against, scenes) if arguments.against else None
     with run_folder(arguments.out) as folder:
-        return evaluate_navigation(scenes, settings, arguments.planner, folder)
+        return evaluate_navigation(scenes, settings, arguments.planner, folder, earlier)
 
 
 def sensitivity(arguments: Namespace) -> Path:
@@ -132,7 +139,7 @@ def sensitivity(arguments: Namespace) -> Path:
     levels = {
         name: [RULES[f"world.{name}"].check(name, level) for level in given[name]] for name in given
     }
-    scenes = _described(read_episodes(arguments.episodes, settings.camera)[::every])
+    scenes = _described(_listed(arguments, settings)[::every])
     with run_folder(arguments.out) as folder:
         return evaluate_sensitivity(scenes, levels, settings, folder)
 
@@ -202,9 +209,14 @@ def _options(arguments: Namespace) -> dict[str, Any]:
 
 def _scene(source: dict[str, Any], settings: Settings) -> Scene:
     (scene,) = _described([load_scene(**source, seed=settings.world.seed, camera=settings.camera)])
-    for fault in [] if settings.scan.enabled else scene.misplaced():
+    for fault in scene.misplaced(settings.scan.enabled):
         warn(fault)
     return scene
+
+
+def _listed(arguments: Namespace, settings: Settings) -> list[Scene]:
+    site = Path(arguments.map) if arguments.map else None
+    return read_episodes(arguments.episodes, settings.camera, settings.scan.enabled, site)
 
 
 def _described(scenes: Sequence[Scene]) -> Sequence[Scene]:

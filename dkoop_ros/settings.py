@@ -209,7 +209,13 @@ class WorldSettings:
     scan_range: float = _setting(8.0, "How far the simulated scan reaches, m", 0.5, 100)
     scan_fov: float = _setting(360.0, "Its field of view, centred ahead, degrees", 30, 360)
     scan_beams: int = _setting(360, "Its number of beams", 30, 20_000)
-    warm_up: float = _setting(8.0, "Seconds that the UAVs watch before the episode", 0.4, 3600)
+    yielding: float = _setting(0.0, "Share of the people who notice the robot, and make way", 0, 1)
+    warm_up: float = _setting(
+        8.0,
+        "Seconds that the UAVs watch before the episode, from a recording's start at most",
+        0.4,
+        3600,
+    )
     rate: float = _setting(1.0, "Speed of the world node's clock, against real time", 0.05, 50)
 
 

@@ -38,6 +38,8 @@ def build(values: dict[str, str]) -> list[Any]:
         values = {**values, **own, "uavs": values["uavs"] if topics else "0"}
     else:
         topics = bag.grid_topics(topics)
+    if static := bag.map_topic(topics):
+        own, values = {**own, "map": static}, {**values, "map_topic": static}
     settings = launching.configure(values, topics)
     # Only the sensors and what places them are played: a recorded cmd_vel must never reach a robot.
     play = ["ros2", "bag", "play", str(bag.playable), "--clock", "40", "--delay", "5"]

@@ -6,15 +6,17 @@ from dkoop_ros.files.scenarios import BUILT_IN, load_scene
 from dkoop_ros.nodes import layout
 from dkoop_ros.runner import launching
 
-ARGUMENTS = {"scenario": (BUILT_IN, "A scenario's name or file")}
+ARGUMENTS = {
+    "scenario": (BUILT_IN, "A scenario's name or file"),
+    "map": ("", "A map_server YAML file, in place of the scenario's own"),
+}
 
 
 def build(values: dict[str, str]) -> list[Any]:
     settings = launching.configure(values)
-    load_scene(values["scenario"])  # a bad file stops the launch before any node starts
-    return launching.actions(
-        layout.simulation(settings, {"scenario": values["scenario"]}), settings, values
-    )
+    scene: dict[str, Any] = {name: values[name] for name in ARGUMENTS}
+    load_scene(**scene)  # a bad file stops the launch before any node starts
+    return launching.actions(layout.simulation(settings, scene), settings, values)
 
 
 def generate_launch_description() -> Any:

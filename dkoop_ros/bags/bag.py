@@ -85,16 +85,25 @@ class Bag:
         return [name for name in names if self.topics.get(name, ("", 0))[0] == UPDATE]
 
     def grid_topics(self, wanted: Sequence[str] = ()) -> list[str]:
-        """The wanted topics, checked; or else every grid but the stack's own forecast."""
+        """The wanted topics, checked; or else every grid but the forecast and the map."""
         grids = self._of_kind(GRID)
         if not wanted:
             grids = [name for name in grids if not name.endswith("forecast/density")]
+            grids = [name for name in grids if name != self.map_topic()] or grids
         if not grids:
             hint = "".join(
                 f". For its scans, add --scan {name}" for name in self._of_kind(SCAN)[:1]
             )
             raise InputError(f"{self.path} has no grids ({GRID}). It has: {self._contents}{hint}")
         return [_among("grid topic", name, grids) for name in dict.fromkeys(wanted)] or grids
+
+    def map_topic(self, grids: Sequence[str] = ()) -> str | None:
+        """The static map: the only one named so, if it is no stream and none of these grids."""
+        named = [name for name in self._of_kind(GRID) if name.rpartition("/")[2] == "map"]
+        found = [
+            name for name in named if name not in grids and self.topics[name][1] < FEWEST_GRIDS
+        ]
+        return found[0] if len(found) == 1 else None
 
     def grids_beside_scan(self, wanted: Sequence[str], uavs: object) -> list[str]:
         """The same, but a bag with a scan needs no grids, and its map is none."""

@@ -15,13 +15,14 @@ from dkoop_ros.geometry.grid import Grid, check_size
 from dkoop_ros.geometry.octagons import FACETS, Octagons
 from dkoop_ros.geometry.transform import Transform
 from dkoop_ros.koopman.agent import Estimate
+from dkoop_ros.models import flow
 from dkoop_ros.models.lifting import Share
 from dkoop_ros.sensing.scan import Scan
 from dkoop_ros.sensing.scanner import Odometry
 from dkoop_ros.sensing.structures import Structures
 from dkoop_ros.settings import MAX_COORDINATE
 
-VERSION = 1  # of the consensus, share and polytope layouts in docs/topics.md
+VERSION = 1  # of the layouts in docs/topics.md
 OCTAGON = 3 + FACETS  # columns: x, y, the angle, and the distance to each facet
 LONGEST_PERIOD = 10.0  # s
 ANGLE_SLOP = 0.3  # rad by which a scan's last beam may miss angle_max, as its count of beams varies
@@ -128,12 +129,25 @@ def read_consensus(message: Any) -> Consensus:
 def read_share(message: Any) -> Share:
     columns = {"head": 4, "seen": OCTAGON, "structures": OCTAGON + 2, "rows": None}
     (stamp, sender, period), tables = _read_tables(message, {**columns, "z": None})
-    frame_id = message.layout.dim[0].label.partition(" ")[2]
+    frame_id = _labelled_frame(message)
     seen, pieces = _octagons(tables["seen"]), tables["structures"]
     structures = Structures(_octagons(pieces), pieces[:, OCTAGON:])
     return Share(
         int(sender), stamp, period, frame_id, seen, structures, tables["rows"], tables["z"]
     )
+
+
+def read_flow(message: Any) -> flow.Block:
+    (stamp, sender), tables = _read_tables(message, {"head": 3, "nodes": flow.COLUMNS})
+    return flow.Block(int(sender), stamp, _labelled_frame(message), tables["nodes"])
+
+
+def read_probabilities(message: Any) -> tuple[float, Array]:
+    """The stamp of their polytopes, and a table of the same rows and columns."""
+    (stamp,), tables = _read_tables(message, {"head": 2, "probability": None})
+    if not (np.abs(tables["probability"] - 0.5) < 0.5 + 1e-6).all():
+        raise InputError("a probability is not from 0 to 1")
+    return stamp, tables["probability"]
 
 
 def read_forecast(cloud: Any) -> Forecast:
@@ -163,6 +177,10 @@ def read_forecast(cloud: Any) -> Forecast:
     polytopes = Polytopes(rows["kind"][0].astype(int), rows["angle"][0], *timed)
     stamp, frame_id = read_stamp(cloud.header.stamp), read_frame_id(cloud.header)
     return Forecast(stamp, frame_id, step, period, polytopes)
+
+
+def _labelled_frame(message: Any) -> str:
+    return str(message.layout.dim[0].label.partition(" ")[2])
 
 
 def _octagons(table: Array) -> Octagons:

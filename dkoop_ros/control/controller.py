@@ -29,6 +29,7 @@ from dkoop_ros.errors import InputError
 from dkoop_ros.forecast.polytopes import MOVABLE, Forecast, Kind, Polytopes
 from dkoop_ros.geometry import octagons
 from dkoop_ros.geometry.frames import Frames, MissingTransformError, StaleTransformError
+from dkoop_ros.geometry.static_map import StaticMap
 from dkoop_ros.settings import MAX_COORDINATE, Settings
 
 BLOCKED_AFTER = 10.0  # seconds without headway
@@ -64,10 +65,11 @@ class Controller:
         self._frames = frames or Frames(settings)
         self._plan_times, self._stopping = settings.control.times, Stopping(settings)
         self.mission: Mission | None = None
+        self.map = StaticMap(self._frames)
         self.reset()
 
     def reset(self) -> None:
-        """Forget all but the goal, as when time jumps back."""
+        """Forget all but the goal and the map, as when time jumps back."""
         self.forecast: Forecast | None = None
         self._obstacles: Forecast | None = None  # the same in the odometry's frame, less the robot
         self._forecast_overdue = -np.inf
@@ -208,8 +210,15 @@ class Controller:
         mission.place(frames.transform(here, own, stamp))
 
     def _as_odometry_has_it(self, forecast: Forecast) -> Forecast:
-        here = self.odometer.frame_id
-        return forecast.moved(self._frames.transform(here, forecast.frame_id, forecast.stamp), here)
+        """With the walls of the map."""
+        here, steps = self.odometer.frame_id, len(forecast.polytopes.centre)
+        forecast = forecast.moved(
+            self._frames.transform(here, forecast.frame_id, forecast.stamp), here
+        )
+        if not len(walls := self.map.walls(here, self.odometer.stamp)):
+            return forecast
+        parts = [forecast.polytopes, Polytopes.fixed(Kind.WALL, walls, steps)]
+        return replace(forecast, polytopes=Polytopes.joined(parts))
 
     def _spin(self, state: State, turn: float) -> Solution:
         """Stop, and turn on the spot."""

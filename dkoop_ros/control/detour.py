@@ -39,7 +39,7 @@ class Crowding:
         (first, _, last), (_, uncertainty, _) = people.centre, people.uncertainty
         uncertainty = np.minimum(uncertainty.mean(axis=1), UNREADABLE)
         near = (length(first - robot) < 2 * REACH) & (uncertainty > 0)
-        weights = TOLL * uncertainty[near]
+        weights = TOLL * (uncertainty * people.probability[-1])[near]
         return cls(first[near], (last - first)[near] / PACE_OVER, weights, robot, speed)
 
     def toll(self, points: Array) -> Array:

@@ -21,6 +21,7 @@ PERSON = 0.27  # m from a person's centre to the edge of their blob
 BRISK = 1.5  # m/s: beyond it, each m/s adds HEADWAY metres of inflation
 HEADWAY = 0.12  # s
 FAST = 2.5  # m/s: no length of waiting takes room from someone who is faster
+LEAST_PROBABILITY = 0.01  # that a polytope is taken to have
 FAR = -1e3  # the offset of a region that is not there
 
 
@@ -61,13 +62,19 @@ class Facets:
             movable[:, None], KEEP_OUT_GAIN / ahead**KEEP_OUT_FADING, 1 / control.margin
         )
 
+        # Slack is priced by its square, so this weighs each branch by its probability.
+        weight = np.sqrt(np.maximum(polytopes.probability, LEAST_PROBABILITY))[..., None]
+
         width = INFLATION + HEADWAY * np.maximum(speed - BRISK, 0)
         width = width + INFLATION_SHARE * uncertainty / (1 + uncertainty / INFLATION_LIMIT)
         slack = INFLATION_SLACK * np.where(polytopes.kind == Kind.STANDING, STANDING_SHARE, 1)
         slack = slack[:, None] * np.sqrt(calm) / ahead**INFLATION_FADING
         (some,) = movable.nonzero()
         offsets = [keep_out, (edge + width).take(some, 1)]
-        gains = [gain + 0 * edge, (slack / (width + (clearance + PERSON))).take(some, 1)]
+        gains = [
+            weight * gain + 0 * edge,
+            (weight * slack / (width + (clearance + PERSON))).take(some, 1),
+        ]
         return cls(
             np.concatenate([normal, normal.take(some, 0)]).swapaxes(0, 1),
             *(np.concatenate(parts, axis=1).swapaxes(1, 2) for parts in (offsets, gains)),

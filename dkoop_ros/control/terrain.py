@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Generator
 from functools import lru_cache
+from typing import cast
 
 import numpy as np
 from scipy import ndimage, sparse
@@ -28,6 +29,15 @@ Search = Generator[None, None, Array | None]  # works a slice at a time, and ret
 def sees(seen: Octagons, points: Array) -> Array:
     """Whether each of (n, 2) points is on this ground."""
     return seen.clearance(points, SEAM) < SEAM
+
+
+def finished(search: Search) -> Array | None:
+    """Its result, at once."""
+    while True:
+        try:
+            next(search)
+        except StopIteration as end:
+            return cast(Array | None, end.value)
 
 
 class Terrain:

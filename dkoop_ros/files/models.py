@@ -11,13 +11,14 @@ from typing import Any
 import numpy as np
 
 from dkoop_ros.errors import InputError, RunError
+from dkoop_ros.files.upgrades import from_version_1
 from dkoop_ros.fleet.predictor import Predictor
 from dkoop_ros.fleet.uav import Uav
 from dkoop_ros.learned import Learned
 from dkoop_ros.settings import Settings
 from dkoop_ros.sim.fleet import Fleet
 
-FORMAT, VERSION = "dkoop_ros model", 1
+FORMAT, VERSION = "dkoop_ros model", 2
 MAX_BYTES = 500_000_000  # unpacked
 _DAMAGE = (ValueError, KeyError, TypeError, AttributeError, EOFError, MemoryError, RuntimeError)
 
@@ -105,8 +106,10 @@ def _parts(entries: Mapping[str, Any], settings: Settings) -> dict[str, Learned]
     header = json.loads(entries["header"].item())
     if header["format"] != FORMAT:
         raise ValueError
-    if header["version"] != VERSION:
-        raise InputError(f"it is of version {header['version']}, and this release reads {VERSION}")
+    if header["version"] not in (1, VERSION):
+        raise InputError(
+            f"it is of version {header['version']}, and this release reads 1 to {VERSION}"
+        )
     for name, value in _meaning(settings).items():
         if (saved := header["settings"][name]) != value:
             raise InputError(f"it was learned with {name} {saved!r}, not {value!r}")
@@ -114,4 +117,6 @@ def _parts(entries: Mapping[str, Any], settings: Settings) -> dict[str, Learned]
     for entry in entries.keys() - {"header"}:
         name, key = entry.split("/")
         parts[name].arrays[key] = entries[entry]
+    if header["version"] == 1:
+        return {n: Learned(part.frame_id, from_version_1(part.arrays)) for n, part in parts.items()}
     return parts

@@ -10,11 +10,13 @@ import numpy as np
 from dkoop_ros.arrays import Array
 from dkoop_ros.errors import InputError, unknown_name
 from dkoop_ros.files.episodes import CrowdFiles, RecordedCrowd
+from dkoop_ros.files.maps import read_map
 from dkoop_ros.files.text import CONFIG, read_yaml
 from dkoop_ros.settings import RULES, CameraSettings, Rule
 from dkoop_ros.sim.crowds import Patrol, Scripted, wanderers
 from dkoop_ros.sim.detector import DetectorErrors
 from dkoop_ros.sim.scene import Box, Scene
+from dkoop_ros.sim.site import Site
 
 BUILT_IN = "plaza"
 _NUMBERS = {
@@ -39,13 +41,14 @@ def load_scene(
 ) -> Scene:
     """An episode through a track file, a scenario file, or a scenario of the package by its name.
 
-    `options` go with tracks: any of episodes.OPTIONS.
+    `options` go with tracks: any of episodes.OPTIONS. A `map` also replaces a scenario's own.
     """
     if tracks:
         if len(start) != 2 or len(goal) != 2:
             raise InputError("a track file needs a start and a goal, each as x and y")
         crowd = RecordedCrowd(CrowdFiles.named(tracks, **options), camera or CameraSettings())
         return crowd.episode(Path(tracks).name, at, start, goal)
+    site = options.pop("map", None)
     if given := [name for name, value in options.items() if value]:
         raise InputError(f"{given[0]} needs a track file, which gives the area and the score")
     shipped = {path.stem: path for path in (CONFIG / "scenarios").glob("*.yaml")}
@@ -53,16 +56,21 @@ def load_scene(
     if not (path.exists() or path.suffix or len(path.parts) > 1):
         raise unknown_name("scenario", scenario, shipped)
     content = read_yaml(path)
+    given_site = read_map(Path(site)) if site else None
     try:
-        return _scene(path.stem, content, seed)
+        return _scene(path, content, seed, given_site)
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
 
 
-def _scene(name: str, content: Any, seed: int) -> Scene:
-    optional = ["people", "wanderers", "walls", "vehicles", "detector", *_NUMBERS]
-    content = _block("the scenario", content, ["area", "start", "goal"], optional)
-    area = _numbers("area", content["area"], 4)
+def _scene(file: Path, content: Any, seed: int, site: Site | None) -> Scene:
+    optional = ["area", "map", "people", "wanderers", "walls", "vehicles", "detector", *_NUMBERS]
+    content = _block("the scenario", content, ["start", "goal"], optional)
+    if not site and "map" in content:
+        site = read_map(file.parent / Rule(str).check("map", content["map"]).replace("\\", "/"))
+    if not site and "area" not in content:
+        raise InputError("the scenario has no 'area', and no 'map' to give one")
+    area = site.area if site and "area" not in content else _numbers("area", content["area"], 4)
     if (area[2:] <= area[:2]).any():
         raise InputError("area must be [x_min, y_min, x_max, y_max], with each max above its min")
     walkers = list(_items(content, "people", ["path"], ["speed", "lead"]))
@@ -94,9 +102,13 @@ def _scene(name: str, content: Any, seed: int) -> Scene:
         **{key: RULES[f"world.{key}"].check(f"detector.{key}", given[key]) for key in given}
     )
     people = Scripted(tuple(patrols), orbits)
-    return Scene(
-        name, area, people, start, goal, boxes=tuple(boxes), errors=errors, hidden=hidden, **numbers
-    )
+    parts: dict[str, Any] = {
+        "boxes": tuple(boxes),
+        "errors": errors,
+        "hidden": hidden,
+        "site": site,
+    }
+    return Scene(file.stem, area, people, start, goal, **parts, **numbers)
 
 
 def _block(place: str, block: Any, needed: list[str], optional: list[str]) -> dict[str, Any]:

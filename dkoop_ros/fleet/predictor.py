@@ -1,5 +1,6 @@
 """The predictor: the UAVs' shares and the robot's scan in, one forecast out."""
 
+import contextlib
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
@@ -8,16 +9,19 @@ import numpy as np
 
 from dkoop_ros.arrays import length
 from dkoop_ros.errors import InputError
+from dkoop_ros.fleet.flows import Flows
 from dkoop_ros.forecast import ground, structures
 from dkoop_ros.forecast.polytopes import Forecast, Kind, Polytopes
 from dkoop_ros.geometry import octagons
 from dkoop_ros.geometry.frames import Frames, MissingTransformError
 from dkoop_ros.geometry.grid import Grid
 from dkoop_ros.geometry.octagons import Octagons
+from dkoop_ros.geometry.static_map import StaticMap
 from dkoop_ros.geometry.transform import IDENTITY, Transform
 from dkoop_ros.koopman.agent import SAME_FRAME, SILENCE
 from dkoop_ros.learned import Learned, collect, predictor_name, restore
 from dkoop_ros.models import LIFTINGS
+from dkoop_ros.models.flow import Block
 from dkoop_ros.models.lifting import Share
 from dkoop_ros.sensing import walls
 from dkoop_ros.sensing.cadence import Cadence
@@ -50,13 +54,15 @@ class Predictor:
         if start:
             self._chosen = self._chosen or start.frame_id
             start.check_frame(self._chosen)
+        self.map = StaticMap(self._frames)
         self.reset()
 
     def reset(self) -> None:
-        """Forget everything but the model that it started from, as when time jumps back."""
+        """Forget all but the map and the model that it started from, as when time jumps back."""
         self.lifting = LIFTINGS[self._settings.learner.lifting](self._settings, None)
         if self._start:
             restore(self, self._start.arrays)
+        self._flows = Flows(self.uavs, self.lifting.flow)
         self._latest: dict[int, Share] = {}
         self._fresh: list[Share] = []
         self._awaited = set(self.uavs)
@@ -95,7 +101,8 @@ class Predictor:
 
     def receive(self, share: Share) -> None:
         """Take a share. Raises InputError for one that cannot be used."""
-        self._check(share)
+        self._check_sender("a share", share.sender)
+        self.lifting.check_share(share)
         last = self._latest.get(share.sender)
         if last and share.stamp < last.stamp:  # a UAV's stamps fall only when time starts over
             self.reset()
@@ -112,6 +119,13 @@ class Predictor:
             self._look_up(f"UAV {share.sender}", share.frame_id, share.stamp)
         self._fresh.append(share)
         self._awaited.discard(share.sender)
+        if share.flow:
+            self.learn(share.flow)
+
+    def learn(self, block: Block) -> None:
+        """Take what a UAV has learned of its ground. Raises InputError for a stranger's."""
+        self._check_sender("a flow", block.sender)
+        self._flows.receive(block)
 
     def locate(self, odometry: Odometry) -> None:
         """Take a pose of the robot, by which its scans are placed."""
@@ -154,9 +168,10 @@ class Predictor:
             stamp = max([stamp, *(share.stamp for share in live)])
         settings, parts = self._settings.forecast, self._scenery(stamp, live)
         if settings.model != "none":
-            parts.insert(
-                0, self.lifting.forecast(stamp, list(map(self._without_robot, fresh)), live)
-            )
+            if flow := self._flows.joined({self._frame_id: IDENTITY, **self._transforms}):
+                self.lifting.flow = flow
+            fresh, walls = list(map(self._without_robot, fresh)), self._sure_walls(stamp, live)
+            parts.insert(0, self.lifting.forecast(stamp, fresh, live, walls))
         period = max(min((share.period for share in live), default=self._scans.period), GATHER)
         return Forecast(stamp, self._frame_id, settings.step, period, Polytopes.joined(parts))
 
@@ -184,6 +199,13 @@ class Predictor:
             parts.append(structures.from_scan(self._walls, parts, len(times)))
         return parts + self._ground
 
+    def _sure_walls(self, stamp: float, live: list[Share]) -> Octagons:
+        """The map's and the UAVs'. What a scan takes for a wall may be people abreast."""
+        pieces = [share.structures.still for share in live if share.structures]
+        with contextlib.suppress(InputError):  # the controller stops for that, and says why
+            pieces.append(self.map.walls(self._frame_id, stamp))
+        return Octagons.joined(pieces or [octagons.NONE])
+
     def _without_robot(self, share: Share) -> Share:
         """Where the odometry says that the robot was, its blob must not become a track."""
         if not self._settings.robot.visible or not (pose := self._scanner.pose_near(share.stamp)):
@@ -194,9 +216,10 @@ class Predictor:
 
     def _start_in(self, frame_id: str) -> None:
         """Start afresh in this frame, but keep track of who is there."""
-        kept = self._latest, self._newest, self._scanner
+        kept = self._latest, self._newest, self._scanner, self._flows.blocks
         self.reset()
-        self._frame_id, (self._latest, self._newest, self._scanner) = frame_id, kept
+        self._frame_id = frame_id
+        self._latest, self._newest, self._scanner, self._flows.blocks = kept
 
     def _take_fresh(self) -> list[Share]:
         """The shares that are yet to be used. One from after the scan waits for the next."""
@@ -256,10 +279,8 @@ class Predictor:
             if age <= max(LIVE_FOR, PERIODS * share.period)
         ]
 
-    def _check(self, share: Share) -> None:
-        settings, sender = self._settings, share.sender
-        if not 0 <= sender < settings.uavs:
-            raise InputError(f"a share names UAV {sender}, in a fleet of {settings.uavs}")
+    def _check_sender(self, what: str, sender: int) -> None:
+        if not 0 <= sender < self._settings.uavs:
+            raise InputError(f"{what} names UAV {sender}, in a fleet of {self._settings.uavs}")
         if sender not in self.uavs:
-            raise InputError(f"a share names UAV {sender}, which is not in listen_to")
-        self.lifting.check_share(share)
+            raise InputError(f"{what} names UAV {sender}, which is not in listen_to")

@@ -15,14 +15,18 @@ from dkoop_ros.koopman import Graph
 from dkoop_ros.koopman.agent import Agent, Estimate
 from dkoop_ros.learned import Learned, collect, restore, uav_name
 from dkoop_ros.models import LIFTINGS
+from dkoop_ros.models.flow import Block
 from dkoop_ros.models.lifting import Share
 from dkoop_ros.sensing import structures
 from dkoop_ros.sensing.cadence import Cadence
 from dkoop_ros.sensing.decoder import Decoder
+from dkoop_ros.sensing.plateaus import find_structure
 from dkoop_ros.settings import Settings
 
 KEPT_APART = 0.3  # s between the grids that are kept to measure vehicles by
 FRAME_MEMORY = 3.0  # seconds after which a stream may change its frame id
+FLOW_RATE, FLOW_PERIOD = 200, 1.0  # nodes of its flow that it sends a second; s between, at least
+MOST_SENT = 20_000  # nodes
 
 
 @dataclass(frozen=True)
@@ -68,6 +72,7 @@ class Uav:
         self._views: dict[int, Octagons] = {}
         self._view = octagons.NONE
         self._held: Share | None = None
+        self._flow_due = -np.inf
 
     def observe(self, grid: Grid) -> None:
         """Take a frame, and start its rounds. Raises InputError for one that cannot be used."""
@@ -75,10 +80,13 @@ class Uav:
         self.advance(wait=False)
         seen, z = grid.seen(), self.agent.z
         own = self._without_ceded_cells(grid, seen)
-        lifted = self.lifting.lift(own, structures.find_structure(grid), seen, z)
-        pieces = structures.cover_structure(grid, lifted.structure, self._earlier(grid))
+        earlier = self._earlier(grid)
+        lifted = self.lifting.lift(own, find_structure(grid, earlier), seen, z)
+        pieces = structures.cover_structure(grid, lifted.structure, earlier)
         period = self._cadence.period
         share = Share(self.index, grid.stamp, period, grid.frame_id, seen, pieces, lifted.rows, z)
+        self.lifting.overhear(share)
+        share = replace(share, flow=self._flow_block(grid))
         if self.lifting.AWAITS_ROUNDS:
             self._held = share
         else:
@@ -92,6 +100,13 @@ class Uav:
         self._views[message.estimate.sender] = message.view
         self.advance()
 
+    def overhear(self, share: Share) -> None:
+        """Take a neighbour's share, by which people are followed across the border."""
+        if share.sender not in self.neighbours:
+            raise InputError(f"UAV {share.sender} is no neighbour of UAV {self.index}")
+        self.lifting.check_share(share)
+        self.lifting.overhear(share)
+
     def advance(self, wait: bool = True) -> None:
         """Run the rounds that are due. With wait=False, finish without the missing neighbours."""
         for estimate in self.agent.advance(wait):
@@ -103,6 +118,15 @@ class Uav:
     def learned(self) -> Learned | None:
         """Its part of a saved model, or None before the first frame."""
         return Learned(self._recent[-1].frame_id, collect(self)) if self._recent else None
+
+    def _flow_block(self, grid: Grid) -> Block | None:
+        """What it has learned of its ground, if that is due. The more it is, the less often."""
+        flow = self.lifting.flow
+        if not flow or grid.stamp < self._flow_due:
+            return None
+        table = flow.table(MOST_SENT)
+        self._flow_due = grid.stamp + max(len(table) / FLOW_RATE, FLOW_PERIOD)
+        return Block(self.index, grid.stamp, grid.frame_id, table)
 
     def _admit(self, grid: Grid) -> Grid:
         last, named = self._recent[-1] if self._recent else None, grid.frame_id

@@ -1,7 +1,7 @@
 """The forecast as the controller gets it: one octagon for each obstacle and step."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from enum import IntEnum
 from functools import cached_property, lru_cache
 
@@ -30,13 +30,22 @@ MOVABLE = (Kind.MOVING, Kind.STANDING)
 
 @dataclass(frozen=True)
 class Polytopes:
-    """L obstacles. At each step, a facet lies footprint + uncertainty metres from the centre."""
+    """L obstacles. At each step, a facet lies footprint + uncertainty metres from the centre.
+
+    Someone who may go several ways has a column for each. The likeliest comes first, and the others
+    are absent until they have parted from it.
+    """
 
     kind: Array  # (L,)
     angle: Array  # (L,)
     centre: Array  # (steps, L, 2)
     footprint: Array  # (steps, L, 8): the obstacle's own extent
     uncertainty: Array  # (steps, L, 8): the confidence region of the forecast's error
+    probability: Array = field(default_factory=lambda: np.ones(()))  # (steps, L), or one for all
+
+    def __post_init__(self) -> None:
+        if not self.probability.ndim:
+            object.__setattr__(self, "probability", self.probability + 0 * self.centre[..., 0])
 
     @classmethod
     def fixed(cls, kind: Kind, shapes: Octagons, steps: int) -> "Polytopes":
@@ -50,15 +59,18 @@ class Polytopes:
         return cls(
             np.concatenate([part.kind for part in parts]),
             np.concatenate([part.angle for part in parts]),
-            np.concatenate([part.centre for part in parts], axis=1),
-            np.concatenate([part.footprint for part in parts], axis=1),
-            np.concatenate([part.uncertainty for part in parts], axis=1),
+            *(np.concatenate(each, 1) for each in zip(*(p.timed for p in parts), strict=True)),
         )
 
     def __getitem__(self, mask: Array) -> "Polytopes":
         which = mask.nonzero()[0] if mask.dtype == bool else mask
-        timed = (part.take(which, 1) for part in (self.centre, self.footprint, self.uncertainty))
+        timed = (part.take(which, 1) for part in self.timed)
         return Polytopes(self.kind[which], self.angle[which], *timed)
+
+    @property
+    def timed(self) -> tuple[Array, Array, Array, Array]:
+        """The fields that have a row for each step."""
+        return self.centre, self.footprint, self.uncertainty, self.probability
 
     @property
     def present(self) -> Array:
@@ -124,16 +136,20 @@ class Forecast:
         whole = p.present[:-1] & p.present[1:]
         whole &= length(p.centre[1:] - p.centre[:-1]) <= FASTEST * self.step
         share = np.where(whole.take(before, 0), share, share.round())[..., None]
-        ends = (
-            (a.take(before, 0), a.take(after, 0)) for a in (p.centre, p.footprint, p.uncertainty)
-        )
-        return Polytopes(p.kind, p.angle, *(early + share * (late - early) for early, late in ends))
+
+        def blended(part: Array) -> Array:
+            early = part.take(before, 0)
+            return np.asarray(early + share * (part.take(after, 0) - early))
+
+        centre, footprint, uncertainty = map(blended, (p.centre, p.footprint, p.uncertainty))
+        probability = blended(p.probability[..., None])[..., 0]
+        return Polytopes(p.kind, p.angle, centre, footprint, uncertainty, probability)
 
 
 def ellipse_offsets(covariance: Array, delta: float) -> Array:
     """δ sqrt(nᵀ Σ n) for the 8 normals: each facet touches the ellipse, at any rotation."""
     variances = covariance.reshape(-1, 4) @ _SQUARES
-    return delta * np.sqrt(variances).reshape(*covariance.shape[:-2], _SQUARES.shape[1])
+    return delta * np.sqrt(variances.clip(0)).reshape(*covariance.shape[:-2], _SQUARES.shape[1])
 
 
 @lru_cache

@@ -5,28 +5,33 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from dkoop_ros.arrays import Array, as_complex, as_xy, find
+from dkoop_ros.arrays import Array, as_complex, as_xy, find, length
+from dkoop_ros.forecast.branches import Branches
 from dkoop_ros.forecast.polytopes import A_STEP_ON
 from dkoop_ros.settings import Settings
 from dkoop_ros.tracking.kalman import IDENTITY, POSITION, VELOCITY, mahalanobis
 from dkoop_ros.tracking.tracker import Tracker
+from dkoop_ros.tracking.tracks import Tracks
 
 STANDING, MOVING, YOUNG, NEW = range(4)  # the groups of tracks that are calibrated apart
 FIRST_SCALES = np.array([1.2, 1.1, 1.0, 0.6])  # about where each settles on recorded crowds
 YOUTH = 2.0  # s in which a track's velocity settles
 SCALES = (0.15, 4.0)  # their range
 RATE, LARGEST_CHANGE = 0.1, 0.2  # of a scale's logarithm: for one miss, and in one frame
+KNOWN = 0.85  # share of the filter's growth that falls away on ground that the flow knows
+FASTER, DASH = 1.25, 2.5  # nobody gets further than at this times their speed, plus m/s
+BIAS = 0.02  # m: a much shorter step has the heading of the first
 SAME_TIME = 1e-3  # s
 
 
 @dataclass
 class _Issued:
-    """The forecast of n tracks, kept until each of its steps has been checked."""
+    """The forecast of n branches, kept until each of its steps has been checked."""
 
     time: float
-    number: Array  # (n,): of the tracks
+    number: Array  # (n,): of their tracks
     group: Array  # (n,)
-    heading: Array  # (n, 2): the direction of travel
+    heading: Array  # (steps, n), complex: the direction of travel
     centres: Array  # (steps, n, 2)
     growth: Array  # (steps, n, 2, 2), along and across that direction
     checked: int = 0  # steps
@@ -51,32 +56,54 @@ class Uncertainty:
         self._issued: deque[_Issued] = deque()
 
     def covariances(
-        self, tracker: Tracker, shown: Array, moving: Array, angle: Array, centres: Array
+        self,
+        tracker: Tracker,
+        rows: Array,
+        moving: Array,
+        angle: Array,
+        centres: Array,
+        branches: Branches,
     ) -> Array:
-        """For the (steps, n, 2) centres of the tracks `shown`: (steps, n, 2, 2), turned by `angle`.
+        """For (steps, b, 2) centres, each of the track in `rows`: (steps, b, 2, 2), in `angle`.
 
         The forecast is kept, one for each step of time, until it can be checked.
         """
         self._check(tracker)
-        tracks, now = tracker.tracks[shown], tracker.time
+        tracks, now = tracker.tracks[rows], tracker.time
         group = np.where(moving, MOVING, STANDING)
         group[now - tracks.born < YOUTH], group[tracks.new] = YOUNG, NEW
-        axes = as_xy(np.exp(1j * angle)[:, None] * [1, 1j])
-        turn = np.zeros((len(tracks), VELOCITY.stop, VELOCITY.stop))
-        turn[:, POSITION, POSITION] = turn[:, VELOCITY, VELOCITY] = axes
-        covariance = tracks.beliefs.covariance_of_all[:, : VELOCITY.stop, : VELOCITY.stop]
-        covariance = turn @ covariance @ turn.swapaxes(1, 2)
-        cross = covariance[:, POSITION, VELOCITY] + covariance[:, VELOCITY, POSITION]
-        wander = tracks.beliefs.wander[:, None, None] * IDENTITY
-        terms = np.array([cross, covariance[:, VELOCITY, VELOCITY], wander])
-        growth = (self._powers @ terms.reshape(len(terms), -1)).reshape(*centres.shape, 2)
+        present, growth = self._filtered(tracks, np.exp(1j * angle))
+        # Where the flow knows the way, its walkers' spread takes the place of most of that growth.
+        heading = _headings(centres, np.exp(1j * angle), moving)
+        growth *= (1 - KNOWN * branches.familiarity)[..., None, None]
+        growth += _turned(branches.spread, heading)
 
         if not self._issued or now - self._issued[-1].time > A_STEP_ON * self._step:
             (fresh,) = (now - tracks.last < self._step / 2).nonzero()
-            each = tracks.number[fresh], group[fresh], axes[fresh, 0]
-            self._issued.append(_Issued(now, *each, centres.take(fresh, 1), growth.take(fresh, 1)))
+            timed = heading.take(fresh, 1), centres.take(fresh, 1), growth.take(fresh, 1)
+            self._issued.append(_Issued(now, tracks.number[fresh], group[fresh], *timed))
         scales = self._scales.take(group, 0).swapaxes(0, 1)
-        return covariance[:, POSITION, POSITION] + scales[..., None] * growth * scales[..., None, :]
+        growth = scales[..., None] * growth * scales[..., None, :]
+        growth *= self._within_reach(growth, centres, length(tracks.velocity))[..., None, None]
+        return present + _turned(growth, np.exp(1j * angle) * heading.conj())
+
+    def _filtered(self, tracks: Tracks, heading: Array) -> tuple[Array, Array]:
+        """The filter's covariance of the position, and its growth, along and across the heading."""
+        covariance = tracks.beliefs.covariance_of_all
+        blocks = [(POSITION, POSITION), (POSITION, VELOCITY), (VELOCITY, VELOCITY)]
+        present, cross, velocity = _turned(
+            np.array([covariance[:, i, j] for i, j in blocks]), heading
+        )
+        cross = 2 * np.maximum(cross, 0) * IDENTITY  # whole, it could make a variance negative
+        terms = np.array([cross, velocity, tracks.beliefs.wander[:, None, None] * IDENTITY])
+        return present, np.tensordot(self._powers, terms, 1)
+
+    def _within_reach(self, growth: Array, centres: Array, speeds: Array) -> Array:
+        """The share of each growth whose ellipse lies where the person can get to, (steps, b)."""
+        reach = self._powers[:, :1] * (FASTER * speeds + DASH) - length(centres - centres[0])
+        xx, xy, yy = growth[..., 0, 0], growth[..., 0, 1], growth[..., 1, 1]
+        longest = (xx + yy) / 2 + np.hypot((xx - yy) / 2, xy)
+        return np.minimum(reach**2 / (self._delta**2 * longest + 1e-12), 1)
 
     def forget_pending(self) -> None:
         self._issued.clear()
@@ -93,14 +120,23 @@ class Uncertainty:
         (seen,) = (tracks.last[rows] > times[some] - SAME_TIME).nonzero()
         some, rows = some[seen], rows[seen]
         fields = zip(
-            *((i.group, i.heading, i.centres[h], i.growth[h]) for i, h in due), strict=True
+            *((i.group, i.heading[h], i.centres[h], i.growth[h]) for i, h in due), strict=True
         )
         group, heading, centres, growth = (np.concatenate(field).take(some, 0) for field in fields)
 
         scales, scale = self._scales.reshape(-1, 2), group * (self._horizon + 1) + steps[some]
         error = tracker.states(rows, times[some])[:, POSITION] - centres
-        error = as_xy(as_complex(error) * as_complex(heading).conj()) / scales.take(scale, 0)
-        missed = mahalanobis(error, growth)[0] > self._delta**2
+        error = as_xy(as_complex(error) * heading.conj()) / scales.take(scale, 0)
+        squared = mahalanobis(error, growth)[0]
+        best = _least_of_each(
+            np.arange(len(due)).repeat(counts)[some] * len(tracks) + rows, squared
+        )
+        error, growth, scale, missed = (
+            error[best],
+            growth[best],
+            scale[best],
+            squared[best] > self._delta**2,
+        )
         parts = error**2 / growth.diagonal(axis1=1, axis2=2) + 1e-12
         # A miss stretches both axes, and the one that it lies along the more.
         stretch = missed * (0.5 + parts.T / parts.sum(axis=1)) - self._misses
@@ -117,3 +153,22 @@ class Uncertainty:
         while self._issued and self._issued[0].checked == self._horizon:
             self._issued.popleft()
         return due
+
+
+def _headings(centres: Array, first: Array, moving: Array) -> Array:
+    """The direction of travel at each step, as complex numbers of length 1."""
+    steps = np.diff(as_complex(centres), axis=0, prepend=as_complex(centres[:1]))
+    steps = moving * steps + BIAS * first
+    return np.asarray(steps / (np.abs(steps) + 1e-12))
+
+
+def _turned(covariance: Array, heading: Array) -> Array:
+    """(..., 2, 2) matrices, along and across complex headings."""
+    axes = as_xy(heading[..., None] * [1, 1j])
+    return np.asarray(axes @ covariance @ axes.swapaxes(-1, -2))
+
+
+def _least_of_each(groups: Array, values: Array) -> Array:
+    """The row of the least value in each group: a forecast is as good as its best branch."""
+    order = np.lexsort((values, groups))
+    return order[np.diff(groups[order], prepend=-1) > 0]

@@ -35,6 +35,11 @@ class Octagons(Rows):
         corner = (length + width) / 8**0.5
         return cls(centre, angle, np.column_stack([length / 2, corner, width / 2, corner] * 2))
 
+    @classmethod
+    def discs(cls, centre: Array, radius: Array) -> "Octagons":
+        """Around circles at (n, 2) centres."""
+        return cls(centre, np.zeros(len(centre)), radius[:, None].repeat(FACETS, axis=1))
+
     def __eq__(self, other: object) -> bool:
         return self is other or (
             isinstance(other, Octagons)

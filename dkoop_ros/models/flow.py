@@ -1,22 +1,96 @@
-"""How people have moved over one piece of ground: a running mean, by place and velocity."""
+"""How people go on from each place and heading: one UAV's block of the operator of the place.
+
+Its observables are radial basis functions on a lattice of places and headings. A node holds the
+sums that regress the next STRIDE on its function. Turns are counted for each metre, and speeds
+against a person's own pace, so that a runner learns from the walkers.
+"""
 
 import itertools
+from dataclasses import dataclass
+from enum import IntEnum
 
 import numpy as np
 
-from dkoop_ros.arrays import Array, length
+from dkoop_ros.arrays import Array, Rows, as_complex, as_xy
+from dkoop_ros.errors import InputError
+from dkoop_ros.geometry.transform import Transform
 
-# The lattice has four axes. Each sample and each query spreads over the 16 nodes around it.
-SPACING = 2.0  # m between nodes
-SPEED_SPACING = 0.35  # of log(1 + speed in m/s), so that riders get coarser nodes than walkers
-SHRINKAGE = 0.5  # samples of nothing, blended into every answer
-MOST_SAMPLES = 20.0  # that a node remembers, so that it follows a change
-MOST_NODES = 200_000
-_BITS = np.array([24, 24, 6, 6])  # of a node's key, for each axis
-_SHIFTS = _BITS.sum() - _BITS.cumsum()
-_CORNERS = np.array(list(itertools.product((0, 1), repeat=len(_BITS))))
-_STEPS, _MIDDLES, _NODES = _CORNERS @ 2**_SHIFTS, 2 ** (_BITS - 1), 2**_BITS
-_COUNT, _VELOCITY, _CHANGE = slice(0, 1), slice(1, 3), slice(3, 5)  # a node's sums
+STRIDE = 0.4  # s: the operator's step
+SPACING, SECTORS = 0.6, 16  # m between nodes, and headings at each
+WIDTH = 0.6  # nodes: the deviation of a basis function, on each axis
+SHRINKAGE = 0.1  # samples of going straight on, blended into every node
+MOST_SAMPLES = 40.0  # that a node remembers, so that it follows a change
+FEWEST_SAMPLES = 0.02  # for a node to be worth sending
+MOST_NODES = 100_000
+RECOVERY = 0.2  # share of the way to their usual speed here that people make in a stride
+OWN_PACE = 0.6  # power of their own pace in that speed
+STOPPED = 0.15  # m/s: a lower speed has no heading
+_BITS = np.array([28, 28, 4])  # of a node's key, for each axis
+_SHIFTS, _NODES = _BITS.sum() - _BITS.cumsum(), 2**_BITS
+_AROUND = np.array(list(itertools.product((-1, 0, 1), repeat=len(_BITS))))
+
+
+class Sum(IntEnum):
+    """What a node adds up, over the strides that began near it."""
+
+    SAMPLES = 0
+    METRES = 1
+    HEADING = 2  # rad from the node's
+    TURN = 3  # rad
+    TURN_SQUARED = 4  # rad² for each metre
+    SLIP = 5  # rad from the heading to the way that they went: a filter lags in a bend
+    PACE = 6  # to the power OWN_PACE
+    SPEED = 7  # m/s at the end, less what they would have kept of their own
+    SURGE_SQUARED = 8  # of the change of speed, over their pace
+
+
+COLUMNS = 3 + len(Sum)  # of a table: a node's x, y and heading, and its sums
+
+
+@dataclass(frozen=True)
+class Strides(Rows):
+    """What n people did in one STRIDE."""
+
+    place: Array  # (n, 2), at its start
+    velocity: Array  # (n, 2), at its start
+    pace: Array  # (n,): their highest speed of late
+    mean_velocity: Array  # (n, 2)
+    later_velocity: Array  # (n, 2), at its end
+
+
+@dataclass(frozen=True)
+class Law:
+    """How people go on from some nodes. Where nobody has been, it is all zeros: straight on."""
+
+    familiarity: Array  # from 0 to 1
+    heading: Array  # rad: the mean of those who passed
+    curvature: Array  # rad/m
+    turn_variance: Array  # rad²/m
+    slip: Array  # rad/m
+    usual_speed: Array  # times the pace to the power OWN_PACE
+    surge_variance: Array  # times the pace squared
+
+
+@dataclass(frozen=True)
+class Block:
+    """The message in which a UAV tells what it has learned of its own ground."""
+
+    sender: int
+    stamp: float
+    frame_id: str
+    table: Array  # (nodes, COLUMNS)
+
+    def __post_init__(self) -> None:
+        sizes = [Sum.SAMPLES, Sum.METRES, Sum.PACE, Sum.TURN_SQUARED, Sum.SURGE_SQUARED]
+        if len(self.table) > MOST_NODES or (self.table[:, -len(Sum) :][:, sizes] < 0).any():
+            raise InputError(
+                f"UAV {self.sender} sent a flow that is too large, or has a negative size"
+            )
+
+    def moved_table(self, transform: Transform) -> Array:
+        """In another frame."""
+        places, headings = transform.places(self.table[:, :2]), self.table[:, 2] + transform.yaw
+        return np.column_stack([places, headings, self.table[:, -len(Sum) :]])
 
 
 class Flow:
@@ -24,71 +98,124 @@ class Flow:
 
     def __init__(self) -> None:
         self._keys = np.empty(0, dtype=np.int64)  # ascending
-        self._sums = np.empty((0, _CHANGE.stop))
+        self._sums = np.empty((0, len(Sum)))
+        self._laws: Array | None = None  # a column for each node, and one for nowhere
 
-    def add(self, places: Array, velocities: Array, changes: Array) -> None:
-        """People were at (n, 2) places with these velocities, which then changed by so much."""
-        keys, weights = _around(places, velocities)
-        rows = self._rows(keys.ravel())
-        samples = np.concatenate([np.ones((len(places), 1)), velocities, changes], axis=1)
-        entries = _CHANGE.stop * rows[:, None] + np.arange(_CHANGE.stop)
-        np.add.at(
-            self._sums.ravel(), entries.ravel(), (weights[..., None] * samples[:, None]).ravel()
-        )
-        sums = self._sums.take(rows, 0)
-        self._sums[rows] = sums * (MOST_SAMPLES / np.maximum(sums[:, _COUNT], MOST_SAMPLES))
+    def __len__(self) -> int:
+        return len(self._keys)
 
-    def at(self, places: Array, velocities: Array) -> tuple[Array, Array]:
-        """Of those who moved about so at (n, 2) places: how their velocity differed, and changed.
+    @classmethod
+    def of(cls, table: Array) -> "Flow":
+        """From the rows of one or more tables. Each row goes to its nearest node."""
+        flow, sums = cls(), table[:, -len(Sum) :].copy()
+        point = _on_lattice(as_complex(table[:, :2]), table[:, 2])
+        node = point.round()
+        sums[:, Sum.HEADING] += sums[:, Sum.SAMPLES] * _radians(point[:, 2] - node[:, 2])
+        flow._accumulate(_keys(node), sums)
+        return flow
 
-        Both are (n, 2), in m/s, and zero where nobody has been.
-        """
-        if not len(self._keys):
-            return np.zeros_like(places), np.zeros_like(places)
-        keys, weights = _around(places, velocities)
+    def table(self, most: int = MOST_NODES) -> Array:
+        """Its busiest nodes, (n, COLUMNS)."""
+        samples = self._sums[:, Sum.SAMPLES]
+        rows = np.flatnonzero(samples > FEWEST_SAMPLES)
+        rows = rows[np.argsort(-samples[rows], kind="stable")[:most]] if len(rows) > most else rows
+        node = _nodes(self._keys[rows])
+        return np.column_stack([SPACING * node[:, :2], _radians(node[:, 2]), self._sums[rows]])
+
+    def add(self, strides: Strides, weights: Array | float = 1.0) -> None:
+        before, after = as_complex(strides.velocity), as_complex(strides.later_velocity)
+        speed, later_speed = np.abs(before), np.abs(after)
+        metres, turn = STRIDE * speed, np.angle(after / before) * (later_speed > STOPPED)
+        sample = np.ones((len(strides), len(Sum)))
+        sample[:, Sum.METRES] = metres
+        sample[:, Sum.TURN], sample[:, Sum.TURN_SQUARED] = turn, turn**2 / metres
+        sample[:, Sum.SLIP] = np.angle(as_complex(strides.mean_velocity) / before)
+        sample[:, Sum.PACE] = strides.pace**OWN_PACE
+        sample[:, Sum.SPEED] = later_speed - (1 - RECOVERY) * speed
+        sample[:, Sum.SURGE_SQUARED] = ((later_speed - speed) / strides.pace) ** 2
+
+        point = _on_lattice(as_complex(strides.place), np.angle(before))[:, None]
+        node = point.round() + _AROUND
+        basis = np.exp(-0.5 * np.square((point - node) / WIDTH).sum(axis=-1))
+        basis *= np.reshape(weights, (-1, 1))
+        sums = basis[..., None] * sample[:, None]
+        sums[..., Sum.HEADING] *= _radians((point - node)[..., 2])
+        rows = self._accumulate(_keys(node).ravel(), sums.reshape(-1, len(Sum)))
+        samples = self._sums[rows, Sum.SAMPLES, None]
+        self._sums[rows] *= MOST_SAMPLES / np.maximum(samples, MOST_SAMPLES)
+
+    def law(self, places: Array, headings: Array) -> Law:
+        """At the nodes nearest to some complex places, and headings in radians."""
+        if self._laws is None:
+            self._laws = _laws(self._keys, self._sums)
+        keys = _keys(_on_lattice(places, headings).round())
         rows = self._keys.searchsorted(keys)
-        weights *= self._keys.take(rows, mode="clip") == keys
-        sums = (weights[:, None] @ self._sums.take(rows, 0, mode="clip"))[:, 0]
-        count = sums[:, _COUNT]
-        difference = sums[:, _VELOCITY] - count * velocities
-        return difference / (count + SHRINKAGE), sums[:, _CHANGE] / (count + SHRINKAGE)
+        rows[self._keys.take(rows, mode="clip") != keys] = len(self)
+        return Law(*self._laws.take(rows, axis=1))
 
-    def streams(self, sectors: int) -> tuple[Array, Array, Array]:
-        """For each place and sector of heading: the place, the mean velocity, and the samples."""
-        used = self._sums[:, _COUNT.start] > 0
-        keys, sums = self._keys[used, None], self._sums[used]
-        lattice = (keys >> _SHIFTS[:2]) % _NODES[:2] - _MIDDLES[:2]
-        vx, vy = sums[:, _VELOCITY].T
-        sector = np.round(np.arctan2(vy, vx) / (2 * np.pi) * sectors) % sectors
-        found, stream = np.unique(np.column_stack([lattice, sector]), axis=0, return_inverse=True)
-        totals = np.zeros((len(found), _CHANGE.stop))
-        np.add.at(totals, stream.ravel(), sums)
-        count = totals[:, _COUNT]
-        return SPACING * found[:, :2], totals[:, _VELOCITY] / count, count.ravel()
+    def streams(self, sectors: int, spacing: float = SPACING) -> tuple[Array, Array, Array]:
+        """For each square of ground and sector of heading: its place, mean velocity and samples."""
+        table = self.table()
+        heading, sums = table[:, 2], table[:, -len(Sum) :]
+        sector = np.floor(heading / (2 * np.pi) * sectors + 0.501) % sectors
+        cells = np.column_stack([np.round(table[:, :2] / spacing), sector])
+        found, stream = np.unique(cells, axis=0, return_inverse=True)
+        travel = as_xy(sums[:, Sum.METRES] * np.exp(1j * heading))
+        totals = np.zeros((len(found), 3))
+        np.add.at(totals, stream.ravel(), np.column_stack([travel, sums[:, Sum.SAMPLES]]))
+        return spacing * found[:, :2], totals[:, :2] / (STRIDE * totals[:, 2:]), totals[:, 2]
 
-    def _rows(self, keys: Array) -> Array:
-        """Of these nodes, which are made if need be."""
-        if len(self._keys) > MOST_NODES:  # keep the busier half
-            kept = np.sort(self._sums[:, _COUNT.start].argsort()[-MOST_NODES // 2 :])
+    def _accumulate(self, keys: Array, sums: Array) -> Array:
+        """Add rows of sums to their nodes, which are made if need be. Returns the nodes' rows."""
+        if len(self) > MOST_NODES:  # keep the busier half
+            kept = np.sort(self._sums[:, Sum.SAMPLES].argsort()[-MOST_NODES // 2 :])
             self._keys, self._sums = self._keys[kept], self._sums[kept]
-        rows = self._keys.searchsorted(keys)
-        new = keys[self._keys.take(rows, mode="clip") != keys] if len(self._keys) else keys
-        if not len(new):
-            return rows
-        every = np.concatenate([self._keys, list(set(new.tolist()))])
-        order = every.argsort(kind="stable")
-        blank = np.zeros((len(every) - len(self._keys), _CHANGE.stop))
-        self._keys, self._sums = every[order], np.concatenate([self._sums, blank]).take(order, 0)
-        return self._keys.searchsorted(keys)
+        distinct, which = np.unique(keys, return_inverse=True)
+        at = self._keys.searchsorted(distinct)
+        new = self._keys.take(at, mode="clip") != distinct if len(self) else at == 0
+        if np.count_nonzero(new):
+            self._keys = np.insert(self._keys, at[new], distinct[new])
+            self._sums = np.insert(self._sums, at[new], 0.0, axis=0)
+        rows = self._keys.searchsorted(distinct)
+        self._sums[rows] += np.column_stack([np.bincount(which, s, len(rows)) for s in sums.T])
+        self._laws = None
+        return rows
 
 
-def _around(places: Array, velocities: Array) -> tuple[Array, Array]:
-    """The keys of the nodes around each sample, and their weights: both (n, 16)."""
-    speeds = length(velocities)[:, None] + 1e-12
-    paces = velocities * (np.log1p(speeds) / (SPEED_SPACING * speeds))
-    point = np.concatenate([places / SPACING, paces], axis=1)
-    low = np.floor(point)
-    first = (low.astype(np.int64) + _MIDDLES) % _NODES @ 2**_SHIFTS
-    x, y, vx, vy = np.abs(np.subtract.outer([1, 0], point - low)).transpose(2, 0, 1)
-    weights = (x[:, None] * y)[:, :, None, None] * (vx[:, None] * vy)
-    return first[:, None] + _STEPS, weights.reshape(len(_STEPS), -1).T
+def _laws(keys: Array, sums: Array) -> Array:
+    """The fields of Law as rows. The last column is for where nobody has been."""
+    s = np.ascontiguousarray(sums.T)
+    samples, metres, paces = s[[Sum.SAMPLES, Sum.METRES, Sum.PACE]] + 1e-9
+    curvature = s[Sum.TURN] / metres
+    law = Law(
+        familiarity=samples / (samples + SHRINKAGE),
+        heading=_radians(keys % SECTORS) + s[Sum.HEADING] / samples,
+        curvature=curvature,
+        turn_variance=np.maximum(s[Sum.TURN_SQUARED] - curvature * s[Sum.TURN], 0) / samples,
+        slip=s[Sum.SLIP] / metres,
+        usual_speed=s[Sum.SPEED] / (RECOVERY * paces),
+        surge_variance=s[Sum.SURGE_SQUARED] / samples,
+    )
+    laws = np.zeros((len(vars(law)), len(keys) + 1))
+    laws[:, :-1] = list(vars(law).values())
+    return laws
+
+
+def _on_lattice(places: Array, headings: Array) -> Array:
+    """(..., 3), in nodes."""
+    point = np.empty((*places.shape, 3))
+    point[..., :2], point[..., 2] = as_xy(places / SPACING), headings * (SECTORS / (2 * np.pi))
+    return point
+
+
+def _radians(sectors: Array) -> Array:
+    return sectors * (2 * np.pi / SECTORS)
+
+
+def _keys(nodes: Array) -> Array:
+    return np.asarray((nodes.astype(np.int64) & (_NODES - 1)) @ 2**_SHIFTS)
+
+
+def _nodes(keys: Array) -> Array:
+    middles = _NODES // 2
+    return np.asarray(((keys[:, None] >> _SHIFTS) + middles) % _NODES - middles)

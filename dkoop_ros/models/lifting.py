@@ -14,7 +14,7 @@ from dkoop_ros.forecast.polytopes import Forecast, Polytopes
 from dkoop_ros.geometry.grid import Grid
 from dkoop_ros.geometry.octagons import Octagons
 from dkoop_ros.geometry.transform import Transform
-from dkoop_ros.models.flow import Flow
+from dkoop_ros.models.flow import Block, Flow
 from dkoop_ros.sensing.scan import PlacedScan
 from dkoop_ros.sensing.structures import Structures
 from dkoop_ros.settings import Settings
@@ -42,6 +42,7 @@ class Share:
     structures: Structures
     rows: Array  # the lifting's own table, whose first two columns are a position
     z: Array
+    flow: Block | None = None  # now and then. Over DDS, it has a topic of its own.
 
     def moved(self, transform: Transform, frame_id: str) -> "Share":
         """In another frame."""
@@ -79,13 +80,21 @@ class Lifting(ABC):
     def lift(self, grid: Grid, structure: Array, seen: Octagons, z: Array) -> Lifted:
         """Take in a frame, with the mask of its walls, its seen ground, and the present Z_i."""
 
+    def overhear(self, share: Share) -> None:  # noqa: B027
+        """Take the share of this UAV, or of a neighbour, to learn from at the next frame."""
+
     @abstractmethod
     def check_share(self, share: Share) -> None:
         """Raises InputError for a share whose rows or Z_i it cannot use."""
 
     @abstractmethod
-    def forecast(self, stamp: float, fresh: Sequence[Share], live: Sequence[Share]) -> Polytopes:
-        """From the shares that came since the last call, and the newest one of each live UAV."""
+    def forecast(
+        self, stamp: float, fresh: Sequence[Share], live: Sequence[Share], walls: Octagons
+    ) -> Polytopes:
+        """From the shares that came since the last call, and the newest one of each live UAV.
+
+        The walls are those of the map and of the shares.
+        """
 
     def see(self, scan: PlacedScan, transform: Transform) -> Octagons:
         """Take in the robot's scan, and return the walls that it knows.

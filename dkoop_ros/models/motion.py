@@ -1,8 +1,8 @@
 """The motion lifting: the operator acts on observables of tracks.
 
-Both sides follow blobs with a tracker, and keep the flow of the ground that they see. A UAV fits
-the operator to its tracks. The predictor applies it to its own, which span the whole fleet's
-ground, so that an obstacle keeps its history across borders.
+Both sides follow blobs with a tracker. A UAV learns the flow of its own ground from its tracks, and
+fits Z to them. The predictor applies both to its own tracks, which span the whole fleet's ground,
+so that an obstacle keeps its history across borders.
 """
 
 from collections.abc import Sequence
@@ -11,22 +11,26 @@ from dataclasses import replace
 import numpy as np
 
 from dkoop_ros.arrays import Array, as_complex, length
+from dkoop_ros.forecast.branches import Branches
 from dkoop_ros.forecast.newcomers import Newcomers
 from dkoop_ros.forecast.polytopes import Kind, Polytopes, ellipse_offsets
 from dkoop_ros.forecast.uncertainty import Uncertainty
+from dkoop_ros.forecast.walls import confine
 from dkoop_ros.geometry import octagons
 from dkoop_ros.geometry.grid import Grid
 from dkoop_ros.geometry.octagons import Octagons
 from dkoop_ros.geometry.transform import Transform
-from dkoop_ros.koopman.agent import SAME_FRAME, check_block
+from dkoop_ros.koopman.agent import check_block
 from dkoop_ros.models import regression
 from dkoop_ros.models.baselines import BASELINES
 from dkoop_ros.models.flow import Flow
 from dkoop_ros.models.lifting import Lifted, Lifting, Share
 from dkoop_ros.models.observables import Observables, Observed, is_moving
-from dkoop_ros.models.regression import LEG, Legs, LegWatch, Regression
+from dkoop_ros.models.overheard import Overheard, instants
+from dkoop_ros.models.regression import LEG, LegWatch, Regression
 from dkoop_ros.sensing import blobs
 from dkoop_ros.sensing.blobs import Blobs
+from dkoop_ros.sensing.plateaus import are_stubs
 from dkoop_ros.sensing.scan import PlacedScan
 from dkoop_ros.settings import Settings
 from dkoop_ros.tracking.association import at_edge
@@ -35,9 +39,9 @@ from dkoop_ros.tracking.tracker import Tracker
 
 CREDIBLE, CREDIBLE_NEW = 0.15, 0.25  # a track that is less likely to exist is left out
 YOUNGEST = 0.7  # s: the filter of a younger track is still settling, and would teach that
-FEWEST_FRAMES = 6  # for a track to settle, and then go one leg
+FEWEST_FRAMES = 6  # for a track to settle, and then go a few strides
 JUMP = 0.05  # m: what was noted before a larger correction is not learned from
-OVERSHOOT, SPURT = 1.25, 0.3  # nobody is forecast faster than this times their speed, plus m/s
+OVERSHOOT, SPURT = 1.25, 0.3  # nobody is forecast faster than this times their pace, plus m/s
 
 
 class Motion(Lifting):
@@ -55,16 +59,19 @@ class Motion(Lifting):
         self._views, self._seen = list[Octagons](), octagons.NONE
         self.fusion = Fusion(self.tracker) if settings.scan.enabled and uav is None else None
         self._z = np.zeros(self.shape)  # the fleet's model, which outlasts the fleet
-        self._observables = Observables(settings)
+        self._overheard = Overheard(uav)
+        self._before: tuple[Observed, Array] | None = None  # the last sample, and its sound tracks
         self._times = step * np.arange(settings.forecast.horizon + 1)
+        self._observables = Observables(settings, self._times[-1] if uav is None else 0.0)
         self._interpolation = regression.interpolation(self._times)
 
     def lift(self, grid: Grid, structure: Array, seen: Octagons, z: Array) -> Lifted:
         found, others = blobs.find_blobs(grid, structure)
-        self.tracker.update(grid.stamp, found[~found.cut], seen)
-        if self._legs.due(self.tracker.time) and (legs := self._learn_flow(self._observe(), seen)):
-            self._regression.add(legs, z)
+        self._learn(self._overheard.take_before(grid, seen), seen, z)
         return Lifted(found.rows, structure | others, *self._regression.system(z))
+
+    def overhear(self, share: Share) -> None:
+        self._overheard.add(share)
 
     def check_share(self, share: Share) -> None:
         """A Z_i of another shape, as from another release, is no reason to refuse the blobs."""
@@ -77,42 +84,56 @@ class Motion(Lifting):
         assert self.fusion
         return self.fusion.take_scan(scan, transform)
 
-    def forecast(self, stamp: float, fresh: Sequence[Share], live: Sequence[Share]) -> Polytopes:
-        """One moving ellipse for each track."""
-        for frame in _frames(fresh):
-            self._track(frame)
+    def forecast(
+        self, stamp: float, fresh: Sequence[Share], live: Sequence[Share], walls: Octagons
+    ) -> Polytopes:
+        pieces = Octagons.joined(
+            [s.structures.still for s in live if s.structures] or [octagons.NONE]
+        )
+        for frame in instants(fresh):
+            self._track(frame, pieces)
+        people = self._people(stamp, live, walls)
+        if not len(pieces):
+            return people
+        found = Blobs.from_rows(np.concatenate([share.rows for share in live]))
+        stubs = found[are_stubs(found, pieces)]
+        shapes = Octagons.discs(stubs.place, stubs.radius)
+        return Polytopes.joined([people, Polytopes.fixed(Kind.WALL, shapes, len(self._times))])
+
+    def _people(self, stamp: float, live: Sequence[Share], walls: Octagons) -> Polytopes:
+        """One moving ellipse for each track, and one more for each other way that it may go."""
         seen, now = self._ground(live), self._observe()
-        if self._legs.due(now.time):
-            self._learn_flow(now, seen)
-        tracks, velocities = self.tracker.tracks[now.rows], self._velocities(now, live)
+        tracks, (branches, velocities) = self.tracker.tracks[now.rows], self._branches(now, live)
         entering = self._newcomers.entering(stamp, tracks, seen)
+        which, stirred = branches.track, tracks.stirred
         if self._settings.forecast.model != "still":
-            velocities = velocities + entering
-        stirred = tracks.stirred
-        velocities = velocities * stirred[:, None]
-        centres = now.place + self._times[:, None, None] * velocities
+            velocities = velocities + entering[which]
+        travel = self._times[:, None, None] * velocities * stirred[which, None]
+        centres = confine(now.place[which] + travel, walls)
 
         moving = is_moving(now.velocity) & stirred
-        angle = np.where(moving, np.angle(as_complex(now.velocity)), 0.0)
-        covariances = self._uncertainty.covariances(self.tracker, now.rows, moving, angle, centres)
+        angle = np.where(moving, np.angle(as_complex(now.velocity)), 0.0)[which]
+        covariances = self._uncertainty.covariances(
+            self.tracker, now.rows[which], moving[which], angle, centres, branches
+        )
         uncertainty = ellipse_offsets(covariances, self._settings.delta)
-        footprint = np.zeros(uncertainty.shape) + tracks.radius[:, None]
+        footprint = np.zeros(uncertainty.shape) + tracks.radius[which, None]
         kind = np.where(moving | tracks.new & stirred, Kind.MOVING.value, Kind.STANDING.value)
-        return Polytopes(kind, angle, centres, footprint, uncertainty)
+        return branches.weigh(Polytopes(kind[which], angle, centres, footprint, uncertainty))
 
     def correct(self, change: Transform, steady: Octagons, aboard: bool) -> None:
         places = self.tracker.tracks.place
         moved = np.where(self.tracker.scanned, aboard, ~steady.contain(places))
         self.tracker.move(moved, change)
         if np.abs(change.places(places) - places)[moved].max(initial=0) > JUMP:
-            self._legs = LegWatch()
             self._uncertainty.forget_pending()
 
-    def _track(self, frame: Sequence[Share]) -> None:
-        """Take in the shares of one instant."""
+    def _track(self, frame: Sequence[Share], walls: Octagons) -> None:
+        """Take in the shares of one instant, given the walls that the UAVs see."""
         seen = self._ground(frame)
         self._newcomers.forget_uncovered(self.tracker, seen)
-        found, view = blobs.fuse([Blobs.from_rows(share.rows) for share in frame])
+        views = [Blobs.from_rows(share.rows) for share in frame]
+        found, view = blobs.fuse([v[~are_stubs(v, walls)] for v in views] if len(walls) else views)
         if not self.fusion:
             self.tracker.update(frame[-1].stamp, found, seen)
             return
@@ -132,40 +153,42 @@ class Motion(Lifting):
         (rows,) = (tracks.existence > np.where(tracks.new, CREDIBLE_NEW, CREDIBLE)).nonzero()
         return self._observables.of(self.tracker, rows, self.flow)
 
-    def _learn_flow(self, now: Observed, seen: Octagons) -> Legs | None:
-        """Add the legs that have just ended to the flow, and return them, if there are any.
+    def _learn(self, shares: Sequence[Share], own: Octagons, z: Array) -> None:
+        """From the strides and the legs that began on its `own` ground, and have just ended.
 
         A leg counts if it was expected to end in view. To ask whether it did would favour the slow.
         """
-        tracks = self.tracker.tracks
-        sound = (tracks.last > now.time - regression.SAMPLING) & (tracks.born < now.time - YOUNGEST)
-        sound &= tracks.stirred
-        sound = sound[now.rows] & ~at_edge(now.place + LEG * now.velocity, seen)
-        legs = self._legs.follow(self.tracker, now, sound)
-        if not legs or not len(legs.place):
-            return None
-        (some,) = (legs.in_sight & is_moving(legs.velocity)).nonzero()
-        self.flow.add(*(part.take(some, 0) for part in (legs.place, legs.velocity, legs.change)))
-        return legs
+        newest: dict[int, Share] = {}
+        for frame in instants(shares):
+            found, _ = blobs.fuse([Blobs.from_rows(share.rows) for share in frame])
+            seen = self._ground(frame)
+            whole = ~(found.cut & at_edge(found.place, seen))
+            self.tracker.update(frame[-1].stamp, found[whole], seen)
+            newest |= {share.sender: share for share in frame}
+        if not newest or not self._legs.due(self.tracker.time):
+            return
+        now, tracks, seen = self._observe(), self.tracker.tracks, self._ground([*newest.values()])
+        detected = tracks.last[now.rows] > now.time - regression.SAMPLING
+        sound = detected & (tracks.born[now.rows] < now.time - YOUNGEST) & own.contain(now.place)
+        staying = ~at_edge(now.place + LEG * now.velocity, seen)
+        if legs := self._legs.follow(self.tracker, now, sound & staying):
+            self._regression.add(legs, z)
+        if self._before and (strides := now.strides_since(*self._before, detected)):
+            self.flow.add(strides)
+        self._before = now, sound
 
-    def _velocities(self, now: Observed, live: Sequence[Share]) -> Array:
-        """Each track's mean velocity until each step, (steps, n, 2); or (n, 2) for all steps."""
-        settings = self._settings.forecast
+    def _branches(self, now: Observed, live: Sequence[Share]) -> tuple[Branches, Array]:
+        """With each one's mean velocity until each step, (steps, b, 2); or (b, 2) for all steps."""
+        settings, times = self._settings.forecast, self._times
         if settings.model in BASELINES:
-            return BASELINES[settings.model](self.tracker, now.rows, settings.step)
+            velocities = BASELINES[settings.model](self.tracker, now.rows, settings.step)
+            return Branches.straight(len(now.rows), len(times)), velocities
         if live:
             models = [s.z for s in live if s.z.shape == self.shape and np.count_nonzero(s.z)]
             self._z = sum(models, np.zeros(self.shape)) / max(len(models), 1)
+        branches = now.walks.branches(times)
         velocities = now.velocity + (self._interpolation @ self._z @ now.psi).swapaxes(0, 1)
-        limit = OVERSHOOT * length(now.velocity) + SPURT
-        return velocities * (limit / np.maximum(length(velocities), limit))[..., None]
-
-
-def _frames(shares: Sequence[Share]) -> list[list[Share]]:
-    """The shares in order of time, with those of one instant together."""
-    frames: list[list[Share]] = []
-    for share in sorted(shares, key=lambda share: (share.stamp, share.sender)):
-        if not frames or share.stamp - frames[-1][0].stamp > 2 * SAME_FRAME:
-            frames.append([])
-        frames[-1].append(share)
-    return frames
+        bpieces = branches.deviation / np.maximum(times, settings.step)[:, None, None]
+        velocities = velocities.take(branches.track, 1) + bpieces
+        limit = OVERSHOOT * now.pace[branches.track] + SPURT
+        return branches, velocities * (limit / np.maximum(length(velocities), limit))[..., None]

@@ -1,19 +1,23 @@
 """The observables ψ of the motion lifting. Each is a vector on the ground, in m/s."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
 
-from dkoop_ros.arrays import Array, as_complex, as_xy, length, pairs_within
-from dkoop_ros.models.flow import Flow
+from dkoop_ros.arrays import Array, as_complex, as_xy, find, length, pairs_within
+from dkoop_ros.models.flow import STRIDE, Flow, Strides
+from dkoop_ros.models.walks import MOST_STRIDES, Walks
 from dkoop_ros.settings import Settings
 from dkoop_ros.tracking.kalman import POSITION, VELOCITY
 from dkoop_ros.tracking.tracker import Tracker
 
 MOVING = 0.2  # m/s: a slower track has no direction of travel
+WALKING = 0.3  # m/s: and the turns of one that is slower than this teach nothing
+LONGEST_STRIDE = 1.3  # s between two samples, from which a stride is still worked out
 SMALL = 0.3  # brings a velocity in m/s, or an offset in m, to about the size of the others
 LAGS = 4  # times in the past that are looked at, from one step to the whole window
-AHEAD = 2.0  # s along a track's course, at which the flow is read a second time
+AHEAD = np.array([1.2, 2.4, 4.8])  # s after which the flow's walkers are looked at
 REACH = 5.0  # m within which others are neighbours
 SETTLED = 0.5  # s before which a neighbour's velocity is not worth following
 SOLITUDE = 0.5  # neighbours of no effect, blended into every mean over them
@@ -26,6 +30,7 @@ _AROUND = 4 * ["neighbours"] + 4 * ["place"]
 _ALONG, _ACROSS = (LAGS + 1) * ["history"] + _AROUND, 2 * LAGS * ["turning"] + _AROUND
 _FAMILY = ["velocity", "velocity", *_ALONG, *_ACROSS]
 WIDTH = len(_FAMILY)  # of ψ
+PLACE = np.array(_FAMILY) == "place"  # a mask of its columns
 
 
 @dataclass(frozen=True)
@@ -37,7 +42,23 @@ class Observed:
     number: Array  # (n,): their identities
     place: Array  # (n, 2)
     velocity: Array  # (n, 2)
+    pace: Array  # (n,): the highest speed at the lags
+    walks: Walks
     psi: Array  # (n, WIDTH, 2)
+
+    def strides_since(self, start: "Observed", sound: Array, detected: Array) -> Strides | None:
+        """Of the tracks that were `sound` and walking at the start, and are `detected` now."""
+        seconds = self.time - start.time
+        if seconds > LONGEST_STRIDE:
+            return None
+        walking = sound & (length(start.velocity) > WALKING)
+        before, after = find(
+            np.where(walking, start.number, -1), np.where(detected, self.number, -2)
+        )
+        place, velocity = start.place[before], start.velocity[before]
+        mean, later = (self.place[after] - place) / seconds, self.velocity[after]
+        mean, later = (velocity + STRIDE / seconds * (each - velocity) for each in (mean, later))
+        return Strides(place, velocity, start.pace[before], mean, later)
 
 
 def is_moving(velocity: Array) -> Array:
@@ -49,10 +70,13 @@ class Observables:
     the direction of travel are separate observables. So the model is the same in any frame.
     """
 
-    def __init__(self, settings: Settings) -> None:
+    def __init__(self, settings: Settings, seconds: float = 0.0) -> None:
+        """The walks last so many seconds, and at least as long as ψ needs."""
+        self._strides = min(math.ceil(max(seconds, AHEAD[-1]) / STRIDE - 1e-6), MOST_STRIDES)
         self._step, used = settings.forecast.step, {"velocity", *settings.learner.families}
         self._lags = self._step * settings.learner.window ** np.linspace(0, 1, LAGS)
         self._used = np.array([family in used for family in _FAMILY])
+        self._walks = "place" in used and settings.forecast.model == "koopman"
 
     def of(self, tracker: Tracker, rows: Array, flow: Flow) -> Observed:
         """Lift these tracks."""
@@ -65,18 +89,23 @@ class Observables:
         earlier = as_complex(past[..., VELOCITY]) - velocity
         means = (place - as_complex(past[..., POSITION]) - lags * velocity) / np.maximum(lags, step)
         others = _neighbours(places, velocities, tracks.existence[rows] * (age > SETTLED))
-        around = others, _place(flow, places, velocities)
 
         speed = np.abs(velocity)
         moving = speed > MOVING
         heading = moving * velocity / np.maximum(speed, MOVING)
+        pace = np.maximum(length(past[..., VELOCITY]).max(axis=1), speed[:, 0])
+        walking = moving[:, 0] & tracks.stirred[rows] & self._walks
+        walks = Walks.through(flow, places, velocities, pace * walking, self._strides)
+        bends = walks.slight[np.round(AHEAD / STRIDE).astype(int)].T / AHEAD
+        around = others, bends, (pace[:, None] - speed) * heading
         along = (
             np.concatenate([SMALL * velocity, means, earlier[:, :1], *around], 1) * heading.conj()
         )
         across = np.concatenate([means, earlier, *around], 1) * heading.conj()
         parts = [~moving * velocity, along.real * heading, across.imag * (1j * heading)]
         psi = as_xy(np.concatenate(parts, 1) * self._used)
-        return Observed(tracker.time, rows, tracks.number[rows], places, velocities, psi)
+        number = tracks.number[rows]
+        return Observed(tracker.time, rows, number, places, velocities, pace, walks, psi)
 
 
 def _neighbours(places: Array, velocities: Array, trust: Array) -> Array:
@@ -90,10 +119,3 @@ def _neighbours(places: Array, velocities: Array, trust: Array) -> Array:
     mean, count = (len(_MEANS) * own + _MEANS).ravel(), len(_MEANS) * len(places)
     sums = np.bincount(mean, values.real, count) + 1j * np.bincount(mean, values.imag, count)
     return (sums / (np.bincount(mean, weight.ravel(), count) + SOLITUDE)).reshape(-1, len(_MEANS))
-
-
-def _place(flow: Flow, places: Array, velocities: Array) -> Array:
-    """What the flow says here, and further along the course, (n, 4) and complex."""
-    both = np.concatenate([places, places + AHEAD * velocities])
-    answers = flow.at(both, np.concatenate([velocities, velocities]))
-    return as_complex(np.concatenate(answers)).reshape(4, len(places)).T

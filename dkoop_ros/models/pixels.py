@@ -93,10 +93,12 @@ class Pixels(Lifting):
         share.check_width(3 + self._settings.learner.window + 1)
         share.check_sizes(Cells.from_rows(share.rows).size)
 
-    def forecast(self, stamp: float, fresh: Sequence[Share], live: Sequence[Share]) -> Polytopes:
+    def forecast(
+        self, stamp: float, fresh: Sequence[Share], live: Sequence[Share], walls: Octagons
+    ) -> Polytopes:
         self._densities = self._propagate(stamp, live)
-        walls = Octagons.joined([share.structures.shapes for share in live])
-        return self._ellipses(self._densities, walls, self._settings)
+        pieces = Octagons.joined([share.structures.shapes for share in live])
+        return self._ellipses(self._densities, pieces, self._settings)
 
     def density(self, forecast: Forecast, steps: Sequence[int]) -> Grid | None:
         if not self._densities:

@@ -1,7 +1,7 @@
 """The motion lifting's operator: how it is fitted, and what it forecasts.
 
-A track's deviation at time t is how far it will be from where its velocity alone takes it. Row k
-of Z maps ψ to the deviation at TIMES[k], so a model of zeros keeps the filter's velocity.
+A track's deviation at time t is how far it will be from where the flow's walkers take it: on
+ground that is not known, straight on. Row k of Z maps ψ to the deviation at TIMES[k].
 
 A UAV sees nobody for long, and those whom it sees longest are the slow ones. So only one LEG is
 ever measured. The rest of a deviation is that which Z forecasts from the leg's end, which comes to
@@ -13,7 +13,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from dkoop_ros.arrays import Array, find, length
+from dkoop_ros.arrays import Array, Rows, find, length
 from dkoop_ros.models.observables import WIDTH, Observed
 from dkoop_ros.tracking.kalman import POSITION, VELOCITY
 from dkoop_ros.tracking.tracker import Tracker
@@ -33,19 +33,16 @@ _PRIOR = PRIOR * np.eye(WIDTH)
 
 
 @dataclass(frozen=True)
-class Legs:
+class Legs(Rows):
     """What n tracks did over one LEG."""
 
-    place: Array  # (n, 2), at its start
-    velocity: Array  # (n, 2), at its start
     psi: Array  # (n, WIDTH, 2), at its start
     later_psi: Array  # at its end
-    deviation: Array  # (n, TIMES, 2), if they keep the velocity that they have at its end
-    in_sight: Array  # (n,): whether they were detected at its end
+    deviation: Array  # (n, TIMES, 2), if they go on from its end as the walkers do
 
     @property
     def change(self) -> Array:
-        """Their mean velocity over the leg, less that at its start."""
+        """Their mean velocity over the leg, less the walkers'."""
         return self.deviation[:, _ONE_LEG] / LEG
 
 
@@ -75,8 +72,8 @@ class LegWatch:
         states = tracker.states(rows[:, None], start.time + seconds)
         path = states[..., POSITION] + (TIMES - seconds)[:, None] * states[..., VELOCITY]
         deviation = path - place[:, None] - TIMES[:, None] * velocity[:, None]
-        in_sight = now.time - tracker.tracks.last[rows] < SAMPLING
-        return Legs(place, velocity, start.psi[before], now.psi[after], deviation, in_sight)
+        deviation += now.walks.mean(TIMES - seconds)[after] - start.walks.mean(TIMES)[before]
+        return Legs(start.psi[before], now.psi[after], deviation)
 
 
 class Regression:

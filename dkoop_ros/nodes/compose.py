@@ -19,6 +19,7 @@ from dkoop_ros.fleet.uav import Consensus
 from dkoop_ros.forecast.polytopes import EMPTY, MOVABLE, Forecast, Kind
 from dkoop_ros.geometry.grid import Grid
 from dkoop_ros.geometry.octagons import Octagons
+from dkoop_ros.models.flow import Block
 from dkoop_ros.models.lifting import Share
 from dkoop_ros.sensing.scan import Scan
 from dkoop_ros.sim.laser import ROBOT
@@ -100,6 +101,16 @@ def share(s: Share) -> Float64MultiArray:
     return _tables(
         {**head, "seen": _table(s.seen), "structures": structures, "rows": s.rows, "z": s.z}
     )
+
+
+def flow(block: Block) -> Float64MultiArray:
+    head = np.array([[VERSION, block.stamp, block.sender]])
+    return _tables({f"head {block.frame_id}": head, "nodes": block.table})
+
+
+def probabilities(forecast: Forecast) -> Float64MultiArray:
+    head = np.array([[VERSION, forecast.stamp]])
+    return _tables({"head": head, "probability": forecast.polytopes.probability})
 
 
 def polytopes(forecast: Forecast) -> PointCloud2:

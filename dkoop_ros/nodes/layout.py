@@ -35,7 +35,10 @@ GRID = Topic("grid", "nav_msgs/msg/OccupancyGrid", depth=5)
 UPDATES = Topic("_updates", "map_msgs/msg/OccupancyGridUpdate", depth=50)  # after a grid's name
 CONSENSUS = Topic("consensus", "std_msgs/msg/Float64MultiArray", depth=10, reliable=False)
 SHARE = Topic("share", "std_msgs/msg/Float64MultiArray", depth=5)
+FLOW = Topic("flow", "std_msgs/msg/Float64MultiArray", latched=True)
+MAP = Topic("map", "nav_msgs/msg/OccupancyGrid", latched=True)
 POLYTOPES = Topic("polytopes", "sensor_msgs/msg/PointCloud2", depth=2)
+PROBABILITIES = Topic("polytopes/probability", "std_msgs/msg/Float64MultiArray", depth=2)
 MARKERS = Topic("forecast/markers", "visualization_msgs/msg/MarkerArray")
 DENSITY = Topic("forecast/density", "nav_msgs/msg/OccupancyGrid")
 ODOM = Topic("odom", "nav_msgs/msg/Odometry", depth=20)
@@ -144,12 +147,12 @@ def forecasters(settings: Settings, sim_time: bool, grids: Sequence[str] = ()) -
         NodeSpec("uav", f"uav_{i}", {**common, "index": i}, remappings)
         for i in range(settings.uavs)
     ]
-    return [*uavs, NodeSpec("predictor", "predictor", common)]
+    return [*uavs, NodeSpec("predictor", "predictor", common, _spare_map(grids))]
 
 
 def stack(settings: Settings, sim_time: bool, grids: Sequence[str] = ()) -> list[NodeSpec]:
     """All that a real robot needs."""
-    mpc = NodeSpec("mpc", "mpc", _parameters(settings, sim_time))
+    mpc = NodeSpec("mpc", "mpc", _parameters(settings, sim_time), _spare_map(grids))
     return [*forecasters(settings, sim_time, grids), mpc]
 
 
@@ -192,6 +195,12 @@ def simulation(settings: Settings, scene: Mapping[str, Any]) -> list[NodeSpec]:
     if "video" in scene and settings.uavs:
         specs += cameras(settings, True, [COMPRESSED.name], [scene["homography"]])
     return specs
+
+
+def _spare_map(grids: Sequence[str]) -> tuple[tuple[str, str], ...]:
+    """A UAV's grid shows people, so it is no static map, whatever its name."""
+    taken = any(name.rpartition("/")[2] == MAP.name for name in grids)
+    return ((MAP.name, "static_map"),) if taken else ()
 
 
 def _parameters(settings: Settings, sim_time: bool) -> dict[str, Any]:

@@ -12,6 +12,7 @@ from rclpy.duration import Duration
 from std_msgs.msg import String
 
 from dkoop_ros.bags import messages
+from dkoop_ros.bags.forecasts import ForecastReader
 from dkoop_ros.control.controller import Command, Controller
 from dkoop_ros.control.planner import Solution
 from dkoop_ros.control.status import Status
@@ -55,7 +56,10 @@ class MpcNode(StackNode):
         self._plan = wiring.publisher(self, layout.PLAN)
         self._status = wiring.publisher(self, layout.STATUS)
         self._status.publish(String(data=self._command.status.value))
+        self._forecasts = ForecastReader()
+        self.listen(layout.PROBABILITIES, self._weigh)
         self.listen(layout.POLYTOPES, self._expect)
+        self.follow(layout.MAP, lambda m: self.controller.map.take(messages.read_grid(m, 0)))
         self._odom = self.follow(layout.ODOM, self._locate)
         if self.settings.scan.enabled:
             self._scan = self.follow(layout.SCAN, self._see)
@@ -143,13 +147,18 @@ class MpcNode(StackNode):
             self._go(path.poses, path.header)
 
     def _expect(self, cloud: Any) -> None:
-        forecast = messages.read_forecast(cloud)
+        forecast = self._forecasts.read_polytopes(cloud)
         self.check_stamp(forecast.stamp, "the forecast")
         now, period = self.now(), self.settings.control.period
         self.controller.expect(now, forecast)
         if self.controller.lookout.scan(now) and not 0 <= now - self._prompted < SOONEST * period:
             self._prompted = now
             self._tick(wait=LATEST)
+
+    def _weigh(self, message: Any) -> None:
+        forecast, last = self._forecasts.read_probabilities(message), self.controller.forecast
+        if forecast and last and forecast.stamp == last.stamp:
+            self.controller.expect(self.now(), forecast)
 
     def _see(self, message: Any) -> None:
         now, lookout = self.now(), self.controller.lookout

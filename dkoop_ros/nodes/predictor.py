@@ -5,6 +5,8 @@ import time
 from functools import partial
 from typing import Any
 
+import numpy as np
+
 from dkoop_ros.bags import messages
 from dkoop_ros.files.models import load_model
 from dkoop_ros.fleet.predictor import GATHER, Predictor
@@ -31,12 +33,17 @@ class PredictorNode(StackNode):
         self._tf = tf.Listener(self)
         self._saver = Saver(self, self.predictor)
         self._polytopes = wiring.publisher(self, layout.POLYTOPES)
+        self._probabilities = wiring.publisher(self, layout.PROBABILITIES)
         self._markers = wiring.publisher(self, layout.MARKERS)
         self._density = wiring.publisher(self, layout.DENSITY)
         self._gather = self.every(GATHER, self._publish)
         self._stamp, self._seconds = -math.inf, 0.0
         for index in self.predictor.uavs:
             self.listen(layout.SHARE.of(index), partial(self._receive, index))
+            self.listen(
+                layout.FLOW.of(index), lambda m: self.predictor.learn(messages.read_flow(m))
+            )
+        self.follow(layout.MAP, lambda m: self.predictor.map.take(messages.read_grid(m, 0)))
         self._scanned = -math.inf
         if self.settings.scan.enabled:
             self._scan = self.follow(layout.SCAN, self._see)
@@ -91,6 +98,8 @@ class PredictorNode(StackNode):
         forecast = self.predictor.forecast()
         if not forecast:
             return
+        if np.count_nonzero(forecast.polytopes.probability < 1):
+            self._probabilities.publish(compose.probabilities(forecast))
         self._polytopes.publish(compose.polytopes(forecast))
         self._stamp, self._seconds = forecast.stamp, time.perf_counter() - started
         # Pictures cost more than the forecast, so they are made only for someone who looks.

@@ -13,6 +13,7 @@ from dkoop_ros.fleet.uav import Consensus, Uav
 from dkoop_ros.geometry.grid import Grid
 from dkoop_ros.koopman.agent import SILENCE
 from dkoop_ros.learned import uav_name
+from dkoop_ros.models.lifting import Share
 from dkoop_ros.nodes import compose, layout, tf, wiring
 from dkoop_ros.nodes.base import StackNode
 from dkoop_ros.nodes.saving import Saver
@@ -30,12 +31,14 @@ class UavNode(StackNode):
         super().__init__("uav", groups, PARAMETERS, **options)
         index = self.values["index"]
         self._consensus = wiring.publisher(self, layout.CONSENSUS.of(index))
-        share = wiring.publisher(self, layout.SHARE.of(index))
+        self._share, self._flow = (
+            wiring.publisher(self, t.of(index)) for t in (layout.SHARE, layout.FLOW)
+        )
         self.uav = Uav(
             index,
             self.settings,
             tell=self._tell,
-            report=lambda said: share.publish(compose.share(said)),
+            report=self._report,
             start=load_model(self.settings).get(uav_name(index)),
             frames=self.frames,
         )
@@ -55,6 +58,8 @@ class UavNode(StackNode):
             self.follow(updates, lambda m: self._see(grids.read_update(m, self.now())))
         for neighbour in self.uav.neighbours:
             self.listen(layout.CONSENSUS.of(neighbour), self._hear)
+            if self.uav.lifting.flow is not None:
+                self.listen(replace(layout.SHARE.of(neighbour), reliable=False), self._overhear)
 
     def reset(self) -> None:
         self.uav.reset()
@@ -111,6 +116,14 @@ class UavNode(StackNode):
         self.uav.hear(messages.read_consensus(message))
         if self.uav.agent.round != before:
             self._patience.reset()
+
+    def _overhear(self, message: Any) -> None:
+        self.uav.overhear(messages.read_share(message))
+
+    def _report(self, share: Share) -> None:
+        self._share.publish(compose.share(share))
+        if share.flow:
+            self._flow.publish(compose.flow(share.flow))
 
     def _tell(self, message: Consensus) -> None:
         self._unsaid.append(message)

@@ -37,6 +37,7 @@ SCENE = {
     "detections": ("", Rule(str, "A file of detections, to show in place of the tracks")),
     "video": ("", Rule(str, "A film to publish on image/compressed, in place of grids")),
     "homography": ("", Rule(str, "The film's homography file")),
+    "map": ("", Rule(str, "A map_server YAML file of the walls, which it publishes on map")),
 }
 PARAMETERS = {
     **SCENE,
@@ -55,11 +56,13 @@ class WorldNode(StackNode):
         scene = load_scene(**source, seed=settings.world.seed, camera=settings.camera)
         self.world = World(scene, settings)
         if not self.values["watchers"]:  # who would have said so
-            for fault in [] if settings.scan.enabled else scene.misplaced():
+            for fault in scene.misplaced(settings.scan.enabled):
                 self.get_logger().warning(fault)
         self._clock_out = wiring.publisher(self, layout.CLOCK)
         self._odom, self._goal = (wiring.publisher(self, t) for t in (layout.ODOM, layout.GOAL))
         self._scan = wiring.publisher(self, layout.SCAN) if settings.scan.enabled else None
+        if grid := self.world.map:
+            wiring.publisher(self, layout.MAP).publish(compose.grid(grid))
         self._broadcast = tf.broadcaster(self)
         self._projector: Projector | None = None
         if settings.uavs and (footage := footage_of(scene)):

@@ -12,13 +12,13 @@ from PIL.Image import Image
 from dkoop_ros.arrays import Array
 from dkoop_ros.forecast.polytopes import MOVABLE, Forecast, Kind
 from dkoop_ros.geometry.octagons import Octagons
-from dkoop_ros.reports.pictures import Ground, shown_steps, threats
+from dkoop_ros.reports.pictures import Ground, paths, shown_steps, threats
 from dkoop_ros.reports.report import Report, data_uri
 from dkoop_ros.sensing.scan import PlacedScan
 from dkoop_ros.sim.episode import Episode, Snapshot
 from dkoop_ros.sim.scene import GOAL_RADIUS, PERSON_RADIUS
+from dkoop_ros.sim.site import Site
 
-PATH_STEPS = 8  # of each forecast that are drawn as a line
 THINNING = 4  # of a true track's samples, one in so many is kept, and the page interpolates
 WIDEST_VIEW = 30.0  # m: over more ground than this, a replay's view follows the scanner at first
 OUTLINE = 400  # corners of the scan's ground that are drawn, about
@@ -35,6 +35,7 @@ LAYERS = {  # the label of each, and whether it starts switched on
     "follow": ("follow the robot", False),
 }
 GRIDS = "Each tint is one UAV's grid, dark where it is occupied."
+MAP = "Slate: the map's walls."
 SCAN = "Teal: the scan's returns, and the ground that it sees."
 SEEN = (
     "Grey is unobserved space. Orange: the walls, "
@@ -53,12 +54,13 @@ def add_player(
     snapshots: Sequence[Snapshot],
     films: Sequence[Image] = (),
     episode: Episode | None = None,
+    site: Site | None = None,
 ) -> None:
     """`films` has a picture for each snapshot, if any. An episode adds the robot and the truth."""
     run: dict[str, Any] = {"span": [snapshots[0].time, snapshots[-1].time], "collisions": []}
-    run |= _seen(area, snapshots, films)
+    run |= {"area": area.tolist(), **_seen(Ground(area, site), snapshots, films)}
     has = {
-        "grids": any(snapshot.grids for snapshot in snapshots),
+        "grids": bool(site) or any(snapshot.grids for snapshot in snapshots),
         "scan": any(snapshot.scan for snapshot in snapshots),
         "film": bool(films),
     }
@@ -96,7 +98,8 @@ def add_player(
         f'<script id="run" type="application/json">{data}</script><script>{script}</script>'
     )
     legend = [
-        (GRIDS, has["grids"]),
+        (GRIDS, any(snapshot.grids for snapshot in snapshots)),
+        (MAP, site),
         (SCAN, has["scan"]),
         (SEEN, True),
         (TRUE, episode),
@@ -105,9 +108,9 @@ def add_player(
     report.text(" ".join(text for text, shown in legend if shown))
 
 
-def _seen(area: Array, snapshots: Sequence[Snapshot], films: Sequence[Image]) -> dict[str, Any]:
+def _seen(ground: Ground, snapshots: Sequence[Snapshot], films: Sequence[Image]) -> dict[str, Any]:
     """What the stack had. Grids and forecasts that last over several snapshots are kept once."""
-    ground, pictures, forecasts = Ground(area), list[str](), list[Any]()
+    pictures, forecasts = list[str](), list[Any]()
     moments: list[dict[str, Any]] = []
     for before, now in zip([None, *snapshots], snapshots, strict=False):
         if not before or list(map(id, before.grids)) != list(map(id, now.grids)):
@@ -125,7 +128,7 @@ def _seen(area: Array, snapshots: Sequence[Snapshot], films: Sequence[Image]) ->
                 "film": data_uri(films[len(moments)]) if films else None,
             }
         )
-    return {"area": area.tolist(), "pictures": pictures, "forecasts": forecasts, "moments": moments}
+    return {"pictures": pictures, "forecasts": forecasts, "moments": moments}
 
 
 def _scan(scan: PlacedScan) -> dict[str, Any]:
@@ -141,10 +144,10 @@ def _forecast(forecast: Forecast) -> dict[str, Any]:
     corners = [_rounded(Octagons(moving.centre[h], moving.angle, reach[h]).vertices) for h in steps]
     obstacles = [
         {
-            "path": _rounded(moving.centre[: PATH_STEPS + 1, i][present[: PATH_STEPS + 1, i]]),
+            "path": _rounded(path),
             "polytopes": [each[i] for each, h in zip(corners, steps, strict=True) if present[h, i]],
         }
-        for i in range(len(moving.kind))
+        for i, path in enumerate(paths(moving))
     ]
     walls = forecast.polytopes.octagons(0, Kind.WALL)
     return {"obstacles": obstacles, "walls": _rounded(walls.vertices)}

@@ -9,10 +9,12 @@ from html import escape
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 from matplotlib.figure import Figure
 from PIL.Image import Image
 
 from dkoop_ros.files.text import FORMAT_VERSION
+from dkoop_ros.sim.site import Site
 
 _STYLE = """
 body { font: 16px/1.5 system-ui, sans-serif; color: #1d2433; max-width: 68rem; margin: 2rem auto;
@@ -43,6 +45,15 @@ def figure(
     """A figure as wide as the page, and its axes. It needs no screen."""
     page = Figure(figsize=(10, height), constrained_layout=True)
     return page, page.subplots(rows, columns, **options)
+
+
+def draw_walls(axes: Any, site: Site | None) -> None:
+    """Those of a map, if there is one, on a plot of the ground."""
+    if site:
+        breaks = np.full((len(site.walls), 1, 2), np.nan)
+        corners = site.walls.vertices
+        rings = np.concatenate([corners, corners[:, :1], breaks], axis=1)
+        axes.plot(*rings.reshape(-1, 2).T, color="0.25", lw=1)
 
 
 def plain(text: str) -> str:

@@ -29,6 +29,7 @@ def write_run(folder: Path, episode: Episode, settings: Settings) -> Path:
     write_trajectory(folder / "trajectory.csv", episode)
     about = {"scene": scene.name, "seen_through": scene.sensor and scene.sensor.name}
     summary = {**asdict(episode.outcome()), **episode.smoothness(), **about}
+    summary["delay_caused"] = scene.crowd.delay
     write_json(folder / "summary.json", {**summary, "settings": settings.flat()})
     _write_gif(folder / "trip.gif", episode, films)
     return write_page(folder / "report.html", episode, films)
@@ -38,9 +39,9 @@ def write_page(path: Path, episode: Episode, films: Sequence[Image.Image] | None
     scene = episode.scene
     report = Report(path.parent, f"An episode through {scene.name}")
     report.text(str(episode.outcome()))
-    for fault in [] if episode.scan else scene.misplaced():
+    for fault in scene.misplaced(bool(episode.scan)):
         report.text(f"Warning: {fault}.")
-    add_player(report, scene.area, episode.snapshots, films or _films(episode), episode)
+    add_player(report, scene.area, episode.snapshots, films or _films(episode), episode, scene.site)
     if isinstance(scene.crowd, TrackFile):
         report.text(str(scene.crowd))
     if scene.sensor and episode.grids:

@@ -11,8 +11,10 @@ from rclpy.serialization import deserialize_message
 from tqdm import tqdm
 
 from dkoop_ros.bags import messages
+from dkoop_ros.bags.forecasts import ForecastReader
 from dkoop_ros.control.status import Status
 from dkoop_ros.errors import InputError
+from dkoop_ros.forecast.polytopes import Forecast
 from dkoop_ros.geometry.frames import Frames
 from dkoop_ros.nodes import layout, tf, wiring
 from dkoop_ros.runner.processes import rig
@@ -29,14 +31,13 @@ class Watcher:
     """Fills in an episode from what the nodes publish."""
 
     def __init__(self, scene: Scene, settings: Settings) -> None:
-        self.episode = Episode(scene, settings.robot.radius)
+        self._world, self._forecasts = World(scene, settings), ForecastReader()
+        self.episode = Episode(self._world.scene, settings.robot.radius)
         self.stamp = 0.0
-        self._epoch = World(scene, settings).epoch
         self.handlers: dict[layout.Topic, Handler] = {
             layout.ODOM: self._odometry,
-            layout.POLYTOPES: lambda m: setattr(
-                self.episode, "forecast", messages.read_forecast(m)
-            ),
+            layout.POLYTOPES: lambda m: self._expect(self._forecasts.read_polytopes(m)),
+            layout.PROBABILITIES: lambda m: self._expect(self._forecasts.read_probabilities(m)),
             layout.PLAN: lambda m: setattr(self.episode, "plan", messages.read_points(m.poses)),
             layout.DIAGNOSTICS: self._diagnostics,
             layout.STATUS: lambda m: setattr(self.episode, "status", Status(m.data)),
@@ -49,14 +50,19 @@ class Watcher:
 
     @property
     def time(self) -> float:
-        return self.stamp - self._epoch
+        return self.stamp - self._world.epoch
 
     def _odometry(self, message: Any) -> None:
         self.stamp = messages.read_stamp(message.header.stamp)
         if layout.SCAN in self.handlers:
             self._scanner.locate(messages.read_odometry(message, 0))
         if self.time > self.episode.scene.at - TICK / 2 and not self.episode.over:
-            self.episode.log(self.time, messages.read_state(message))
+            self.episode.log(self.time, state := messages.read_state(message))
+            if self._world.yielding:  # as they do in the world's node
+                self._world.yielding.react(self.time, TICK, state)
+
+    def _expect(self, forecast: Forecast | None) -> None:
+        self.episode.forecast = forecast or self.episode.forecast
 
     def _scan(self, message: Any) -> None:
         with contextlib.suppress(InputError):  # the nodes have said why
@@ -85,6 +91,7 @@ def demo(
             from dkoop_ros.runner.recorder import Recorder
 
             topics += [layout.cmd_vel(settings), layout.GOAL, layout.MARKERS, layout.DENSITY]
+            topics += [layout.MAP] if scene.site else []
             topics += [layout.TF] if tf.PRESENT else []
             recorder = stack.enter_context(Recorder(bag))
 

@@ -36,6 +36,7 @@ COMMON: Arguments = {
     ),
     "profile": ("default", "default or paper"),
     "params_file": ("", "A YAML file of settings, laid over the profile"),
+    "map_topic": ("map", "The static map's topic; without a map, nothing need publish on it"),
     "namespace": ("", "Namespace of all nodes and topics"),
     "rviz": ("false", "Also start RViz 2"),
 }
@@ -106,6 +107,7 @@ def actions(specs: list[NodeSpec], settings: Settings, values: Mapping[str, str]
     if namespace:
         layout.check_name("namespace", namespace)
     own = {name: values[name] for name in (layout.SCAN.name, layout.ODOM.name) if values.get(name)}
+    own |= {layout.MAP.name: values["map_topic"]} if values["map_topic"] else {}
     specs = layout.on_robot(specs, {n: layout.check_name(n, topic) for n, topic in own.items()})
     place = {"namespace": values["namespace"] or None}
     viewers = [_rviz(specs, settings, place)] if flag(values, "rviz") else []

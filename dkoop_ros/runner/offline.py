@@ -43,6 +43,8 @@ def forecast(source: Source, settings: Settings) -> Iterator[Frame | PlacedScan 
     """Yields each frame and scan, and each forecast after those that it is from."""
     start = load_model(settings)
     predictor = Predictor(settings, start.get(predictor_name()), source.tree)
+    if source.map:
+        predictor.map.take(source.map)
     with _worker(source.count if settings.uavs else 0) as worker:
         worker.submit(_take_off, settings, start, source.tree).result()
         streams: list[Iterable[_Event]] = [source.sweeps, _answers(worker, source.frames)]

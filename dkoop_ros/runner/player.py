@@ -41,6 +41,8 @@ def play(
             [odom, scans] if settings.scan.enabled else [],
             Scanner(settings, source.tree),
         )
+        if source.map:
+            wiring.publisher(nodes.node, layout.MAP).publish(compose.grid(source.map))
         broadcast, hub = tf.broadcaster(nodes.node), settings.frame_id
         specs = layout.forecasters(settings, sim_time=True)
         nodes.start(specs)

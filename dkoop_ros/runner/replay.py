@@ -1,6 +1,7 @@
 """`dkoop replay`: forecasts from a bag or a film, scored against the later frames."""
 
 import contextlib
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -18,6 +19,7 @@ from dkoop_ros.sensing.decoder import Decoder
 from dkoop_ros.sensing.scan import PlacedScan
 from dkoop_ros.settings import Settings
 from dkoop_ros.sim.episode import Snapshot
+from dkoop_ros.sim.site import Site
 
 MOST_SNAPSHOTS, MOST_SHOWN_CELLS = 150, 300_000_000  # in the report's player
 SCAN_CELL = 0.2  # m: the cells in which a scan is scored
@@ -80,6 +82,15 @@ class Audience:
                 self._judged = scan.stamp
                 self.judge.see(self._scan.grid(SCAN_CELL))
 
+    def site(self, grid: Grid | None) -> Site | None:
+        """A map in the frame of the forecasts, as it lay at the first."""
+        with contextlib.suppress(InputError):  # nor has the predictor used it
+            if grid and self.snapshots:
+                return Site(
+                    self._tree.place(replace(grid, stamp=self.snapshots[0].time), self._frame_id)
+                )
+        return None
+
     def expect(self, forecast: Forecast) -> None:
         self.forecasts, self._frame_id = self.forecasts + 1, forecast.frame_id
         if not self.judge.expect(forecast):
@@ -127,7 +138,8 @@ def _report(source: Source, audience: Audience, settings: Settings, folder: Path
     if corners:
         points = np.concatenate(corners)
         films = list(map(source.overlay, shown)) if source.overlay else []
-        add_player(report, np.r_[points.min(axis=0), points.max(axis=0)], shown, films)
+        area = np.r_[points.min(axis=0), points.max(axis=0)]
+        add_player(report, area, shown, films, site=audience.site(source.map))
     report.heading("The forecasts, against the occupied cells of later frames")
     report.text(
         "Recall is the share of those cells that were forecast; newcomers to the view count as "

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 from PIL.Image import Image
 
-from dkoop_ros.bags.messages import read_odometry, read_scan, read_transform
+from dkoop_ros.bags.messages import read_grid, read_odometry, read_scan, read_transform
 from dkoop_ros.bags.updates import PatchedGrid
 from dkoop_ros.errors import InputError
 from dkoop_ros.files.homographies import read_homography
@@ -49,6 +49,7 @@ class Source:
     overlay: Callable[[Snapshot], Image] | None = None  # draws on the film
     scan_topic: str = ""
     sweeps: Iterable[Sweep] = ()
+    map: Grid | None = None
 
     def refuse(self, index: int, error: InputError) -> None:
         self.warn(f"{self.topics[index]}: {error}")
@@ -115,6 +116,17 @@ def from_bag(bag: "Bag", topics: Sequence[str], settings: Settings) -> Source:
             f"{bag.path}: too few frames to learn from ({needed} are needed): {causes}"
         )
     source.frames = frames()
+    return source
+
+
+def with_map(source: Source, bag: "Bag") -> Source:
+    """With the first message of the bag's static map, if it has one."""
+    topic = bag.map_topic(source.topics)
+    for _, time, message in itertools.islice(bag.messages([topic]) if topic else (), 1):
+        try:
+            return replace(source, map=read_grid(message, time))
+        except InputError as error:
+            source.warn(f"{topic}: {error}")
     return source
 
 

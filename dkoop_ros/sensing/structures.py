@@ -1,6 +1,5 @@
 """Walls and vehicles: occupied regions too large for a blob, covered by several octagons."""
 
-import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -11,10 +10,8 @@ from dkoop_ros.geometry import octagons
 from dkoop_ros.geometry.grid import OCCUPIED, UNKNOWN, Grid, Tile
 from dkoop_ros.geometry.octagons import Octagons
 from dkoop_ros.geometry.transform import Transform
+from dkoop_ros.sensing.plateaus import EIGHT, HIGH
 
-SMALLEST, FEWEST_CELLS = 1.5, 6  # m and cells from corner to corner; anything less may be a person
-HIGH = 70  # the value from which a cell may be part of a plateau
-SOLID, EVEN = 92, 3  # a plateau's cells have at least this mean, or else under this deviation
 TOLERANCE = 0.15  # m of free ground that a piece may take in
 BASELINE = 1.2  # s over which motion is measured
 LONGEST_VEHICLE, FASTEST_VEHICLE = 20.0, 6.0  # m and m/s
@@ -22,7 +19,6 @@ STIRRING = (0.03, 3)  # a share of a region's cells, and so many more, change if
 UNKNOWN_MISFIT = 0.1  # of a cell that is laid on an unknown one, against 1 on a free one
 SHIFT_MISFIT = 0.05  # for each cell of a shift, so that of equal fits the smallest wins
 IMPROVEMENT = 0.5  # a shift must leave less than this share of the misfit of standing still
-_EIGHT = np.ones((3, 3), dtype=bool)
 
 
 @dataclass(frozen=True)
@@ -32,6 +28,11 @@ class Structures(Rows):
     shapes: Octagons
     velocity: Array  # (n, 2), m/s
 
+    @property
+    def still(self) -> Octagons:
+        """The walls."""
+        return self.shapes[length(self.velocity) == 0]
+
     def moved(self, transform: Transform) -> "Structures":
         return Structures(self.shapes.moved(transform), transform.vectors(self.velocity))
 
@@ -39,28 +40,11 @@ class Structures(Rows):
 NONE = Structures(octagons.NONE, np.empty((0, 2)))
 
 
-def find_structure(grid: Grid) -> Array:
-    """A mask of the large plateaus. People in a chain make a ridge of peaks, and stay blobs."""
-    high, mask = grid.cells >= HIGH, np.zeros(grid.cells.shape, dtype=bool)
-    smallest = max(SMALLEST / grid.resolution, FEWEST_CELLS)
-    run = b"\1" * math.ceil(smallest / math.sqrt(2))  # of rows or columns, which any would fill
-    if all(run not in high.any(axis=axis).tobytes() for axis in (0, 1)):
-        return mask
-    labels, _ = ndimage.label(high, _EIGHT)
-    for number, (rows, columns) in enumerate(ndimage.find_objects(labels), start=1):
-        if math.hypot(rows.stop - rows.start, columns.stop - columns.start) > smallest:
-            region = labels[rows, columns] == number
-            values = grid.cells[rows, columns][region]
-            if values.mean() >= SOLID or values.std() < EVEN:
-                mask[rows, columns] |= region
-    return mask
-
-
 def cover_structure(grid: Grid, mask: Array, earlier: Grid | None) -> Structures:
     """The pieces that cover a mask. Their velocities are measured against the earlier frame."""
     if not np.count_nonzero(mask):
         return NONE
-    parts, (labels, _) = [], ndimage.label(mask, _EIGHT)
+    parts, (labels, _) = [], ndimage.label(mask, EIGHT)
     for number, bounds in enumerate(ndimage.find_objects(labels), start=1):
         region = labels[bounds] == number
         shapes = grid.tile(bounds).cover(region, TOLERANCE)
@@ -82,10 +66,10 @@ def _velocity(grid: Grid, region: Array, bounds: Tile, earlier: Grid) -> Array:
         return source.sample(grid.to_world(np.stack(np.meshgrid(columns, rows), axis=-1)))
 
     own, now, before = np.pad(region, 2), patch(grid, 2), patch(earlier, 2)
-    near, free = ndimage.binary_dilation(own, _EIGHT), (now >= 0) & (now < OCCUPIED)
-    ring = ndimage.binary_dilation(near, _EIGHT) & free
+    near, free = ndimage.binary_dilation(own, EIGHT), (now >= 0) & (now < OCCUPIED)
+    ring = ndimage.binary_dilation(near, EIGHT) & free
     # Resampling moves an edge by up to a cell, so only changes beyond that count.
-    entered = own & ~ndimage.binary_dilation((before >= OCCUPIED) | (before == UNKNOWN), _EIGHT)
+    entered = own & ~ndimage.binary_dilation((before >= OCCUPIED) | (before == UNKNOWN), EIGHT)
     vacated = ring & ~near & (before >= HIGH)
     if entered.sum() + vacated.sum() < STIRRING[0] * own.sum() + STIRRING[1]:
         return np.zeros(2)

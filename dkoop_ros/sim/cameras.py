@@ -27,11 +27,11 @@ class Cameras:
             self._tiles = tiles(scene.shape, settings.uavs, self._world.widths, overlap)
         own = vars(scene.errors)
         errors = DetectorErrors(**{name: getattr(self._world, name) or own[name] for name in own})
-        self._detector: NoisyDetector | None = None
+        self.detector: NoisyDetector | None = None
         if errors != DetectorErrors():
             if scene.sensor:
                 raise InputError(f"world.{', '.join(own)} are for tracks, not {scene.sensor.name}")
-            self._detector = NoisyDetector(errors, scene.area, self._world.seed)
+            self.detector = NoisyDetector(errors, scene.area, self._world.seed)
         cells = max(((r.stop - r.start) * (c.stop - c.start) for r, c in self._tiles), default=0)
         LIFTINGS[settings.learner.lifting].check(settings, cells)
 
@@ -42,8 +42,8 @@ class Cameras:
         cells = np.zeros(scene.shape, dtype=np.int8)
         grid = Grid(stamp, self.frame_id, origin, scene.resolution, cells)
         sighting = scene.sighting(time)
-        if self._detector:
-            sighting = Sighting(time, self._detector.detect(time, *scene.from_above(time)))
+        if self.detector:
+            sighting = Sighting(time, self.detector.detect(time, *scene.from_above(time)))
         density = paint_bumps(grid, sighting.places, scene.sigma)
         for number, box in enumerate(scene.boxes):
             if box.hidden:

@@ -20,6 +20,11 @@ class Crowd(Protocol):
         """What a report calls the one with this id."""
         return f"{person:.15g}"
 
+    @property
+    def delay(self) -> float:
+        """The seconds that the robot has cost them, all together."""
+        return 0.0
+
 
 class Recording(Crowd):
     """Samples, usually `period` seconds apart, between which people move linearly."""

@@ -28,8 +28,9 @@ class Swarm:
         frames: Frames | None,
     ) -> None:
         self._split, self._queue = settings.fleet.split, deque[Consensus]()
+        self._to_predictor = report
         self.uavs = [
-            Uav(i, settings, self._queue.append, report, start.get(uav_name(i)), frames)
+            Uav(i, settings, self._queue.append, self._publish, start.get(uav_name(i)), frames)
             for i in range(settings.uavs)
         ]
 
@@ -42,6 +43,11 @@ class Swarm:
         for uav in self.uavs:
             uav.advance(wait=False)
         self._deliver()
+
+    def _publish(self, share: Share) -> None:
+        for j in self.uavs[share.sender].neighbours:
+            self.uavs[j].overhear(share)
+        self._to_predictor(share)
 
     def _deliver(self) -> None:
         while self._queue:

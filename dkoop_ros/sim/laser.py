@@ -34,6 +34,8 @@ class Laser:
         ranges = _to_legs(legs(self._scene.crowd, time) - origin, beams)
         for box in self._scene.boxes:
             ranges = np.minimum(ranges, _to_box(box, time, origin, beams))
+        if site := self._scene.site:
+            ranges = np.minimum(ranges, site.ranges(origin, beams, world.scan_range))
         random = np.random.default_rng([world.seed, round(time * 1000) % 2**32, 2])
         ranges += random.normal(0, NOISE, len(ranges))
         ranges[ranges < RANGE_MIN] = -np.inf

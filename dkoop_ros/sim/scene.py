@@ -1,7 +1,7 @@
 """What is really there: people, boxes, and the robot's errand."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -12,6 +12,7 @@ from dkoop_ros.sensing.bumps import SIGMA
 from dkoop_ros.sim.crowds import Crowd, Patrol, Recording
 from dkoop_ros.sim.detector import DetectorErrors
 from dkoop_ros.sim.sensors import Sensor
+from dkoop_ros.sim.site import Site
 from dkoop_ros.vision.sighting import Sighting
 
 PERSON_RADIUS = 0.25  # m: how deep a person's centre lies; distances to boxes are to this depth
@@ -51,6 +52,7 @@ class Scene:
     sensor: Sensor | None = None  # None shows the stack the true positions
     errors: DetectorErrors = DetectorErrors()  # with which it shows them
     hidden: tuple[int, ...] = ()  # the ids of the people whom no UAV sees
+    site: Site | None = None  # the map, which the stack is given too
 
     def __post_init__(self) -> None:
         check_size(*self.shape)
@@ -60,6 +62,15 @@ class Scene:
         """Rows and columns of the grid over the whole area."""
         columns, rows = np.ceil((self.area[2:] - self.area[:2]) / self.resolution - 1e-6)
         return int(rows), int(columns)
+
+    @property
+    def begins(self) -> float:
+        """The time before which there is nothing to watch."""
+        return 0.0 if isinstance(self.crowd, Recording) else -math.inf
+
+    def on(self, site: Site) -> "Scene":
+        """With this map, and its area."""
+        return replace(self, site=site, area=site.area)
 
     def frame_time(self, time: float) -> float:
         """When the newest frame was taken."""
@@ -93,24 +104,32 @@ class Scene:
         stamps = np.repeat(times, [len(present) for present in ids])
         return Recording(stamps, np.concatenate(ids), np.concatenate(points), self.period)
 
-    def misplaced(self) -> list[str]:
-        """What is wrong with the start and the goal, if anything."""
+    def misplaced(self, scan: bool = False) -> list[str]:
+        """What is wrong with the start and the goal, if anything. A scan frees them of the area."""
         (x0, y0), (x1, y1) = self.area.reshape(2, 2)
-        return [
+        ends = {"start": self.start, "goal": self.goal}
+        in_walls = [
+            f"the {name} ({x:g}, {y:g}) is in a wall of the map, or touches one"
+            for name, (x, y) in ends.items()
+            if self.site and self.site.distance(ends[name]) < PERSON_RADIUS
+        ]
+        return in_walls + [
             f"the {name} ({x:g}, {y:g}) is outside the area that the UAVs see "
             f"(x from {x0:.1f} to {x1:.1f}, y from {y0:.1f} to {y1:.1f}), where the robot must stay"
-            for name, (x, y) in (("start", self.start), ("goal", self.goal))
-            if not (x0 <= x <= x1 and y0 <= y <= y1)
+            for name, (x, y) in ends.items()
+            if not scan and not (x0 <= x <= x1 and y0 <= y <= y1)
         ]
 
     def person(self, number: float) -> str:
         return f"person {self.crowd.name(number)}"
 
     def distances(self, time: float, point: Array) -> dict[str, float]:
-        """From a point to each person's centre, and to PERSON_RADIUS inside each box."""
+        """From a point to each person's centre, and to PERSON_RADIUS inside each box and wall."""
         ids, people = self.crowd.at(time)
         apart = length(people - point).tolist()
         found = {self.person(i): d for i, d in zip(ids.tolist(), apart, strict=True)}
         for i, box in enumerate(self.boxes):
             found[f"box {i}"] = float(box.distance(time, point)) + PERSON_RADIUS
+        if self.site:
+            found["a wall"] = float(self.site.distance(point)) + PERSON_RADIUS
         return found

@@ -20,13 +20,18 @@ def simulate(
     fleet: Fleet | None = None,
     controller: Controller | None = None,
     on_tick: Callable[[Episode], None] = lambda _: None,
+    world: World | None = None,
 ) -> Episode:
-    """Without a `fleet` or a `controller`, a new one is made."""
-    world, episode = World(scene, settings), Episode(scene, settings.robot.radius, score_only)
+    """Without a `fleet`, a `controller` or a `world`, a new one is made."""
+    world = world or World(scene, settings)
+    episode = Episode(world.scene, settings.robot.radius, score_only)
     fleet, controller = fleet or Fleet(settings), controller or Controller(settings)
     frame_id = world.cameras.frame_id
     ticks_per_command = max(round(settings.control.period / TICK), 1)
     controller.go(scene.goal[None], frame_id)
+    if grid := world.map:
+        fleet.predictor.map.take(grid)
+        controller.map.take(grid)
 
     def expect(forecast: Forecast | None) -> None:
         if forecast:

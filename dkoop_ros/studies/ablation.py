@@ -22,7 +22,7 @@ def check_ablation(settings: Settings) -> None:
         settings.uavs < 2
         or settings.learner.load_from
         or settings.scan.enabled
-        or not Fleet(settings).predictor.lifting.flow
+        or Fleet(settings).predictor.lifting.flow is None
     ):
         raise InputError(
             "--ablate needs the motion lifting, several UAVs, and no saved model or scan"

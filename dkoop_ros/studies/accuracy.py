@@ -12,8 +12,8 @@ from dkoop_ros.errors import InputError
 from dkoop_ros.files.models import learned_by, load_model, save_model
 from dkoop_ros.learned import Learned
 from dkoop_ros.models.baselines import BASELINES
-from dkoop_ros.models.flow import SPACING, Flow
-from dkoop_ros.reports.report import Report, figure, text_table, write_json
+from dkoop_ros.models.flow import Flow
+from dkoop_ros.reports.report import Report, draw_walls, figure, text_table, write_json
 from dkoop_ros.settings import Settings
 from dkoop_ros.sim.crowds import Recording
 from dkoop_ros.sim.fleet import Fleet
@@ -24,7 +24,8 @@ from dkoop_ros.studies.parallel import run_all
 from dkoop_ros.studies.scoring import AFTER, BEFORE, futures_in, score, watch
 
 SCRIPTED = 60.0  # s for which a scenario is watched
-SECTORS, FEWEST = 8, 1.0  # the flow is drawn by heading, where it has so many samples
+SECTORS, SPACING = 8, 1.2  # the flow is drawn for so many headings, and so many m apart
+FEWEST = 8.0  # samples that it needs there, over all the nodes
 
 
 def evaluate_forecast(scene: Scene, settings: Settings, folder: Path, ablated: bool) -> Path:
@@ -54,8 +55,8 @@ def evaluate_forecast(scene: Scene, settings: Settings, folder: Path, ablated: b
     if settings.scan.enabled:
         where = "({:.1f}, {:.1f})".format(*scene.start)
         report.text(f"A scanner stands at {where}. Those out of its sight are scored as well.")
-    rows: list[list[Any]] = [["model", "ADE (m)", "FDE (m)", "coverage"]]
-    rows += [[name, s["ade"], s["fde"], s["coverage"]] for name, s in scores.items()]
+    rows: list[list[Any]] = [["model", "ADE (m)", "FDE (m)", "coverage", "area (m²)"]]
+    rows += [[name, s["ade"], s["fde"], s["coverage"], s["area"]] for name, s in scores.items()]
     print(text_table(rows))
     report.table(rows)
     if detection:
@@ -104,13 +105,14 @@ def _plot_errors(scores: dict[str, dict[str, Any]], period: float, settings: Set
 def _plot_flow(flow: Flow, truth: Recording, scene: Scene) -> Figure:
     page, axes = figure(height=7)
     axes.plot(*truth.lines().T, color="0.85", lw=0.5, zorder=0)
-    places, velocities, samples = flow.streams(SECTORS)
+    draw_walls(axes, scene.site)
+    places, velocities, samples = flow.streams(SECTORS, SPACING)
     (shown,) = (samples >= FEWEST).nonzero()
     if len(shown):
         shown = shown[samples[shown].argsort()]
         typical = float(np.median(np.linalg.norm(velocities[shown], axis=1)))
         style = {"scale_units": "xy", "angles": "xy", "width": 0.004, "cmap": "viridis_r"}
-        scale = typical / (0.35 * SPACING)
+        scale = typical / (0.55 * SPACING)
         arrows = axes.quiver(
             *places[shown].T, *velocities[shown].T, samples[shown], scale=scale, **style
         )

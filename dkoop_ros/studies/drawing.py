@@ -8,17 +8,22 @@ from pathlib import Path
 import numpy as np
 from scipy import ndimage
 
-from dkoop_ros.arrays import Array, as_xy, length
+from dkoop_ros.arrays import Array, as_complex, as_xy, length
 from dkoop_ros.control.candidates import speed_range
+from dkoop_ros.control.route import SPACING, Route
+from dkoop_ros.control.terrain import Terrain, finished
 from dkoop_ros.errors import InputError
-from dkoop_ros.files.episodes import COLUMNS, OPTIONS, CrowdFiles
+from dkoop_ros.files.episodes import COLUMNS, OPTIONS, CrowdFiles, RecordedCrowd
 from dkoop_ros.files.tracks import PERIOD, TrackFile
-from dkoop_ros.reports.report import Report, figure
+from dkoop_ros.reports.report import Report, draw_walls, figure
 from dkoop_ros.settings import Settings
 from dkoop_ros.sim.scene import GOAL_RADIUS, PERSON_RADIUS
+from dkoop_ros.sim.site import Site
 from dkoop_ros.sim.world import TICK
 
 LONGEST, OF_EXTENT = 10.0, 0.6  # m from start to goal, or this share of a small recording's extent
+WINDING = (1.0, 1.4)  # times that distance: the length of a way round a corner
+ROOMY = 0.15  # m that the robot has to spare from the walls, at both ends
 OF_TIME = 0.5  # share of a short recording that an episode may last
 WATCHING = 4.0  # s of the recording before an episode, at least
 MEETING = (0.3, 0.8)  # shares of the way between which the heedless robot meets someone
@@ -34,28 +39,34 @@ TRIES = 2000  # for each episode
 @dataclass(frozen=True)
 class Draw:
     at: float
-    start: Array
-    goal: Array
+    way: Array  # (n, 2): the corners of the heedless robot's
+    metres: float  # its length
+
+    @property
+    def start(self) -> Array:
+        return np.asarray(self.way[0])
+
+    @property
+    def goal(self) -> Array:
+        return np.asarray(self.way[-1])
 
 
-def draw_episodes(tracks: TrackFile, count: int, seed: int, settings: Settings) -> list[Draw]:
-    """Each is aimed at a random sample of the recording, from a random side."""
-    random, robot = np.random.default_rng(seed), _Heedless(tracks, settings)
+def draw_episodes(
+    tracks: TrackFile, count: int, seed: int, settings: Settings, site: Site | None = None
+) -> list[Draw]:
+    """Each is aimed at a random sample of the recording. On a map, each goes round a corner."""
+    random, robot = np.random.default_rng(seed), _Heedless(tracks, settings, site)
     draws: list[Draw] = []
     failures = 0
     while len(draws) < count:
-        sample, share = random.integers(len(tracks.times)), random.uniform(*MEETING)
-        way = robot.distance * as_xy(np.exp(2j * np.pi * random.random()))
-        start = tracks.points[sample] - share * way
-        at = tracks.times[sample] - np.interp(share * robot.distance, robot.travel, robot.times)
-        draw = Draw(round(round(at / PERIOD) * PERIOD, 1), start.round(1), (start + way).round(1))
-        if not any(_alike(draw, other) for other in draws) and robot.is_fair(draw):
+        draw = robot.round_a_corner(random, site) if site else robot.straight(random)
+        if draw and not any(_alike(draw, other) for other in draws) and robot.is_fair(draw):
             draws.append(draw)
             failures = 0
         elif (failures := failures + 1) > TRIES:
             raise InputError(
                 f"{tracks.path}: found only {len(draws)} fair episodes, not {count}: the recording "
-                f"is too short, too small or too crowded"
+                f"is too short, too small or too crowded{', or has no corner' * bool(site)}"
             )
     return draws
 
@@ -66,36 +77,83 @@ def _alike(one: Draw, other: Draw) -> bool:
 
 
 class _Heedless:
-    """A robot that drives straight to its goal, as fast as it can."""
+    """A robot that drives to its goal as fast as it can, and minds nothing but walls."""
 
-    def __init__(self, tracks: TrackFile, settings: Settings) -> None:
-        self._tracks, self._safe = tracks, settings.robot.radius + PERSON_RADIUS
+    def __init__(self, tracks: TrackFile, settings: Settings, site: Site | None) -> None:
+        self._tracks, self._site, self._safe = tracks, site, settings.robot.radius + PERSON_RADIUS
         self._low, self._high = tracks.points.min(axis=0), tracks.points.max(axis=0)
-        self._speed, acceleration = speed_range(settings)[1], settings.robot.max_acceleration
+        self._speed, self._acceleration = speed_range(settings)[1], settings.robot.max_acceleration
+        self._room = settings.robot.radius + settings.control.margin
         extent, seconds = (
             float(length(self._high - self._low)),
             max(tracks.times.max() - WATCHING, 0),
         )
         self.distance = min(LONGEST, OF_EXTENT * extent, OF_TIME * seconds * self._speed)
-        times = np.arange(0, self.distance / self._speed + self._speed / acceleration + TICK, TICK)
-        travel = TICK * np.minimum(acceleration * times, self._speed).cumsum()
-        under_way = travel <= max(self.distance - GOAL_RADIUS, 0)
-        self.times, self.travel = times[under_way], travel[under_way]
         (self._firsts,) = (~np.roll(tracks.continues, 1)).nonzero()
 
+    def straight(self, random: np.random.Generator) -> Draw:
+        """From a random side."""
+        sample, share = random.integers(len(self._tracks.times)), random.uniform(*MEETING)
+        way = self.distance * as_xy(np.exp(2j * np.pi * random.random()))
+        start = self._tracks.points[sample] - share * way
+        at = self._aimed(int(sample), share * self.distance, self.distance)
+        return Draw(at, np.array([start, start + way]).round(1), self.distance)
+
+    def round_a_corner(self, random: np.random.Generator, site: Site) -> Draw | None:
+        """Between two places near which people walk, and from which one cannot see the other."""
+        points = self._tracks.points
+        start, goal = (random.choice(points, 2) + random.uniform(-CLEAR, CLEAR, (2, 2))).round(1)
+        line = complex(*(goal - start))
+        if (
+            not 0 < abs(line) < self.distance
+            or site.distance(np.array([start, goal])).min() < self._room + ROOMY
+        ):
+            return None
+        if site.grid.sample(np.array([start, goal])).any():
+            return None
+        if site.ranges(complex(*start), np.array([line / abs(line)]), abs(line))[0] > abs(line):
+            return None
+        terrain = Terrain(site.grid.outline(), site.walls, self._room)
+        if (path := finished(terrain.search(start, goal, 0.0, CELL, self.distance / 2))) is None:
+            return None
+        route = Route(path)
+        if not WINDING[0] < route.remaining / self.distance < WINDING[1]:
+            return None
+        number = int(random.uniform(*MEETING) * len(route.ahead))
+        (passing,) = (length(points - route.ahead[number]) < CELL).nonzero()
+        if not len(passing):
+            return None
+        at = self._aimed(
+            random.choice(passing), route.remaining * number / len(route.ahead), route.remaining
+        )
+        return Draw(at, route.ahead.round(6), route.remaining)
+
+    def _aimed(self, sample: int, metres: float, whole: float) -> float:
+        """When to start, so as to have come so far by the time of this sample."""
+        times, travel = self._schedule(whole)
+        at = self._tracks.times[sample] - np.interp(metres, travel, times)
+        return round(round(float(at) / PERIOD) * PERIOD, 1)
+
+    def _schedule(self, metres: float) -> tuple[Array, Array]:
+        """Seconds from the start, and the metres gone by then, until the goal is reached."""
+        times = np.arange(0, metres / self._speed + self._speed / self._acceleration + TICK, TICK)
+        travel = TICK * np.minimum(self._acceleration * times, self._speed).cumsum()
+        under_way = travel <= max(metres - GOAL_RADIUS, 0)
+        return times[under_way], travel[under_way]
+
     def is_fair(self, draw: Draw) -> bool:
-        tracks, ends = self._tracks, np.array([draw.start, draw.goal])
-        if not WATCHING <= draw.at <= tracks.times.max() - self.times[-1] or not self.distance:
+        tracks, ends, (times, travel) = self._tracks, draw.way[[0, -1]], self._schedule(draw.metres)
+        if not WATCHING <= draw.at <= tracks.times.max() - times[-1] or not draw.metres:
             return False
-        if (ends < self._low).any() or (ends > self._high).any():
+        if not self._site and ((ends < self._low).any() or (ends > self._high).any()):
             return False
 
         def path(seconds: Array) -> Array:
-            shares = np.interp(seconds, self.times, self.travel) / self.distance
-            return draw.start + shares[:, None] * (draw.goal - draw.start)
+            along = np.linspace(0, draw.metres, len(draw.way))
+            return as_xy(np.interp(np.interp(seconds, times, travel), along, as_complex(draw.way)))
 
         since = tracks.times[self._firsts] - draw.at
-        during = (since > -PERIOD) & (since < self.times[-1] + CLEAR_FOR)
+        during = (since > -PERIOD) & (since < times[-1] + CLEAR_FOR)
         if (length(tracks.points[self._firsts[during]] - path(since[during])) < APPEARING).any():
             return False
         waiting = (
@@ -103,20 +161,22 @@ class _Heedless:
         )
         if min(waiting) < self._safe + CLEAR:
             return False
-        nearest = min(map(self._nearest, draw.at + self.times[::2], path(self.times[::2])))
-        return nearest < self._safe - SURELY and self._has_way(draw)
+        nearest = min(map(self._nearest, draw.at + times[::2], path(times[::2])))
+        return nearest < self._safe - SURELY and self._has_way(draw, times[-1])
 
     def _nearest(self, time: float, place: Array) -> float:
         return float(length(self._tracks.at(time)[1] - place).min(initial=np.inf))
 
-    def _has_way(self, draw: Draw) -> bool:
+    def _has_way(self, draw: Draw, seconds: float) -> bool:
         """Whether a point that knows the future, and is no faster than the robot, gets through."""
-        low = np.maximum(np.minimum(draw.start, draw.goal) - ASIDE, self._low)
-        high = np.minimum(np.maximum(draw.start, draw.goal) + ASIDE, self._high)
+        low, high = draw.way.min(axis=0) - ASIDE, draw.way.max(axis=0) + ASIDE
+        if not self._site:
+            low, high = np.maximum(low, self._low), np.minimum(high, self._high)
         cells = np.stack(np.meshgrid(*map(np.arange, low, high + CELL, [CELL] * 2)), axis=-1)
         reached, step = length(cells - draw.start) < CELL, CELL / self._speed
-        for time in draw.at + np.arange(step, PATIENCE + self.times[-1], step):
-            people, reached = self._tracks.at(time)[1], ndimage.binary_dilation(reached)
+        free = self._site.distance(cells) > self._room if self._site else True
+        for time in draw.at + np.arange(step, PATIENCE + seconds, step):
+            people, reached = self._tracks.at(time)[1], ndimage.binary_dilation(reached) & free
             apart = length(cells[reached][:, None] - people).min(axis=1, initial=np.inf)
             reached[reached] = apart > self._safe + SPARE
             if (length(cells[reached] - draw.goal) < GOAL_RADIUS).any():
@@ -124,7 +184,9 @@ class _Heedless:
         return False
 
 
-def write_episodes(folder: Path, files: CrowdFiles, tracks: TrackFile, draws: list[Draw]) -> Path:
+def write_episodes(
+    folder: Path, files: CrowdFiles, crowd: RecordedCrowd, draws: list[Draw]
+) -> Path:
     """The list names its files relative to itself. Returns the path of a report that shows it."""
 
     def cell(value: object) -> object:
@@ -141,15 +203,22 @@ def write_episodes(folder: Path, files: CrowdFiles, tracks: TrackFile, draws: li
             table.writerow([cell(files.tracks), draw.at, *ends, *options.values()])
     print(f"Episodes: {folder / 'episodes.csv'}")
 
+    tracks = crowd.recording
     report = Report(folder, f"{len(draws)} episodes through {tracks.path.name}")
     report.text(str(tracks))
     page, axes = figure(height=7)
     axes.plot(*tracks.lines().T, color="0.85", lw=0.5, zorder=0)
-    starts, goals = (np.array([getattr(draw, end) for draw in draws]) for end in ("start", "goal"))
+    draw_walls(axes, crowd.site)
+    for draw in draws if crowd.site else []:
+        axes.plot(*draw.way.T, color="0.5", lw=0.7)
+    last = max(1, round(CLEAR / SPACING)) if crowd.site else 1  # pieces of a way that are its arrow
+    starts, goals = (np.array([draw.way[end] for draw in draws]) for end in (-1 - last, -1))
     style = {"angles": "xy", "scale_units": "xy", "scale": 1, "width": 0.003}
     arrows = axes.quiver(*starts.T, *(goals - starts).T, [draw.at for draw in draws], **style)
     page.colorbar(arrows, label="at (s)")
     axes.set(aspect="equal", xlabel="x (m)", ylabel="y (m)")
     report.plot(page, "each episode, from its start to its goal")
-    report.text("Each arrow runs from a start to its goal. In grey: the recorded tracks.")
+    report.text(
+        "Each line runs from a start, and its arrow ends at the goal. In grey: the recorded tracks."
+    )
     return report.save()

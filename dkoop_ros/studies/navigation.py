@@ -13,21 +13,22 @@ from tqdm import tqdm
 
 from dkoop_ros.control.controller import Command, Controller
 from dkoop_ros.files.episodes import footage_of
-from dkoop_ros.files.models import load_model
 from dkoop_ros.reports.report import Link, Report, figure, plain, text_table, write_json
 from dkoop_ros.reports.runs import write_page, write_trajectory
 from dkoop_ros.settings import Settings
 from dkoop_ros.sim.episode import Outcome
-from dkoop_ros.sim.fleet import Fleet
 from dkoop_ros.sim.scene import PERSON_RADIUS, Scene
 from dkoop_ros.sim.simulator import simulate
+from dkoop_ros.studies import pairing
 from dkoop_ros.studies.parallel import run_all
+from dkoop_ros.studies.passes import head_starts, resume
 from dkoop_ros.studies.planners import planner_named
 
 MANNER = {
     "acceleration": "acceleration (m/s²)",
     "jerk": "jerk (m/s³)",
     "command_ms": "ms a command",
+    "delay_caused": "people's delay (s)",
 }
 
 
@@ -53,23 +54,33 @@ class Result:
 
 
 def evaluate_navigation(
-    scenes: Sequence[Scene], settings: Settings, planner: str, folder: Path
+    scenes: Sequence[Scene],
+    settings: Settings,
+    planner: str,
+    folder: Path,
+    earlier: Sequence[pairing.Record] | None = None,
 ) -> Path:
+    """`earlier` holds the episodes of a run to compare with."""
     (folder / "episodes").mkdir(exist_ok=True)
     filmed = sorted(filter(footage_of, scenes), key=lambda scene: scene.at)
     for scene in tqdm(filmed, "detecting", mininterval=1, disable=not filmed):
         scene.sighting(scene.at + scene.time_limit)  # here, once, and not in every worker
-    jobs = [(scene, settings, planner, folder, number) for number, scene in enumerate(scenes)]
+    starts = head_starts(scenes, settings)
+    jobs = [(scene, starts[n], settings, planner, folder, n) for n, scene in enumerate(scenes)]
     results, by_file = list(run_all(_drive, jobs, "episodes")), dict[str, list[Result]]()
     for result in results:
         by_file.setdefault(result.scene, []).append(result)
     files, total = {name: _scores(own) for name, own in by_file.items()}, _scores(results)
     episodes = [
         {"tracks": r.scene, "at": r.at, **asdict(r.outcome), **r.manner, "page": r.page}
-        for r in results
+        | {"start": scene.start.tolist(), "goal": scene.goal.tolist()}
+        for r, scene in zip(results, scenes, strict=True)
     ]
+    against = pairing.compare(episodes, earlier) if earlier else None
     summary = {"planner": planner, "total": total, "files": files, "episodes": episodes}
-    write_json(folder / "summary.json", {**summary, "settings": settings.flat()})
+    write_json(
+        folder / "summary.json", {**summary, "against": against, "settings": settings.flat()}
+    )
     rows = table({**files, "all": total} if len(files) > 1 else files)
     manner = [list(MANNER.values()), [total[key] for key in MANNER]]
     print(text_table(rows), text_table(manner), sep="\n")
@@ -78,8 +89,15 @@ def evaluate_navigation(
     report.text(f"The planner is {planner}, and the forecast {settings.forecast.model}.")
     report.table(rows)
     report.text("Intervals are 95%: Wilson's for the share of successes, Student's for the means.")
+    if against:
+        print(pairing.describe(against))
+        report.text(pairing.describe(against))
+        report.text(f"Episodes gained: {against['gained']}. Lost: {against['lost']}.")
     report.table(manner)
-    report.text("These are means over the episodes; the first two are of their root mean squares.")
+    report.text(
+        "These are means over the episodes; the first two are of their root mean squares. "
+        "The delay is the sum over all who made way, under world.yielding."
+    )
     report.plot(_plot(by_file, settings.robot.radius + PERSON_RADIUS), "distances and times")
     if failed := [(number, r) for number, r in enumerate(results) if r.page]:
         report.heading("Failed episodes")
@@ -155,14 +173,18 @@ def _plot(by_file: dict[str, list[Result]], safe_distance: float) -> Figure:
     return page
 
 
-def _drive(job: tuple[Scene, Settings, str, Path, int]) -> Result:
-    scene, settings, planner, folder, number = job
-    fleet, controller = Fleet(settings, load_model(settings)), TimedController(settings, planner)
-    episode = simulate(scene, settings, score_only=True, fleet=fleet, controller=controller)
+def _drive(job: tuple[Scene, bytes | None, Settings, str, Path, int]) -> Result:
+    scene, head_start, settings, planner, folder, number = job
+    (world, fleet), controller = (
+        resume(scene, settings, head_start),
+        TimedController(settings, planner),
+    )
+    episode = simulate(scene, settings, True, fleet, controller, world=world)
     write_trajectory(folder / "episodes" / f"{number:03}.csv", episode)
     outcome, page = episode.outcome(), None
     if not outcome.success:
         (folder / "failures").mkdir(exist_ok=True)
         write_page(folder / (page := f"failures/{number:03}.html"), episode)
     manner = episode.smoothness() | {"command_ms": float(np.mean(controller.milliseconds))}
+    manner["delay_caused"] = world.scene.crowd.delay
     return Result(scene.name, scene.at, outcome, manner, page)

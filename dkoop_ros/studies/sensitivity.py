@@ -7,15 +7,14 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
-from dkoop_ros.files.models import load_model
 from dkoop_ros.reports.report import Report, figure, text_table, write_json
 from dkoop_ros.settings import Settings
 from dkoop_ros.sim.episode import Outcome
-from dkoop_ros.sim.fleet import Fleet
 from dkoop_ros.sim.scene import Scene
 from dkoop_ros.sim.simulator import simulate
 from dkoop_ros.studies.navigation import summarize, table
 from dkoop_ros.studies.parallel import run_all
+from dkoop_ros.studies.passes import head_starts, resume
 
 LABELS = {"miss_rate": "share of people missed", "position_error": "position error (m)"}
 
@@ -30,7 +29,10 @@ def evaluate_sensitivity(
         for level in levels[name]
     }
     distinct = list(dict.fromkeys(variants.values()))
-    outcomes = iter(run_all(_drive, [(s, v) for v in distinct for s in scenes], "episodes"))
+    jobs = [
+        (*pair, v) for v in distinct for pair in zip(scenes, head_starts(scenes, v), strict=True)
+    ]
+    outcomes = iter(run_all(_drive, jobs, "episodes"))
     scores = {variant: summarize([next(outcomes) for _ in scenes]) for variant in distinct}
     curves = {
         name: [{"level": level, **scores[variants[name, level]]} for level in sorted(levels[name])]
@@ -59,7 +61,7 @@ def _plot(curves: Mapping[str, list[dict[str, Any]]]) -> Figure:
     return page
 
 
-def _drive(job: tuple[Scene, Settings]) -> Outcome:
-    scene, settings = job
-    fleet = Fleet(settings, load_model(settings))
-    return simulate(scene, settings, score_only=True, fleet=fleet).outcome()
+def _drive(job: tuple[Scene, bytes | None, Settings]) -> Outcome:
+    scene, head_start, settings = job
+    world, fleet = resume(scene, settings, head_start)
+    return simulate(scene, settings, score_only=True, fleet=fleet, world=world).outcome()

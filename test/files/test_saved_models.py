@@ -118,7 +118,7 @@ def test_a_model_of_other_settings_is_refused(saved, values, cause):
 @pytest.mark.parametrize(
     ("entry", "change", "cause"),
     [
-        ("header", lambda h: json.dumps({**json.loads(h.item()), "version": 2}), "version 2"),
+        ("header", lambda h: json.dumps({**json.loads(h.item()), "version": 3}), "version 3"),
         ("header", lambda h: "[]", "not a saved model"),
         ("uav_1/agent.z", lambda z: z * np.nan, "agent.z is not a finite"),
         ("uav_1/agent.z", lambda z: z[:, 1:], "of shape"),

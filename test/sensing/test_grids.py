@@ -14,14 +14,13 @@ from dkoop_ros.geometry.octagons import Octagons
 from dkoop_ros.sensing import blobs, structures
 from dkoop_ros.sensing.cadence import Cadence
 from dkoop_ros.sensing.decoder import Decoder
+from dkoop_ros.sensing.plateaus import find_structure
 from dkoop_ros.sim.cameras import Cameras
 from dkoop_ros.sim.scene import Box
 
 
 def found(*grids):
-    return blobs.fuse([blobs.find_blobs(g, structures.find_structure(g))[0] for g in grids])[
-        0
-    ].place
+    return blobs.fuse([blobs.find_blobs(g, find_structure(g))[0] for g in grids])[0].place
 
 
 @given(st.floats(3, 5), st.floats(2, 4), st.sampled_from([0, 1, 4]))
@@ -65,7 +64,7 @@ def test_pieces_cover_a_room_and_leave_its_inside_and_its_door_free(angle, resol
     ring = np.maximum(np.abs(local.real), np.abs(local.imag))
     door = (local.real > 0) & (np.abs(local.imag) < 0.5)
     grid.cells[(ring > 2.8) & (ring < 3.1) & ~door] = 100
-    pieces = structures.cover_structure(grid, structures.find_structure(grid), None).shapes
+    pieces = structures.cover_structure(grid, find_structure(grid), None).shapes
     walls, everywhere = grid.centres()[grid.cells > 0], grid.centres().reshape(-1, 2)
     assert pieces.contain(walls).all()
     assert cKDTree(walls).query(everywhere[pieces.contain(everywhere)])[0].max() < 0.3
@@ -78,7 +77,7 @@ def test_pieces_cover_a_room_and_leave_its_inside_and_its_door_free(angle, resol
 def test_a_vehicle_has_its_velocity_even_when_the_view_cuts_it(x, vx, vy):
     cameras = Cameras(scene(boxes=(Box(walker(x, 2.5, vx, vy), 4.4, 1.8, 0),)), configured())
     earlier, grid = cameras.whole(0, 0), cameras.whole(1.2, 1.2)
-    pieces = structures.cover_structure(grid, structures.find_structure(grid), earlier)
+    pieces = structures.cover_structure(grid, find_structure(grid), earlier)
     np.testing.assert_allclose(pieces.velocity[0], [vx, vy], atol=0.2)
 
 

@@ -146,12 +146,16 @@ def _uavs(count: int, seconds: float) -> dict[str, Any]:
         for message in said:  # it grows as the rounds go on
             for j in uavs[message.estimate.sender].neighbours:
                 uavs[j].hear(message)
+        for share in shares:
+            for j in uavs[share.sender].neighbours:
+                uavs[j].overhear(share)
         clock.append(time.perf_counter())
         for share in shares:
             fleet.predictor.receive(share)
         fleet.predictor.forecast()
         times.append(np.diff([*clock, time.perf_counter()]))
         messages = [*map(compose.consensus, said), *map(compose.share, shares)]
+        messages += [compose.flow(share.flow) for share in shares if share.flow]
         sent.append(sum(len(serialize_message(message)) for message in messages))
         said.clear()
         shares.clear()

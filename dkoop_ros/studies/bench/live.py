@@ -140,7 +140,7 @@ def _scan_to_command(seconds: float) -> dict[str, float]:
 def _observe(scenario: str, uavs: int, seconds: float) -> dict[str, Any]:
     settings = Settings(uavs=uavs).updated({"world.warm_up": 0.8})
     heard: dict[str, list[tuple[float, bytes]]] = defaultdict(list)
-    watched = [layout.POLYTOPES, layout.CONSENSUS.of(0), layout.SHARE.of(0)]
+    watched = [layout.POLYTOPES, layout.CONSENSUS.of(0), layout.SHARE.of(0), layout.FLOW.of(0)]
 
     def note(name: str, data: bytes) -> None:
         heard[name].append((time.perf_counter(), data))
@@ -152,7 +152,7 @@ def _observe(scenario: str, uavs: int, seconds: float) -> dict[str, Any]:
         memory = max(
             psutil.Process(child.pid).memory_info().rss for child in nodes.children.values()
         )
-    clouds, consensus, shares = (heard[topic.name] for topic in watched)
+    clouds, consensus, shares, flows = (heard[topic.name] for topic in watched)
 
     forecasts: dict[float, Forecast] = {}
     latency = {}
@@ -173,7 +173,7 @@ def _observe(scenario: str, uavs: int, seconds: float) -> dict[str, Any]:
         "cells": world.world.cameras.views(0, 0)[0].cells.size,
         "largest_node_mb": memory / 1e6,
         "consensus_bytes": len(consensus[-1][1]),
-        "bytes_per_second": sum(len(data) for _, data in consensus + shares)
+        "bytes_per_second": sum(len(data) for _, data in consensus + shares + flows)
         / (len(shares) * scene.period),
         "round_ms": 1e3
         * float(np.median([np.ptp(t) / (len(t) - 1) for t in rounds.values() if len(t) > 1])),

@@ -23,7 +23,9 @@ class Discs:
     def of(cls, situation: Situation) -> "Discs":
         people = situation.obstacles.only(*MOVABLE)
         centre = people.centre - situation.state.position
-        return cls(centre, people.footprint[0].mean(axis=1), people.uncertainty.mean(axis=2))
+        return cls(
+            centre, people.footprint.mean(axis=2).max(axis=0), people.uncertainty.mean(axis=2)
+        )
 
 
 def holding(twist: Twist, situation: Situation, settings: Settings) -> Solution:

@@ -1,0 +1,45 @@
+"""Saved models of format version 1, as today's."""
+
+import itertools
+
+import numpy as np
+
+from dkoop_ros.arrays import Array, length
+from dkoop_ros.errors import InputError
+from dkoop_ros.learned import collect
+from dkoop_ros.models.flow import STRIDE, Flow, Strides
+from dkoop_ros.models.observables import PLACE, WALKING
+
+# Its flow had a lattice of places and velocities. A node's sums were of legs: their count, their
+# velocity at the start, and by how much their mean velocity differed from that.
+SPACING, LEG = 2.0, 1.2  # m, s
+_SHIFTS, _NODES = np.array([36, 12]), 2**24  # of x and y in a node's key
+_SPREAD = SPACING / 3 * np.array(list(itertools.product((-1, 0, 1), repeat=2)))
+_FLOW = "lifting.flow."
+
+
+def from_version_1(arrays: dict[str, Array]) -> dict[str, Array]:
+    """One part's arrays. The weights of the `place` observables are learned anew."""
+    keys, sums = arrays[_FLOW + "keys"], arrays[_FLOW + "sums"]
+    if sums.shape != (len(keys), 5) or not np.isfinite(sums).all():
+        raise InputError(f"its {_FLOW}sums is not a finite array of shape {(len(keys), 5)}")
+    upgraded = arrays | collect(_flow(keys, sums), _FLOW)
+    for name in arrays.keys() & {"agent.z", "lifting.regression.deviation"}:
+        upgraded[name] = arrays[name] * ~PLACE
+    for name in ("lifting.regression.gram", "lifting.regression.transition"):
+        upgraded[name] = arrays[name] * np.outer(~PLACE, ~PLACE)
+    return upgraded
+
+
+def _flow(keys: Array, sums: Array) -> Flow:
+    """Each node becomes strides all over its square, at the acceleration that its legs had."""
+    counts, flow = sums[:, :1], Flow()
+    used = length(sums[:, 1:3]) > WALKING * counts[:, 0]
+    places = SPACING * ((keys[used, None] >> _SHIFTS) % _NODES - _NODES // 2)
+    velocity, change = np.split(sums[used, 1:] / counts[used], 2, axis=1)
+    gain = STRIDE * change / (LEG / 2)
+    for offset in _SPREAD if len(places) else []:
+        start = places + offset + (LEG - STRIDE) / 3 * velocity
+        strides = Strides(start, velocity, length(velocity), velocity + gain / 2, velocity + gain)
+        flow.add(strides, counts[used] / len(_SPREAD))
+    return flow

@@ -1,0 +1,59 @@
+"""Few octagons over the points of walls: long along straight ones, and small elsewhere."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from dkoop_ros.arrays import Array, as_complex, as_xy
+from dkoop_ros.geometry import octagons
+from dkoop_ros.geometry.octagons import Octagons, normals
+
+ROW = 2**32  # a cell's key is its row times this, plus its column
+
+
+def enclose(
+    places: Array, tiles: Sequence[float], thickest: float, widest_gap: float, skin: float
+) -> Octagons:
+    """Over (n, 2) places, and `skin` beyond. A piece is those in one of the square tiles.
+
+    That is the first size in which they make a thin line with no wide gap, or else the last.
+    """
+    pieces = [octagons.NONE]
+    for size in tiles:
+        if not len(places):
+            break
+        tile = cell_keys(places, size)
+        order = tile.argsort(kind="stable")
+        places, firsts = places[order], firsts_of(tile[order])
+        counts = np.diff(firsts, append=len(places))
+        shapes, gaps = _around_runs(places, firsts, counts, skin)
+        thin = shapes.reach[:, 2] + shapes.reach[:, 6] < thickest + 2 * skin
+        fits = thin & (gaps < widest_gap) | (size == tiles[-1])
+        pieces.append(shapes[fits])
+        places = places[~fits.repeat(counts)]
+    return Octagons.joined(pieces)
+
+
+def cell_keys(places: Array, size: float) -> Array:
+    column, row = np.floor(places / size).astype(np.int64).T
+    return np.asarray(row * ROW + column)
+
+
+def firsts_of(keys: Array) -> Array:
+    """Where each run of equal keys begins."""
+    return np.flatnonzero(np.diff(keys, prepend=keys[:1] - 1))
+
+
+def _around_runs(
+    places: Array, firsts: Array, counts: Array, skin: float
+) -> tuple[Octagons, Array]:
+    """An octagon around each run of (n, 2) places, on its principal axis; and the widest gap."""
+    points = as_complex(places)
+    centre = np.add.reduceat(points, firsts) / counts
+    offset = points - centre.repeat(counts)
+    angle = np.angle(np.add.reduceat(offset**2, firsts)) / 2
+    local = as_xy(offset * np.exp(-1j * angle).repeat(counts))
+    reach = np.maximum.reduceat(local @ normals(0.0).T, firsts)
+    along = local[np.lexsort((local[:, 0], firsts.repeat(counts))), 0]
+    gaps = np.maximum.reduceat(np.diff(along, append=along[-1]), firsts)  # < 0 between two runs
+    return Octagons(as_xy(centre), angle, reach + skin), gaps

@@ -1,0 +1,56 @@
+"""A map as part of the simulated world: what a robot can hit, and a beam."""
+
+from functools import cached_property
+
+import numpy as np
+from scipy.spatial import cKDTree
+
+from dkoop_ros.arrays import Array, as_complex
+from dkoop_ros.geometry.grid import OCCUPIED, Grid
+from dkoop_ros.geometry.octagons import Octagons
+from dkoop_ros.geometry.static_map import surface_of, walls_of
+
+
+class Site:
+    def __init__(self, grid: Grid) -> None:
+        self.grid = grid
+
+    @property
+    def area(self) -> Array:
+        """x and y of the low corner of the upright box around it, then of the high one."""
+        return np.concatenate(self.grid.outline().bounds).ravel().round(6)
+
+    @cached_property
+    def walls(self) -> Octagons:
+        return walls_of(self.grid)
+
+    def distance(self, points: Array) -> Array:
+        """From (..., 2) points to the centre of the nearest occupied cell; 0 within one."""
+        apart = np.minimum(self._surface.query(points)[0], 1e3)
+        return np.where(self.grid.sample(points) > OCCUPIED, 0.0, apart)
+
+    def ranges(self, origin: complex, beams: Array, reach: float) -> Array:
+        """Along each beam, a complex direction, to the first occupied cell. It may pass `reach`."""
+        starts, spans = self._edges
+        near = np.abs(starts + spans / 2 - origin) < reach + np.abs(spans) / 2
+        start, span = ((each[near, None] * beams.conj()) for each in (starts - origin, spans))
+        share = -start.imag / np.where(span.imag == 0, 1e-12, span.imag)
+        along = start.real + share * span.real
+        met = (share >= -1e-9) & (share <= 1 + 1e-9) & (along > 0)
+        return np.where(met, along, np.inf).min(axis=0, initial=np.inf)
+
+    @cached_property
+    def _surface(self) -> cKDTree:
+        return cKDTree(self.grid.to_world(np.argwhere(surface_of(self.grid))[:, ::-1] + 0.5))
+
+    @cached_property
+    def _edges(self) -> tuple[Array, Array]:
+        """The straight runs between occupied cells and others: starts and spans, both complex."""
+        occupied, runs = np.pad(self.grid.cells > OCCUPIED, 1), []
+        for cells, order in ((occupied, -1), (occupied.T, 1)):
+            change = np.diff((cells[1:] != cells[:-1]).astype(np.int8), axis=1)
+            runs.append([np.argwhere(change == side)[:, ::order] for side in (1, -1)])
+        starts, ends = (
+            as_complex(self.grid.to_world(np.vstack(each))) for each in zip(*runs, strict=True)
+        )
+        return starts, ends - starts
