@@ -11,10 +11,13 @@ INSTALL := @PYTHONWARNINGS=ignore $(BIN)/python -m pip install --quiet --disable
 COMPILE := @$(BIN)/python -W ignore -m compileall -qq -j 0 -x '/tests/' .venv/lib dkoop_ros || true
 ROS_EXTRA := $(if $(SYSTEM_ROS),,[$(WHEELS)])
 
+# Blind corners and a robot with a scan, unless ARGS names another scene or profile.
+SCENE := $(if $(filter --scenario% --tracks% --profile%,$(ARGS)),,--scenario corners --scan)
+
 .PHONY: demo test lint tools colcon wheel
 
 demo: $(MADE_FOR)
-	@exec $(BIN)/dkoop demo $(ARGS)
+	@exec $(BIN)/dkoop demo $(SCENE) $(ARGS)
 
 test: lint
 	$(BIN)/python -m pytest $(ARGS)

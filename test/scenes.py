@@ -12,6 +12,7 @@ from dkoop_ros.sensing.scanner import Odometry
 from dkoop_ros.settings import Settings
 from dkoop_ros.sim.crowds import Patrol, Recording, Scripted
 from dkoop_ros.sim.scene import Box, Scene
+from dkoop_ros.sim.site import Site
 
 AREA = (0.0, 0.0, 12.0, 6.0)  # three UAVs meet at x = 4 and x = 8
 
@@ -98,3 +99,35 @@ def people(forecast):
 
 def views(forecast):
     return len(forecast.polytopes.only(Kind.SEEN).kind)
+
+
+def site(*lanes, area=AREA, resolution=0.1):
+    """A map that is free in these rectangles, and occupied elsewhere."""
+    low, high = np.reshape(area, (2, 2))
+    cells = np.full(np.round((high - low) / resolution).astype(int)[::-1], 100, dtype=np.int8)
+    grid = Grid(0.0, "map", (*low, 0.0), resolution, cells)
+    for lane in lanes:
+        cells[((grid.centres() > lane[:2]) & (grid.centres() < lane[2:])).all(axis=-1)] = 0
+    return Site(grid)
+
+
+def procession(paths, seconds, every=3.0, speed=1.25):
+    """One after another, people walk these paths in turn."""
+    times, ids, points = [], [], []
+    for number, start in enumerate(0.4 * np.round(np.arange(0, seconds, every) / 0.4)):
+        path = np.array(paths[number % len(paths)], dtype=float)
+        own = np.arange(0, np.linalg.norm(np.diff(path, axis=0), axis=1).sum() / speed, 0.4)
+        times, ids = [*times, *(start + own)], ids + len(own) * [number]
+        points += map(Patrol(path, speed).at, own)
+    return Recording(np.array(times), np.array(ids, dtype=float), np.array(points), 0.4)
+
+
+# A lane from the west that ends in a junction, at which two in three turn left.
+LEFT = [(0.5, 6), (8.6, 6), (9.6, 6.4), (10, 7.4), (10, 11.5)]
+RIGHT = [(x, 12 - y) for x, y in LEFT]
+
+
+def junction(seconds, paths=(LEFT, LEFT, RIGHT), **more):
+    lanes = site((0.2, 4.5, 11.5, 7.5), (8.5, 0.2, 11.5, 11.8), area=(0, 0, 12, 12))
+    place = scene(**{"start": (10, 1), "goal": (3, 5.2), **more})
+    return replace(place, crowd=procession(paths, seconds)).on(lanes)

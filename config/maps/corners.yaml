@@ -1,7 +1,7 @@
 # Three lanes 3 m wide between buildings: a corner, and then a junction.
 image: corners.png
 resolution: 0.1
-origin: [-1.0, -1.0, 0.0]
+origin: [0.0, -1.0, 0.0]
 negate: 0
 occupied_thresh: 0.65
 free_thresh: 0.196

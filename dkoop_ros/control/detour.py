@@ -12,9 +12,9 @@ from dkoop_ros.forecast.polytopes import MOVABLE, Forecast
 
 TOLL = 3.4  # m: a person adds this times their uncertainty, over their spread², to a metre's cost
 SPREAD, SPREADING = 0.7, 0.12  # m over which a person crowds the ground, and its growth in 1/s
-READ_AT = 0.8  # s ahead: the uncertainty there says how well someone can be read
+MOMENT, MOMENTS = 0.8, 7  # s between the times at which the forecast is read, and how many
+READ_AT = 1  # moments ahead: the uncertainty there says how well someone can be read
 UNREADABLE = 1.2  # m of that uncertainty, beyond which it counts for no more
-PACE_OVER = 3.2  # s of the forecast that give a person's velocity
 CELL, REACH, WIDTH = 0.5, 12.0, 8.0  # m: the search's cell, and how far ahead and aside it looks
 SHORTEST = 1.5  # m: a shorter way needs no detour
 SAVING = 0.9  # a new way must cost less than this share of the present one
@@ -27,29 +27,31 @@ class Crowding:
     It is little for those whom the forecast reads well, as the MPC can dodge them.
     """
 
-    places: Array  # (n, 2)
-    velocities: Array  # (n, 2)
-    weights: Array  # (n,)
+    paths: Array  # (times, n), complex: where they are at the times MOMENT apart
+    weights: Array  # (times, n)
     robot: Array  # (2,)
     speed: float  # m/s
 
     @classmethod
     def of(cls, forecast: Forecast, now: float, robot: Array, speed: float) -> "Crowding":
-        people = forecast.only(*MOVABLE).at(now + np.array([0, READ_AT, PACE_OVER]))
-        (first, _, last), (_, uncertainty, _) = people.centre, people.uncertainty
-        uncertainty = np.minimum(uncertainty.mean(axis=1), UNREADABLE)
-        near = (length(first - robot) < 2 * REACH) & (uncertainty > 0)
-        weights = TOLL * (uncertainty * people.probability[-1])[near]
-        return cls(first[near], (last - first)[near] / PACE_OVER, weights, robot, speed)
+        people = forecast.only(*MOVABLE).at(now + MOMENT * np.arange(MOMENTS))
+        uncertainty = np.minimum(people.uncertainty[READ_AT].mean(axis=1), UNREADABLE)
+        near = (length(people.centre[0] - robot) < 2 * REACH) & (uncertainty > 0)
+        weights = TOLL * uncertainty * people.probability
+        return cls(as_complex(people.centre[:, near]), weights[:, near], robot, speed)
 
     def toll(self, points: Array) -> Array:
-        """For a metre at each of (m, 2) points."""
+        """For a metre at each of (m, 2) points. After the last moment, people go straight on."""
         seconds = length(points - self.robot) / self.speed
-        places, velocities = as_complex(self.places)[:, None], as_complex(self.velocities)[:, None]
-        apart = (as_complex(points) - places - seconds * velocities).astype(np.complex64)
+        before = np.minimum(seconds / MOMENT, MOMENTS - 2).astype(int)
+        early, late = self.paths.take(before, 0), self.paths.take(before + 1, 0)
+        places = early + (seconds / MOMENT - before)[:, None] * (late - early)
+        apart = (as_complex(points) - places.T).astype(np.complex64)
         variance = (SPREAD * (1 + SPREADING * seconds)).astype(np.float32) ** 2
         squared = np.minimum((apart.real**2 + apart.imag**2) / variance, 40)  # tiny floats are slow
-        return self.weights @ np.exp(-squared / 2) / variance
+        return np.asarray(
+            (self.weights[before + 1].T * np.exp(-squared / 2)).sum(axis=0) / variance
+        )
 
     def cost(self, path: Array) -> float:
         """The length of (m, 2) points, and their tolls as far as people are counted, in metres."""

@@ -64,6 +64,9 @@ class Mpc:
             if not (unforeseen * self._under_way(points, reference) > OVERLOOKED).any():
                 break
             strayed = points  # into a wall that was not among the nearest regions
+        else:  # the candidate was checked against all
+            best, (_, points) = candidate, candidate.linearized(self._control.step)
+            slack = facets.slack(points[None])[0].max(axis=1, initial=0)
         path = state.position + np.concatenate([[(0, 0)], points])
         return Solution(best, path, float(slack.max()))
 

@@ -1,6 +1,5 @@
 """The predictor: the UAVs' shares and the robot's scan in, one forecast out."""
 
-import contextlib
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
@@ -161,8 +160,10 @@ class Predictor:
             return None
         fresh, live = self._in_one_frame(fresh, live)
         self._awaited = {share.sender for share in live}
+        mapped = self._mapped()
         if scan:
-            self._walls = self.lifting.see(scan, self._transforms.get(scan.frame_id, IDENTITY))
+            transform = self._transforms.get(scan.frame_id, IDENTITY)
+            self._walls = self.lifting.see(scan, transform, mapped)
         stamp = scan.stamp if scan else -np.inf
         if not self.scanning:
             stamp = max([stamp, *(share.stamp for share in live)])
@@ -170,7 +171,9 @@ class Predictor:
         if settings.model != "none":
             if flow := self._flows.joined({self._frame_id: IDENTITY, **self._transforms}):
                 self.lifting.flow = flow
-            fresh, walls = list(map(self._without_robot, fresh)), self._sure_walls(stamp, live)
+            # What only a scan takes for a wall may be people abreast, and holds nobody back.
+            walls = Octagons.joined([mapped, *(s.structures.still for s in live if s.structures)])
+            fresh = list(map(self._without_robot, fresh))
             parts.insert(0, self.lifting.forecast(stamp, fresh, live, walls))
         period = max(min((share.period for share in live), default=self._scans.period), GATHER)
         return Forecast(stamp, self._frame_id, settings.step, period, Polytopes.joined(parts))
@@ -199,12 +202,11 @@ class Predictor:
             parts.append(structures.from_scan(self._walls, parts, len(times)))
         return parts + self._ground
 
-    def _sure_walls(self, stamp: float, live: list[Share]) -> Octagons:
-        """The map's and the UAVs'. What a scan takes for a wall may be people abreast."""
-        pieces = [share.structures.still for share in live if share.structures]
-        with contextlib.suppress(InputError):  # the controller stops for that, and says why
-            pieces.append(self.map.walls(self._frame_id, stamp))
-        return Octagons.joined(pieces or [octagons.NONE])
+    def _mapped(self) -> Octagons:
+        try:
+            return self.map.walls(self._frame_id, self._newest)
+        except InputError:  # the controller stops for that, and says why
+            return octagons.NONE
 
     def _without_robot(self, share: Share) -> Share:
         """Where the odometry says that the robot was, its blob must not become a track."""

@@ -12,7 +12,7 @@ from dkoop_ros.geometry.frames import Frames, MissingTransformError
 from dkoop_ros.geometry.grid import UNKNOWN, Grid, tiles
 from dkoop_ros.geometry.octagons import Octagons
 from dkoop_ros.koopman import Graph
-from dkoop_ros.koopman.agent import Agent, Estimate
+from dkoop_ros.koopman.agent import SILENCE, Agent, Estimate
 from dkoop_ros.learned import Learned, collect, restore, uav_name
 from dkoop_ros.models import LIFTINGS
 from dkoop_ros.models.flow import Block
@@ -138,6 +138,8 @@ class Uav:
         grid = self._decode(grid)
         if self._settings.fleet.split:
             grid = grid.tile(tiles(grid.cells.shape, self._settings.uavs)[self.index])
+        if last and grid.stamp - last.stamp > SILENCE:  # after a pause, its flow is told at once
+            self._flow_due = -np.inf
         self._cadence.admit(grid.stamp)
         return grid
 

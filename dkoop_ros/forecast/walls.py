@@ -3,9 +3,10 @@
 import numpy as np
 
 from dkoop_ros.arrays import Array, length, pairs_within
-from dkoop_ros.geometry.octagons import CORNER, Octagons, normals
+from dkoop_ros.geometry.octagons import Octagons, normals
 
 STAND_OFF = 0.02  # m from a wall at which a path stays
+ASIDE = 1.0  # m by which sliding may take someone out of the box around their path
 CATCHING_UP = 1.3  # times their forecast speed, for someone whom a wall has held back
 
 
@@ -13,26 +14,27 @@ def confine(paths: Array, walls: Octagons) -> Array:
     """The same (steps, n, 2) paths, but no step of any leads through a wall."""
     if not len(walls) or not paths.size:
         return paths
-    reach = CORNER * walls.reach.max(axis=1) + length(paths - paths[0]).max()
-    wall, path = pairs_within(walls.centre, reach, paths[0])
-    near = _Pairs(walls[wall], path)
-    near = near.only(near.gaps(paths[0]).max(axis=1) > 0)  # one who seems to be in a wall may leave
+    low, high = paths.min(axis=0) - ASIDE, paths.max(axis=0) + ASIDE
+    reach = (length(walls.bounds[1] - walls.bounds[0]) + length(high - low).max()) / 2
+    wall, path = pairs_within(sum(walls.bounds) / 2, reach, (low + high) / 2)
+    boxes_meet = ((low[path] < walls.bounds[1][wall]) & (high[path] > walls.bounds[0][wall])).all(1)
+    near = _Pairs(walls[wall[boxes_meet]], path[boxes_meet])
     gaps = near.gaps(paths)
-    blocked = np.unique(near.path[(_entry(gaps[:-1], gaps[1:])[0] < 1).any(axis=0)])
-    if not len(blocked):
+    outside = gaps[0].max(axis=1) > 0  # one who seems to be in a wall may leave it
+    steps, pairs = (outside & (_entry(gaps[:-1], gaps[1:])[0] < 1)).nonzero()
+    if not len(pairs):
         return paths
-    near, confined = near.only(np.isin(near.path, blocked)), paths.copy()
+    blocked, confined = np.unique(near.path[pairs]), paths.copy()
+    near = near.only(outside & np.isin(near.path, blocked))
     near.path = blocked.searchsorted(near.path)
     wanted = paths[:, blocked]
-    place, strides = wanted[0], CATCHING_UP * length(wanted[1:] - wanted[:-1])
-    for step, stride in enumerate(strides, start=1):
-        move = wanted[step] - place
+    place = wanted[steps[0]]
+    for step in range(steps[0] + 1, len(paths)):
+        start, stride = place, CATCHING_UP * length(wanted[step] - wanted[step - 1])
+        place, along_wall = near.advance(start, wanted[step] - start)
+        move = place + along_wall - start
         move *= np.minimum(stride / (length(move) + 1e-9), 1)[:, None]
-        place, along_wall = near.advance(place, move)
-        if np.count_nonzero(along_wall):
-            # From where the step began, so that its chord cuts no corner.
-            start = confined[step - 1, blocked]
-            place, _ = near.advance(start, place + along_wall - start)
+        place, _ = near.advance(start, move)  # in one straight step, which cuts no corner
         confined[step, blocked] = place
     return confined
 
@@ -72,12 +74,12 @@ def _entry(before: Array, after: Array) -> tuple[Array, Array]:
     Returns the share of the move that keeps STAND_OFF from an octagon that it enters, or else 1;
     and the facet that it enters by.
     """
+    before = np.where(np.abs(before) < 1e-6, 1e-6, before)  # on a facet is outside it
     closing = before - after
     crossing = before / np.where(closing == 0, 1e-12, closing)
     entries = np.where(before > 0, np.where(after < 0, crossing, np.inf), -np.inf)
     exits = np.where((before <= 0) & (after > 0), crossing, 1.0)
-    facet = entries.argmax(axis=-1)[..., None]
-    entry, speed = (np.take_along_axis(a, facet, -1)[..., 0] for a in (entries, closing))
+    entry = entries.max(axis=-1)
     enters = (entry >= 0) & (entry < exits.min(axis=-1))
-    short = np.maximum(entry - STAND_OFF / np.maximum(speed, 1e-9), 0)
-    return np.where(enters, short, 1.0), facet[..., 0]
+    short = (entries - STAND_OFF / np.maximum(closing, 1e-9)).max(axis=-1)
+    return np.where(enters, np.maximum(short, 0), 1.0), entries.argmax(axis=-1)

@@ -8,6 +8,7 @@ against a person's own pace, so that a runner learns from the walkers.
 import itertools
 from dataclasses import dataclass
 from enum import IntEnum
+from typing import NamedTuple
 
 import numpy as np
 
@@ -18,7 +19,7 @@ from dkoop_ros.geometry.transform import Transform
 STRIDE = 0.4  # s: the operator's step
 SPACING, SECTORS = 0.6, 16  # m between nodes, and headings at each
 WIDTH = 0.6  # nodes: the deviation of a basis function, on each axis
-SHRINKAGE = 0.1  # samples of going straight on, blended into every node
+SHRINKAGE = 0.3  # samples of going straight on, blended into every node
 MOST_SAMPLES = 40.0  # that a node remembers, so that it follows a change
 FEWEST_SAMPLES = 0.02  # for a node to be worth sending
 MOST_NODES = 100_000
@@ -27,6 +28,7 @@ OWN_PACE = 0.6  # power of their own pace in that speed
 STOPPED = 0.15  # m/s: a lower speed has no heading
 _BITS = np.array([28, 28, 4])  # of a node's key, for each axis
 _SHIFTS, _NODES = _BITS.sum() - _BITS.cumsum(), 2**_BITS
+_CORNERS = np.array(list(itertools.product((0, 1), repeat=len(_BITS))))
 _AROUND = np.array(list(itertools.product((-1, 0, 1), repeat=len(_BITS))))
 
 
@@ -58,17 +60,16 @@ class Strides(Rows):
     later_velocity: Array  # (n, 2), at its end
 
 
-@dataclass(frozen=True)
-class Law:
+class Law(NamedTuple):
     """How people go on from some nodes. Where nobody has been, it is all zeros: straight on."""
 
     familiarity: Array  # from 0 to 1
     heading: Array  # rad: the mean of those who passed
     curvature: Array  # rad/m
-    turn_variance: Array  # rad²/m
+    turn_deviation: Array  # rad/√m
     slip: Array  # rad/m
     usual_speed: Array  # times the pace to the power OWN_PACE
-    surge_variance: Array  # times the pace squared
+    surge_deviation: Array  # times the pace
 
 
 @dataclass(frozen=True)
@@ -106,11 +107,14 @@ class Flow:
 
     @classmethod
     def of(cls, table: Array) -> "Flow":
-        """From the rows of one or more tables. Each row goes to its nearest node."""
-        flow, sums = cls(), table[:, -len(Sum) :].copy()
-        point = _on_lattice(as_complex(table[:, :2]), table[:, 2])
-        node = point.round()
-        sums[:, Sum.HEADING] += sums[:, Sum.SAMPLES] * _radians(point[:, 2] - node[:, 2])
+        """From the rows of one or more tables. A row between nodes is shared among them."""
+        point = _on_lattice(as_complex(table[:, :2]), table[:, 2]).round(3)
+        node = np.floor(point)[:, None] + _CORNERS
+        weights = (1 - np.abs(point[:, None] - node)).prod(axis=-1)
+        row, corner = weights.nonzero()
+        flow, node = cls(), node[row, corner]
+        sums = weights[row, corner, None] * table[row, -len(Sum) :]
+        sums[:, Sum.HEADING] += sums[:, Sum.SAMPLES] * _radians(point[row, 2] - node[:, 2])
         flow._accumulate(_keys(node), sums)
         return flow
 
@@ -191,14 +195,12 @@ def _laws(keys: Array, sums: Array) -> Array:
         familiarity=samples / (samples + SHRINKAGE),
         heading=_radians(keys % SECTORS) + s[Sum.HEADING] / samples,
         curvature=curvature,
-        turn_variance=np.maximum(s[Sum.TURN_SQUARED] - curvature * s[Sum.TURN], 0) / samples,
+        turn_deviation=np.sqrt((s[Sum.TURN_SQUARED] - curvature * s[Sum.TURN]).clip(0) / samples),
         slip=s[Sum.SLIP] / metres,
         usual_speed=s[Sum.SPEED] / (RECOVERY * paces),
-        surge_variance=s[Sum.SURGE_SQUARED] / samples,
+        surge_deviation=np.sqrt(s[Sum.SURGE_SQUARED] / samples),
     )
-    laws = np.zeros((len(vars(law)), len(keys) + 1))
-    laws[:, :-1] = list(vars(law).values())
-    return laws
+    return np.column_stack([law, np.zeros(len(law))])
 
 
 def _on_lattice(places: Array, headings: Array) -> Array:

@@ -96,8 +96,8 @@ class Lifting(ABC):
         The walls are those of the map and of the shares.
         """
 
-    def see(self, scan: PlacedScan, transform: Transform) -> Octagons:
-        """Take in the robot's scan, and return the walls that it knows.
+    def see(self, scan: PlacedScan, transform: Transform, mapped: Octagons) -> Octagons:
+        """Take in the robot's scan, and return the walls that it knows, beyond those `mapped`.
 
         The transform leads from the scan's frame to the forecast's.
         """

@@ -80,9 +80,9 @@ class Motion(Lifting):
         found = Blobs.from_rows(share.rows)
         share.check_sizes(np.minimum(found.radius, found.mass))
 
-    def see(self, scan: PlacedScan, transform: Transform) -> Octagons:
+    def see(self, scan: PlacedScan, transform: Transform, mapped: Octagons) -> Octagons:
         assert self.fusion
-        return self.fusion.take_scan(scan, transform)
+        return self.fusion.take_scan(scan, transform, mapped)
 
     def forecast(
         self, stamp: float, fresh: Sequence[Share], live: Sequence[Share], walls: Octagons

@@ -42,7 +42,7 @@ class Observed:
     number: Array  # (n,): their identities
     place: Array  # (n, 2)
     velocity: Array  # (n, 2)
-    pace: Array  # (n,): the highest speed at the lags
+    pace: Array  # (n,): the highest speed of late
     walks: Walks
     psi: Array  # (n, WIDTH, 2)
 
@@ -96,14 +96,15 @@ class Observables:
         pace = np.maximum(length(past[..., VELOCITY]).max(axis=1), speed[:, 0])
         walking = moving[:, 0] & tracks.stirred[rows] & self._walks
         walks = Walks.through(flow, places, velocities, pace * walking, self._strides)
-        bends = walks.slight[np.round(AHEAD / STRIDE).astype(int)].T / AHEAD
+        bends = walks.bends(AHEAD) / AHEAD
         around = others, bends, (pace[:, None] - speed) * heading
         along = (
             np.concatenate([SMALL * velocity, means, earlier[:, :1], *around], 1) * heading.conj()
         )
         across = np.concatenate([means, earlier, *around], 1) * heading.conj()
         parts = [~moving * velocity, along.real * heading, across.imag * (1j * heading)]
-        psi = as_xy(np.concatenate(parts, 1) * self._used)
+        # The more the flow explains of where a track goes, the less is left to these.
+        psi = as_xy(np.concatenate(parts, 1) * self._used * (1 - walks.trust[:, None]))
         number = tracks.number[rows]
         return Observed(tracker.time, rows, number, places, velocities, pace, walks, psi)
 

@@ -1,6 +1,7 @@
 """The powers of the flow's operator, sampled: each moving track sends a few walkers ahead."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy.special import ndtri
@@ -12,11 +13,13 @@ from dkoop_ros.models.flow import OWN_PACE, RECOVERY, STRIDE, Flow
 WALKERS, MOST_STRIDES = 16, 20
 SCATTER = 0.15  # m: the deviation of where they start. It also blends the nodes around there.
 CONFORMITY = 0.3  # share of the way to the usual heading that a walker turns in a stride
-SHARPEST = 1.5  # rad in a stride
+LONGEST_BEND = 1.3  # m for which one node's curvature holds, however fast the walker
 SURGE = 0.6  # share of the scatter of changes of speed that is lasting, and not noise
-FORK = 1.3  # m of ground on which no walker ends, between two branches
-SLIGHT, JUDGED_AFTER = 1.0, 12  # m after so many strides: a mean deviation that may be chance
-FEWEST = 2  # walkers in a branch
+FORK = 1.8  # m of ground on which no walker ends, between two branches
+SLIGHT, JUDGED_AFTER = 1.8, 12  # m after so many strides: a mean deviation that may be chance
+STEEPNESS = 3.0  # of the rise of the trust in a bend, with its size
+KNOWN, KNOWN_AFTER = (0.5, 0.85), 6  # the familiarity of so many strides, from which it counts
+FEWEST, MOST_BRANCHES = 2, 3  # walkers in an outer branch, and branches of a track
 
 
 def _draws(count: int) -> Array:
@@ -39,7 +42,6 @@ class Walks:
     velocity: Array  # (n,)
     deviation: Array  # (strides + 1, n, WALKERS)
     familiarity: Array  # the same: its mean so far
-    slight: Array  # (strides + 1, n): what was taken off the deviations, as it may be chance
 
     @classmethod
     def through(
@@ -47,70 +49,76 @@ class Walks:
     ) -> "Walks":
         """From (n, 2) places and velocities. A track whose pace is 0 goes straight on."""
         velocity, shape = as_complex(velocities), (strides + 1, len(places), WALKERS)
-        walks = cls(
-            velocity,
-            np.zeros(shape, dtype=complex),
-            np.zeros(shape),
-            np.zeros(shape[:2], dtype=complex),
-        )
+        deviation, familiarity = np.zeros(shape, dtype=complex), np.zeros(shape)
         (some,) = paces.nonzero()
         if len(some) and len(flow):
             starts = as_complex(places)[some, None] + SCATTER * (_START[0] + 1j * _START[1])
-            walks.deviation[1:, some], walks.familiarity[1:, some] = _walk(
+            deviation[1:, some], familiarity[1:, some] = _walk(
                 flow, starts, velocity[some, None], paces[some, None], strides
             )
-            mean = walks.deviation.mean(axis=2)
-            bend = np.abs(mean[JUDGED_AFTER])
-            walks.slight[:] = mean / (1 + (bend / SLIGHT) ** 2)
-            walks.deviation[:] -= walks.slight[..., None]
-        return walks
+        return cls(velocity, deviation, familiarity)
+
+    @cached_property
+    def trust(self) -> Array:
+        """The share of each track's mean deviation that is taken as it is, (n,)."""
+        return _trust(self._mean, self.familiarity.mean(axis=2))
+
+    def bends(self, times: Array) -> Array:
+        """The mean deviations after so many seconds, (n, times) and complex."""
+        return np.asarray((self._blend(times) @ self._mean).T)
 
     def mean(self, times: Array) -> Array:
-        """The mean deviation after so many seconds, (n, times, 2)."""
-        return as_xy((self._blend(times) @ self.deviation.mean(axis=2)).T)
+        """The trusted share of those, (n, times, 2)."""
+        return as_xy(self.trust[:, None] * self.bends(times))
 
     def branches(self, times: Array) -> Branches:
-        """Seen from where a track is, its walkers end in one direction, or in several."""
         strides, count, _ = self.deviation.shape
         if not np.count_nonzero(self.familiarity):
             return Branches.straight(count, len(times))
-        ends = self.deviation[-1] + (strides - 1) * STRIDE * self.velocity[:, None]
-        bearing = np.angle(ends * self.velocity[:, None].conj())
-        order = bearing.argsort(axis=1, kind="stable")
-        gaps = np.diff(np.take_along_axis(bearing, order, 1), prepend=-np.inf)
-        (firsts,) = (
-            (gaps > FORK / (np.abs(ends).mean(axis=1, keepdims=True) + 1e-9)).ravel().nonzero()
-        )
-        sizes, track = np.diff(firsts, append=gaps.size), firsts // WALKERS
+        walkers, firsts = self._forks()
+        sizes, track = np.diff(firsts, append=len(walkers)), firsts // WALKERS
         ranked = np.lexsort((-sizes, track))
-        leads = np.diff(track[ranked], prepend=-1) > 0
-        kept = ranked[leads | (sizes[ranked] >= FEWEST)]
-
-        walkers = (order + WALKERS * np.arange(count)[:, None]).ravel()
-        blend = self._blend(times)
 
         def means(values: Array) -> Array:
-            return np.add.reduceat(values, firsts, axis=1).take(kept, 1) / sizes[kept]
+            """Over each branch, of a row for each stride or time."""
+            in_order = values.reshape(len(values), -1).take(walkers, 1)
+            return np.asarray((np.add.reduceat(in_order, firsts, axis=1) / sizes).take(ranked, 1))
 
-        deviation = blend @ self.deviation.reshape(strides, -1).take(walkers, 1)
-        mean = means(deviation)
-        # The variance along the long axis plus that across it; and less it, at twice that axis.
-        total, excess = (
-            means(np.abs(deviation) ** 2) - np.abs(mean) ** 2,
-            means(deviation**2) - mean**2,
+        blend, mean, familiarity = (
+            self._blend(times),
+            means(self.deviation),
+            means(self.familiarity),
         )
-        spread = (
-            np.stack([total + excess.real, excess.imag, excess.imag, total - excess.real], -1) / 2
-        )
-        familiarity = means(self.familiarity.reshape(strides, -1).take(walkers, 1))
-        track, sizes = track[kept], sizes[kept]
+        points, centre = blend @ self.deviation.reshape(strides, -1), blend @ mean
+        xx = means(points.real**2) - centre.real**2
+        xy = means(points.real * points.imag) - centre.real * centre.imag
+        yy = means(points.imag**2) - centre.imag**2
         return Branches(
-            track,
-            sizes / np.bincount(track, sizes)[track],
-            as_xy(mean),
-            spread.reshape(*mean.shape, 2, 2),
-            np.minimum(blend @ familiarity, 1),
+            track=track[ranked],
+            probability=sizes[ranked] / WALKERS,
+            deviation=as_xy(_trust(mean, familiarity) * centre),
+            spread=np.stack([xx, xy, xy, yy], axis=-1).reshape(*xx.shape, 2, 2),
+            familiarity=(blend @ familiarity).clip(0, 1),
         )
+
+    def _forks(self) -> tuple[Array, Array]:
+        """All walkers, in order of track and bearing; and where each branch begins among them.
+
+        Seen from where a track is, its walkers end in one direction, or in several.
+        """
+        ends = self.deviation[-1] + (len(self.deviation) - 1) * STRIDE * self.velocity[:, None]
+        bearing = np.angle(ends * self.velocity[:, None].conj())
+        order = bearing.argsort(axis=1, kind="stable")
+        gaps = np.diff(np.sort(bearing), prepend=0) * np.abs(ends).mean(axis=1, keepdims=True)
+        gaps[:, :FEWEST] = gaps[:, WALKERS - FEWEST + 1 :] = 0
+        widest = np.sort(gaps)[:, 1 - MOST_BRANCHES, None]
+        begins = (gaps > FORK) & (gaps >= widest)
+        begins[:, 0] = True
+        return (order + WALKERS * np.arange(len(order))[:, None]).ravel(), np.flatnonzero(begins)
+
+    @cached_property
+    def _mean(self) -> Array:
+        return np.asarray(self.deviation.mean(axis=2))
 
     def _blend(self, times: Array) -> Array:
         """The matrix that interpolates between the strides, and goes on from the last two."""
@@ -120,27 +128,31 @@ class Walks:
         return np.asarray((1 - share) * (columns == 0) + share * (columns == 1))
 
 
+def _trust(deviation: Array, familiarity: Array) -> Array:
+    """A slight bend may be chance, and so may one on ground that is hardly known."""
+    bend = (np.abs(deviation[JUDGED_AFTER]) / SLIGHT) ** STEEPNESS
+    return np.asarray(bend / (bend + 1) * np.interp(familiarity[KNOWN_AFTER], KNOWN, (0, 1)))
+
+
 def _walk(
     flow: Flow, place: Array, velocity: Array, pace: Array, strides: int
 ) -> tuple[Array, Array]:
     """The deviations and the mean familiarity of (n, WALKERS) walkers, after each stride."""
-    straight_on, own_pace = place, pace**OWN_PACE
+    start, own_pace, surges = place, pace**OWN_PACE, SURGE * pace * _SURGES[:strides, None]
     heading, speed = np.angle(velocity) + np.zeros(WALKERS), np.abs(velocity)
-    deviations, familiarities = [], []
-    for turns, surges in zip(_TURNS[:strides], _SURGES, strict=False):
+    places, familiarities = [], []
+    for turns, surge in zip(_TURNS, surges, strict=False):
         law, metres = flow.law(place, heading), STRIDE * speed
         astray = (law.heading - heading + np.pi) % (2 * np.pi) - np.pi
-        own_turn = CONFORMITY * astray + np.sqrt(law.turn_variance * metres) * turns
-        turn = np.clip(law.curvature * metres + own_turn, -SHARPEST, SHARPEST)
-        slip = np.clip(law.slip * metres + own_turn / 2, -SHARPEST, SHARPEST)
-        surge = RECOVERY * (law.usual_speed * own_pace - speed)
-        surge += np.sqrt(law.surge_variance) * SURGE * pace * surges
+        own_turn = CONFORMITY * astray + law.turn_deviation * np.sqrt(metres) * turns
+        bending = np.minimum(metres, LONGEST_BEND)
+        surge = RECOVERY * (law.usual_speed * own_pace - speed) + law.surge_deviation * surge
 
-        place = place + metres * np.exp(1j * (heading + law.familiarity * slip))
-        heading = heading + law.familiarity * turn
+        course = heading + law.familiarity * (law.slip * bending + own_turn / 2)
+        place = place + metres * np.exp(1j * course)
+        heading = heading + law.familiarity * (law.curvature * bending + own_turn)
         speed = np.maximum(speed + law.familiarity * surge, 0)
-        straight_on = straight_on + STRIDE * velocity
-        deviations.append(place - straight_on)
+        places.append(place)
         familiarities.append(law.familiarity)
-    so_far = np.cumsum(familiarities, axis=0) / np.arange(1, strides + 1)[:, None, None]
-    return np.array(deviations), so_far
+    count = np.arange(1, strides + 1)[:, None, None]
+    return places - (start + count * STRIDE * velocity), np.cumsum(familiarities, axis=0) / count

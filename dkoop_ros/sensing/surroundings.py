@@ -8,6 +8,8 @@ blob, be it a person or a post.
 import numpy as np
 
 from dkoop_ros.arrays import Array, length
+from dkoop_ros.geometry import octagons
+from dkoop_ros.geometry.octagons import Octagons
 from dkoop_ros.sensing import blobs
 from dkoop_ros.sensing.blobs import Blobs
 from dkoop_ros.sensing.legs import find_people
@@ -22,6 +24,7 @@ THINNEST = 0.04  # m: a thinner one is no leg, but a stray return, or a rod if i
 # A surface surely gives returns within so many m, if it looks this share of its length wide.
 NEAR, FACING = 5.0, 0.7
 AFAR = 0.45  # what it counts for, further off, that a beam with no return passed there
+ON_MAP = 0.07  # m from a wall of the map, within which a return is that wall's
 STAYED = 0.3  # share of a segment's returns at places that were occupied, if it has not moved
 
 
@@ -29,8 +32,10 @@ class Surroundings:
     def __init__(self) -> None:
         self.walls, self._recall = Walls(), Recall()
 
-    def see(self, scan: PlacedScan, expected: Array) -> tuple[Blobs, Array]:
-        """Take in a scan, given the (n, 2) places where people are expected.
+    def see(
+        self, scan: PlacedScan, expected: Array, mapped: Octagons = octagons.NONE
+    ) -> tuple[Blobs, Array]:
+        """Take in a scan, given the (n, 2) places where people are expected, and the map's walls.
 
         Returns its blobs, and for each how surely it has moved to where it is, from 0 to 1.
         """
@@ -38,9 +43,10 @@ class Surroundings:
         found, moved = blobs.NONE, np.empty(0)
         if len(scan.returns):
             segments = Segments.of(scan)
-            solid, motion = self._classify(segments)
+            on_map = mapped.clearance(segments.points, ON_MAP) < ON_MAP
+            solid, motion = self._classify(segments, on_map)
             wall, long = solid[segments.label], (segments.lengths > LONGEST)[segments.label]
-            kept = wall & (motion < 1)[segments.label]  # a sliver of a leg is no rod
+            kept = wall & ~on_map & (motion < 1)[segments.label]  # a sliver of a leg is no rod
             self.walls.add(scan.stamp, segments.points[kept], long[kept])
             if not solid.all():
                 small = segments.cut(~solid, LONGEST)
@@ -50,14 +56,14 @@ class Surroundings:
         self._recall.add(scan)
         return found, moved
 
-    def _classify(self, segments: Segments) -> tuple[Array, Array]:
+    def _classify(self, segments: Segments, on_map: Array) -> tuple[Array, Array]:
         """For each segment: whether it is part of a wall, and how surely it has moved."""
         (asked,) = (segments.lengths < WIDEST_FRONT)[segments.label].nonzero()
         points, answers = segments.points[asked], np.zeros((4, len(segments.points)), dtype=bool)
         answers[:, asked] = (
             *self._recall.free(points),
             self._recall.occupied(points, segments.origin),
-            self.walls.touch(points),
+            self.walls.touch(points) | on_map[asked],
         )
         proven, likely, stayed, touching = map(segments.share, answers)
 

@@ -34,7 +34,7 @@ class Site:
         starts, spans = self._edges
         near = np.abs(starts + spans / 2 - origin) < reach + np.abs(spans) / 2
         start, span = ((each[near, None] * beams.conj()) for each in (starts - origin, spans))
-        share = -start.imag / np.where(span.imag == 0, 1e-12, span.imag)
+        share = -start.imag / np.where(np.abs(span.imag) < 1e-12, 1e-12, span.imag)
         along = start.real + share * span.real
         met = (share >= -1e-9) & (share <= 1 + 1e-9) & (along > 0)
         return np.where(met, along, np.inf).min(axis=0, initial=np.inf)

@@ -46,6 +46,8 @@ def _watch(job: tuple[list[Scene], Settings]) -> list[bytes]:
     """A copy is taken before each episode, so none has seen a later frame."""
     scenes, settings = job
     (world, fleet), states = resume(scenes[-1], settings, None), []
+    if grid := world.map:
+        fleet.predictor.map.take(grid)
     for scene in scenes:
         while world.time < scene.at - (OWN_TICKS + 0.5) * TICK:
             if grids := world.frame():

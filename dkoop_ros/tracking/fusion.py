@@ -5,11 +5,12 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from dkoop_ros.geometry import octagons
 from dkoop_ros.geometry.octagons import Octagons
 from dkoop_ros.geometry.transform import Transform
 from dkoop_ros.sensing.blobs import Blobs
 from dkoop_ros.sensing.scan import PlacedScan
-from dkoop_ros.sensing.surroundings import Surroundings
+from dkoop_ros.sensing.surroundings import ON_MAP, Surroundings
 from dkoop_ros.tracking.alignment import Alignment
 from dkoop_ros.tracking.association import Detections
 from dkoop_ros.tracking.sensor import ABOARD, ABOVE, SensorModel
@@ -34,26 +35,30 @@ class Fusion:
         self._tracker, self._surroundings = tracker, Surroundings()
         self.scanner, self.uavs = SensorModel(ABOARD), dict[int, Source]()
 
-    def take_scan(self, scan: PlacedScan, transform: Transform) -> Octagons:
-        """Returns the walls. The transform leads from the scan's frame to the tracker's."""
+    def take_scan(
+        self, scan: PlacedScan, transform: Transform, mapped: Octagons = octagons.NONE
+    ) -> Octagons:
+        """Returns the walls that are not `mapped`.
+
+        The transform leads from the scan's frame to the tracker's, which the map is in.
+        """
         tracker, tracks = self._tracker, self._tracker.tracks
         expected = tracks.place + np.clip(scan.stamp - tracker.time, -1, 1) * tracks.velocity
         expected = transform.inverse.places(expected[tracks.existence > ESTABLISHED])
-        found, moved = self._surroundings.see(scan, expected)
+        found, moved = self._surroundings.see(scan, expected, mapped.moved(transform.inverse))
         found = replace(found, place=transform.places(found.place))
         tracker.take(Detections.in_scan(scan.moved(transform), found, moved), self.scanner)
-        self._forget_phantoms(transform)
+        self._forget_phantoms(transform, mapped)
         return self._surroundings.walls.shapes().moved(transform)
 
-    def _forget_phantoms(self, transform: Transform) -> None:
+    def _forget_phantoms(self, transform: Transform, mapped: Octagons) -> None:
         """Bits of wall come and go in a scan, and their tracks would coast on in its shadows."""
         tracks, now = self._tracker.tracks, self._tracker.time
         unseen = now - tracks.last
         glimpsed = unseen > GLIMPSE + OUTLIVING * (tracks.last - tracks.born)
-        in_wall = (unseen > 0) & self._surroundings.walls.touch(
-            transform.inverse.places(tracks.place)
-        )
-        phantom = (glimpsed | in_wall) & np.isinf(tracks.detected[:, ABOVE.column])
+        in_wall = self._surroundings.walls.touch(transform.inverse.places(tracks.place))
+        in_wall |= mapped.clearance(tracks.place, ON_MAP) < ON_MAP
+        phantom = (glimpsed | in_wall & (unseen > 0)) & np.isinf(tracks.detected[:, ABOVE.column])
         if np.count_nonzero(phantom):
             self._tracker.forget(phantom)
 

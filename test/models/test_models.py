@@ -8,10 +8,11 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scenes import configured, corner, people, picture, scene, walker
 
+from dkoop_ros.arrays import as_complex, as_xy
 from dkoop_ros.errors import InputError
 from dkoop_ros.files.tracks import crowd_scene, read_tracks
 from dkoop_ros.models import flow
-from dkoop_ros.models.flow import Flow
+from dkoop_ros.models.flow import Flow, Strides
 from dkoop_ros.sim.cameras import Cameras
 from dkoop_ros.sim.crowds import Orbits, Scripted
 from dkoop_ros.sim.fleet import Fleet
@@ -93,28 +94,46 @@ def test_a_misspelt_family_is_refused():
         configured(learner__observables="History, neighbors")
 
 
+def turning(place, velocity, turn, count=20):
+    """So many strides at one place, each of which turns by so many radians."""
+    place, velocity = (np.tile(as_xy(each), (count, 1)) for each in (place, velocity))
+    mean, later = (as_xy(as_complex(velocity) * np.exp(1j * share * turn)) for share in (0.5, 1))
+    return Strides(place, velocity, np.linalg.norm(velocity, axis=1), mean, later)
+
+
+def curvature(ground, place, heading):
+    law = ground.law(np.array([place]), np.array([heading]))
+    return (law.familiarity * law.curvature).item()
+
+
 @given(st.floats(-5e6, 5e6), st.floats(-5e6, 5e6), st.floats(0.5, 12), st.floats(0, 6.3))
 def test_the_flow_answers_only_for_the_same_place_and_direction(x, y, speed, angle):
-    ground, place = Flow(), np.array([[x, y]])
-    velocity, change = speed * np.array([[np.cos(angle), np.sin(angle)]]), np.array([[0.1, -0.2]])
-    for _ in range(10):
-        ground.add(*(np.repeat(row, 20, axis=0) for row in (place, velocity, change)))
-    difference, found = ground.at(place, velocity)
-    np.testing.assert_allclose([difference, found], [0 * change, change], atol=0.015)
-    assert not ground.at(place + 4.1, velocity)[1].any()
-    assert np.linalg.norm(ground.at(place, -velocity)[1]) < 0.2
-    places, velocities, _ = ground.streams(8)
-    assert np.abs(places - place).max() <= 2 and np.allclose(velocities, velocity)
+    learned, place, velocity = Flow(), complex(x, y), speed * np.exp(1j * angle)
+    learned.add(turning(place, velocity, -0.2))
+    for ground in (learned, Flow.of(learned.table())):
+        assert curvature(ground, place, angle) == pytest.approx(-0.2 / (0.4 * speed), rel=0.03)
+        assert curvature(ground, place + 2, angle) == curvature(ground, place, angle + 1.5) == 0
+        places, velocities, _ = ground.streams(8)
+        assert np.abs(as_complex(places) - place).max() < 1.3
+        np.testing.assert_allclose(np.linalg.norm(velocities, axis=1), speed, rtol=0.03)
 
 
 def test_the_flow_follows_a_change_and_keeps_to_its_size(monkeypatch):
     monkeypatch.setattr(flow, "MOST_NODES", 200)
-    ground, here, east = Flow(), np.zeros((5, 2)), np.tile([1.0, 0], (5, 1))
+    ground = Flow()
     for k, turn in enumerate(100 * [0.3] + 40 * [-0.3]):
-        ground.add(here, east, turn * east[:, ::-1])
-        ground.add(here[:1] + 10 * (k + 1), east[:1], east[:1])
-    assert ground.at(here, east)[1][0, 1] < -0.25
-    assert len(ground.streams(8)[0]) < 220
+        ground.add(turning(0j, 1 + 0j, turn, 5))
+        ground.add(turning(10.0 * (k + 1) + 0j, 1 + 0j, 1.0, 1))
+    assert curvature(ground, 0j, 0.0) < -0.25 / 0.4
+    assert len(ground) < 200 + 27
+
+
+def test_the_flow_costs_a_uav_the_same_traffic_however_much_it_has_learned():
+    fleet, sent = Fleet(configured(uavs=1)), {}
+    for _ in watch(circles(), configured(uavs=1), fleet, 40):
+        sent |= {block.stamp: len(block.table) for block in fleet.predictor._flows.blocks.values()}
+    stamps, nodes = np.transpose(list(sent.items()))
+    assert nodes[-1] > 5 * nodes[0] and (nodes[:-1] / np.diff(stamps)).max() <= 200
 
 
 @pytest.mark.slow

@@ -92,12 +92,12 @@ def test_markers_fade_with_the_step_and_none_goes_stale(stage):
 
 
 def test_the_rviz_view_fits_what_the_nodes_publish(stage):
-    stage.start(*layout.simulation(configured(scan__enabled=True), {}))
+    stage.start(*layout.simulation(configured(scan__enabled=True), {"scenario": "corners"}))
     view = yaml.safe_load((Path(__file__).parents[2] / "rviz/dkoop.rviz").read_text())
     manager, observer = view["Visualization Manager"], stage.rig.node
     assert manager["Global Options"]["Fixed Frame"] == stage["world"].world.cameras.frame_id
     entries = [entry for entry in manager["Displays"] + manager["Tools"] if "Topic" in entry]
-    assert len(entries) == 9
+    assert len(entries) == 10
     for entry in entries:
         kind, topic = entry["Class"].split("/")[1], entry["Topic"]
         ends = (
@@ -110,7 +110,9 @@ def test_the_rviz_view_fits_what_the_nodes_publish(stage):
         sensor = topic["Value"].endswith(("grid", "scan"))
         reliability = "BEST EFFORT" if sensor else end.qos_profile.reliability.name
         assert topic["Reliability Policy"].upper() == reliability  # users' sensors may be either
-        assert end.qos_profile.durability.name == topic["Durability Policy"].upper()
+        assert (
+            end.qos_profile.durability.name.replace("_", " ") == topic["Durability Policy"].upper()
+        )
 
 
 def test_uavs_listen_to_their_neighbours_alone_and_describe_their_parameters(stage):

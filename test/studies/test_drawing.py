@@ -3,7 +3,8 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from scenes import configured, corner
+from PIL import Image
+from scenes import LEFT, configured, corner, junction
 
 from dkoop_ros.cli import main
 from dkoop_ros.files.episodes import read_episodes
@@ -35,6 +36,23 @@ def test_on_drawn_episodes_a_heedless_robot_collides_and_ours_does_not(draw):
             assert simulate(scene, settings, score_only=True).outcome().collided == collided
 
 
+def test_on_a_map_each_episode_goes_round_a_corner(tmp_path):
+    place = junction(60, [LEFT, LEFT[::-1]])
+    crowd, cells = place.crowd, place.site.grid.cells
+    np.savetxt(
+        tmp_path / "t", np.column_stack([np.round(25 * crowd.times), crowd.ids, crowd.points])
+    )
+    Image.fromarray(np.uint8(255 * (cells[::-1] == 0))).save(tmp_path / "m.png")
+    (tmp_path / "m.yaml").write_text("image: m.png\nresolution: 0.1\norigin: [0, 0, 0]")
+    words = ["--tracks", tmp_path / "t", "--map", tmp_path / "m.yaml", "--out", tmp_path / "e"]
+    assert main(["episodes", "--count", "2", *map(str, words)]) == 0
+    for scene in read_episodes(tmp_path / "e" / "episodes.csv", configured().camera):
+        assert scene.site.distance(np.linspace(scene.start, scene.goal)).min() < 0.1
+        settings = configured(forecast__model="none", world__warm_up=1)
+        outcome = simulate(scene, settings, score_only=True).outcome()
+        assert outcome.reached and outcome.collisions[0].obstacle.startswith("person")
+
+
 def test_the_seed_decides_the_list(draw):
     first, again, other = (
         draw(out, "--seed", s)[1].read_text() for out, s in zip("abc", "556", strict=True)
@@ -60,11 +78,14 @@ def test_an_evaluation_links_each_failure_to_its_page(draw, tmp_path):
         f'data-time="{episode["collisions"][0]["time"]}"'
         in (path.parent / episode["page"]).read_text()
     )
+    assert main([*words[:-2], "--against", str(path.parent), "--out", str(path.parent)]) == 0
+    against = json.loads((path.parent / "summary.json").read_text())["against"]
+    assert (against["gained"], against["lost"], against["p_value"]) == ([0], [], 1)
     assert path.exists() and episode["command_ms"] > 0 and episode["acceleration"] > 0.2
 
 
 def test_the_shipped_lists_are_those_of_the_results(data):
     shipped = Path(__file__).parents[2] / "episodes"
     lists = list(shipped.glob("*/episodes*.csv"))
-    assert len(lists) == 5
+    assert len(lists) == 6
     assert all(path.read_text() == (data / path.relative_to(shipped)).read_text() for path in lists)

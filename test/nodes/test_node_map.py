@@ -1,0 +1,76 @@
+"""The map, the UAVs' flow and the branches' probabilities, on real DDS."""
+
+from dataclasses import replace
+
+import numpy as np
+from scenes import configured, junction, people, scene
+from stage import Drive
+
+from dkoop_ros.bags.forecasts import ForecastReader
+from dkoop_ros.models.flow import COLUMNS, Block
+from dkoop_ros.nodes import compose, layout
+from dkoop_ros.sim.cameras import Cameras
+
+EMPTY = replace(junction(1), crowd=scene().crowd)
+
+
+def has_map(node):
+    return len(node.walls("map", 0))
+
+
+def test_a_map_that_was_latched_before_the_stack_started_is_driven_on(stage):
+    stage.publisher(layout.MAP).publish(compose.grid(EMPTY.site.grid))
+    drive = Drive(stage, EMPTY, configured())
+    stage.until(lambda: has_map(stage["mpc"].controller.map), "the map")
+    drive.run(13)
+    assert drive.status == "arrived"
+    assert EMPTY.site.distance(np.array([state.position for state in drive.states])).min() > 0.25
+
+
+def test_a_map_that_no_transform_places_stops_the_robot(stage):
+    drive = Drive(stage, EMPTY, configured())
+    stage.send(layout.MAP, compose.grid(replace(EMPTY.site.grid, frame_id="site")))
+    stage.until(lambda: stage["mpc"].controller.map._frame_id == "site", "the map")
+    assert max(drive.run(2)) == 0 and drive.status == "wrong_frame"
+
+
+def test_a_robot_that_comes_later_knows_the_fork_at_once(stage):
+    place, settings = junction(40), configured(uavs=2)
+    *uavs, predictor, mpc = layout.stack(settings, sim_time=True)
+    cameras, probabilities = Cameras(place, settings), stage.record(layout.PROBABILITIES)
+    stage.start(*uavs, predictor)
+    for time in 0.4 * np.arange(1, 75):
+        stage.show(cameras.views(time, time))
+    stage.kill("predictor")
+    stage.start(predictor, mpc)
+    stage.until(lambda: len(stage["predictor"].predictor._flows.blocks) == 2, "the latched flows")
+    stage.until(lambda: stage["predictor"]._probabilities.get_subscription_count() == 2)
+    stage.until(lambda: stage["predictor"]._polytopes.get_subscription_count() == 2)
+    for time in 30 + 0.4 * np.arange(5):
+        forecast = stage.show(cameras.views(time, time))
+    controller = stage["mpc"].controller
+    stage.until(lambda: controller.forecast and controller.forecast.stamp == forecast.stamp)
+    stage.until(lambda: controller.forecast.polytopes.probability.min() < 1, "the probabilities")
+    found = people(controller.forecast)
+    ends = found.centre[12, found.centre[0, :, 0] < 8, 1]
+    assert ends.max() > 8 and ends.min() < 4
+
+    stage.until(lambda: probabilities and probabilities[-1].data[1] > forecast.stamp - 0.01)
+    reader = ForecastReader()  # and in the other order
+    assert reader.read_polytopes(stage.clouds[-1]).polytopes.probability.min() == 1
+    late = reader.read_probabilities(probabilities[-1]).polytopes.probability
+    assert np.array_equal(late, controller.forecast.polytopes.probability)
+
+
+def test_bad_flows_and_probabilities_are_refused_by_name(stage):
+    stage.start(*layout.stack(configured(uavs=1), sim_time=True))
+    message = compose.flow(Block(0, 1.0, "map", np.ones((1, COLUMNS))))
+    message.data[6] = -1
+    assert "negative size" in stage.refused("predictor", layout.FLOW.of(0), message)
+    message = compose._tables({"head": np.ones((1, 2)), "probability": np.full((15, 1), 2)})
+    assert "not from 0 to 1" in stage.refused("mpc", layout.PROBABILITIES, message)
+
+
+def test_a_grid_topic_named_map_is_no_static_map():
+    *_, predictor, mpc = layout.stack(configured(uavs=1), True, ["/map"])
+    assert dict(predictor.remappings)["map"] == dict(mpc.remappings)["map"] != "map"
