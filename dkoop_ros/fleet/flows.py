@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from dkoop_ros.geometry.transform import Transform
+from dkoop_ros.koopman.agent import SAME_FRAME
 from dkoop_ros.models.flow import Block, Flow
 
 SHIFT, TURN = 0.1, 0.01  # m and rad by which a frame may be corrected before its blocks follow
@@ -15,15 +16,19 @@ class Flows:
 
     def __init__(self, uavs: Sequence[int], saved: Flow | None) -> None:
         self._uavs, self._saved = uavs, saved
-        self.blocks: dict[int, Block] = {}
+        self.blocks: dict[int, Block] = {}  # the newest of each UAV
+        self._used: dict[int, Block] = {}
         self._placed: object = None  # the transforms at the last joining; None after a new block
 
-    def receive(self, block: Block) -> None:
-        self.blocks[block.sender], self._placed = block, None
+    def joined(self, stamp: float, transforms: Mapping[str, Transform]) -> Flow | None:
+        """The flow of all the ground, or None if it is as it was. Transforms are by frame id.
 
-    def joined(self, transforms: Mapping[str, Transform]) -> Flow | None:
-        """The flow of all the ground, or None if it is as it was. Transforms are by frame id."""
-        blocks = [b for _, b in sorted(self.blocks.items()) if b.frame_id in transforms]
+        A block counts from the frame after its own, whichever of the two messages came first.
+        """
+        for sender, block in self.blocks.items():
+            if block is not self._used.get(sender) and block.stamp < stamp - 2 * SAME_FRAME:
+                self._used[sender], self._placed = block, None
+        blocks = [block for _, block in sorted(self._used.items()) if block.frame_id in transforms]
         placed = {
             name: (round(t.yaw / TURN), *(t.shift / SHIFT).round())
             for name, t in transforms.items()

@@ -124,7 +124,7 @@ class Predictor:
     def learn(self, block: Block) -> None:
         """Take what a UAV has learned of its ground. Raises InputError for a stranger's."""
         self._check_sender("a flow", block.sender)
-        self._flows.receive(block)
+        self._flows.blocks[block.sender] = block
 
     def locate(self, odometry: Odometry) -> None:
         """Take a pose of the robot, by which its scans are placed."""
@@ -169,7 +169,7 @@ class Predictor:
             stamp = max([stamp, *(share.stamp for share in live)])
         settings, parts = self._settings.forecast, self._scenery(stamp, live)
         if settings.model != "none":
-            if flow := self._flows.joined({self._frame_id: IDENTITY, **self._transforms}):
+            if flow := self._flows.joined(stamp, {self._frame_id: IDENTITY, **self._transforms}):
                 self.lifting.flow = flow
             # What only a scan takes for a wall may be people abreast, and holds nobody back.
             walls = Octagons.joined([mapped, *(s.structures.still for s in live if s.structures)])

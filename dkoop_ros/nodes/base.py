@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from typing import Any
 
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
@@ -88,6 +89,11 @@ class StackNode(Node):
         take = self.guarded(topic.name, callback)
         self._followers.append(wiring.Follower(self, topic, take, self.input(name).note_loss))
         return name
+
+    def beside(self, topic: layout.Topic, companion: layout.Topic) -> layout.Topic:
+        """The companion's name follows the topic's, wherever that is remapped to."""
+        suffix = companion.name.removeprefix(topic.name)
+        return replace(companion, name=self.resolve_topic_name(topic.name) + suffix)
 
     def guarded(self, source: str, callback: Callable[..., None]) -> Callable[..., None]:
         """The callback, but what it raises is counted and logged, and the node lives on."""

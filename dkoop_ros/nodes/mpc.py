@@ -57,7 +57,7 @@ class MpcNode(StackNode):
         self._status = wiring.publisher(self, layout.STATUS)
         self._status.publish(String(data=self._command.status.value))
         self._forecasts = ForecastReader()
-        self.listen(layout.PROBABILITIES, self._weigh)
+        self.listen(self.beside(layout.POLYTOPES, layout.PROBABILITIES), self._weigh)
         self.listen(layout.POLYTOPES, self._expect)
         self.follow(layout.MAP, lambda m: self.controller.map.take(messages.read_grid(m, 0)))
         self._odom = self.follow(layout.ODOM, self._locate)

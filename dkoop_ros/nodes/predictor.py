@@ -33,7 +33,9 @@ class PredictorNode(StackNode):
         self._tf = tf.Listener(self)
         self._saver = Saver(self, self.predictor)
         self._polytopes = wiring.publisher(self, layout.POLYTOPES)
-        self._probabilities = wiring.publisher(self, layout.PROBABILITIES)
+        self._probabilities = wiring.publisher(
+            self, self.beside(layout.POLYTOPES, layout.PROBABILITIES)
+        )
         self._markers = wiring.publisher(self, layout.MARKERS)
         self._density = wiring.publisher(self, layout.DENSITY)
         self._gather = self.every(GATHER, self._publish)

@@ -54,7 +54,7 @@ class UavNode(StackNode):
         topic = layout.GRID if self.settings.fleet.split else layout.GRID.of(index)
         self._source = self.follow(topic, lambda m: self._see(grids.read_whole(m, self.now())))
         if find_spec("map_msgs"):
-            updates = replace(layout.UPDATES, name=self._source + layout.UPDATES.name)
+            updates = self.beside(topic, layout.UPDATES)
             self.follow(updates, lambda m: self._see(grids.read_update(m, self.now())))
         for neighbour in self.uav.neighbours:
             self.listen(layout.CONSENSUS.of(neighbour), self._hear)
