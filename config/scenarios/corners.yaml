@@ -1,6 +1,6 @@
 # Blind corners, which people cut as the robot would. Their paths begin and end far out of view.
 version: 1
-map: ../maps/corners.yaml
+map: corners
 start: [2, 2.3]
 goal: [17, 10.8]
 people:

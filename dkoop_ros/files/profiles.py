@@ -21,7 +21,18 @@ OF_NODES = {
     "predictor": ("listen_to",),
     "mpc": ("goal", "actions", "action_patience"),
     "world": (
-        *("scenario", "tracks", "at", "start", "goal", "fps", "detections", "video", "homography"),
+        *(
+            "scenario",
+            "tracks",
+            "at",
+            "start",
+            "goal",
+            "fps",
+            "detections",
+            "video",
+            "homography",
+            "map",
+        ),
         *("scale", "columns", "wait_for_stack", "watchers"),
     ),
 }

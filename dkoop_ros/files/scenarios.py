@@ -67,7 +67,9 @@ def _scene(file: Path, content: Any, seed: int, site: Site | None) -> Scene:
     optional = ["area", "map", "people", "wanderers", "walls", "vehicles", "detector", *_NUMBERS]
     content = _block("the scenario", content, ["start", "goal"], optional)
     if not site and "map" in content:
-        site = read_map(file.parent / Rule(str).check("map", content["map"]).replace("\\", "/"))
+        name = Rule(str).check("map", content["map"]).replace("\\", "/")
+        shipped = {path.stem: path for path in (CONFIG / "maps").glob("*.yaml")}
+        site = read_map(shipped.get(name, file.parent / name))
     if not site and "area" not in content:
         raise InputError("the scenario has no 'area', and no 'map' to give one")
     area = site.area if site and "area" not in content else _numbers("area", content["area"], 4)

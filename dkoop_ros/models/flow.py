@@ -19,7 +19,7 @@ from dkoop_ros.geometry.transform import Transform
 STRIDE = 0.4  # s: the operator's step
 SPACING, SECTORS = 0.6, 16  # m between nodes, and headings at each
 WIDTH = 0.6  # nodes: the deviation of a basis function, on each axis
-SHRINKAGE = 0.3  # samples of going straight on, blended into every node
+SHRINKAGE = 0.15  # samples of going straight on, blended into every node
 MOST_SAMPLES = 40.0  # that a node remembers, so that it follows a change
 FEWEST_SAMPLES = 0.02  # for a node to be worth sending
 MOST_NODES = 100_000

@@ -188,7 +188,7 @@ class Motion(Lifting):
             self._z = sum(models, np.zeros(self.shape)) / max(len(models), 1)
         branches = now.walks.branches(times)
         velocities = now.velocity + (self._interpolation @ self._z @ now.psi).swapaxes(0, 1)
-        bpieces = branches.deviation / np.maximum(times, settings.step)[:, None, None]
-        velocities = velocities.take(branches.track, 1) + bpieces
+        bends = branches.deviation / np.maximum(times, settings.step)[:, None, None]
+        velocities = velocities.take(branches.track, 1) + bends
         limit = OVERSHOOT * now.pace[branches.track] + SPURT
         return branches, velocities * (limit / np.maximum(length(velocities), limit))[..., None]

@@ -15,6 +15,7 @@ from dkoop_ros.tracking.tracker import Tracker
 MOVING = 0.2  # m/s: a slower track has no direction of travel
 WALKING = 0.3  # m/s: and the turns of one that is slower than this teach nothing
 LONGEST_STRIDE = 1.3  # s between two samples, from which a stride is still worked out
+PACE_MEMORY, PACE_SETTLED = 25.0, 0.7  # s in which a pace fades, and the age from which it is kept
 SMALL = 0.3  # brings a velocity in m/s, or an offset in m, to about the size of the others
 LAGS = 4  # times in the past that are looked at, from one step to the whole window
 AHEAD = np.array([1.2, 2.4, 4.8])  # s after which the flow's walkers are looked at
@@ -76,6 +77,7 @@ class Observables:
         self._step, used = settings.forecast.step, {"velocity", *settings.learner.families}
         self._lags = self._step * settings.learner.window ** np.linspace(0, 1, LAGS)
         self._used = np.array([family in used for family in _FAMILY])
+        self._last_paces = 0.0, np.empty(0, dtype=int), np.empty(0)  # when, whose, and the m/s
         self._walks = "place" in used and settings.forecast.model == "koopman"
 
     def of(self, tracker: Tracker, rows: Array, flow: Flow) -> Observed:
@@ -93,7 +95,7 @@ class Observables:
         speed = np.abs(velocity)
         moving = speed > MOVING
         heading = moving * velocity / np.maximum(speed, MOVING)
-        pace = np.maximum(length(past[..., VELOCITY]).max(axis=1), speed[:, 0])
+        pace = self._paces(tracker.time, tracks.number[rows], speed[:, 0], age)
         walking = moving[:, 0] & tracks.stirred[rows] & self._walks
         walks = Walks.through(flow, places, velocities, pace * walking, self._strides)
         bends = walks.bends(AHEAD) / AHEAD
@@ -107,6 +109,15 @@ class Observables:
         psi = as_xy(np.concatenate(parts, 1) * self._used * (1 - walks.trust[:, None]))
         number = tracks.number[rows]
         return Observed(tracker.time, rows, number, places, velocities, pace, walks, psi)
+
+    def _paces(self, time: float, numbers: Array, speeds: Array, ages: Array) -> Array:
+        """Each one's highest speed, slowly forgotten. Whoever was held up goes on at that."""
+        then, known, remembered = self._last_paces
+        own, before = find(numbers, known)
+        paces, kept = speeds.copy(), math.exp(min(then - time, 0) / PACE_MEMORY)
+        paces[own] = np.maximum(speeds[own], kept * remembered[before])
+        self._last_paces = time, numbers, paces * (ages > PACE_SETTLED)
+        return paces
 
 
 def _neighbours(places: Array, velocities: Array, trust: Array) -> Array:

@@ -11,6 +11,7 @@ from dkoop_ros.koopman.agent import SAME_FRAME
 from dkoop_ros.models.lifting import Share
 
 ADJOINING = 1.0  # m between two views, within which people are followed from one into the other
+OLDEST = 2.0  # s before a frame: an older share is late, or its clock is off
 MOST = 200  # shares that wait for a UAV's next frame
 
 
@@ -26,9 +27,10 @@ class Overheard:
     def take_before(self, grid: Grid, seen: Octagons) -> list[Share]:
         """Those of the instants before this frame, which shows the ground `seen`."""
         past = grid.stamp - 2 * SAME_FRAME
-        due = [s for s in self._shares if s.stamp < past and s.frame_id == grid.frame_id]
+        due = [s for s in self._shares if past - OLDEST < s.stamp < past]
         self._shares = deque((s for s in self._shares if s.stamp >= past), MOST)
-        return [s for s in due if s.sender == self._uav or _adjoin(s.seen, seen)]
+        alike = (share for share in due if share.frame_id == grid.frame_id)
+        return [share for share in alike if share.sender == self._uav or _adjoin(share.seen, seen)]
 
 
 def instants(shares: Sequence[Share]) -> list[list[Share]]:

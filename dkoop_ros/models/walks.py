@@ -16,8 +16,8 @@ CONFORMITY = 0.3  # share of the way to the usual heading that a walker turns in
 LONGEST_BEND = 1.3  # m for which one node's curvature holds, however fast the walker
 SURGE = 0.6  # share of the scatter of changes of speed that is lasting, and not noise
 FORK = 1.8  # m of ground on which no walker ends, between two branches
-SLIGHT, JUDGED_AFTER = 1.8, 12  # m after so many strides: a mean deviation that may be chance
-STEEPNESS = 3.0  # of the rise of the trust in a bend, with its size
+SLIGHT, JUDGED_AFTER = 2.0, 12  # m after so many strides: a mean deviation that may be chance
+STEEPNESS = 6.0  # of the rise of the trust in a bend, with its size
 KNOWN, KNOWN_AFTER = (0.5, 0.85), 6  # the familiarity of so many strides, from which it counts
 FEWEST, MOST_BRANCHES = 2, 3  # walkers in an outer branch, and branches of a track
 

@@ -136,7 +136,7 @@ def test_parameter_files_as_people_save_them(saved, content):
     [
         ("robot: {max_sped: 1}", "did you mean 'robot.max_speed'"),
         ("control: {horizon: 5000}", "whole number from 2 to 50"),
-        ("uavs: 100000", "from 1 to 256"),
+        ("uavs: 100000", "from 0 to 256"),
         ("uavs: 2.5", "whole number"),
         ("uavs: true", "whole number"),
         ("robot: {radius: .nan}", "robot.radius must be"),

@@ -34,8 +34,8 @@ def test_a_predictor_node_hears_only_the_uavs_that_it_is_told_to(stage):
     stage.start(*uavs, replace(predictor, parameters={**predictor.parameters, "listen_to": [1, 2]}))
     stage.set_time(1)
     for i, grid in enumerate(GRIDS):
-        stage.until(lambda i=i: not i or stage[f"uav_{i}"].count_subscribers(f"uav_{i}/share"))
+        stage.until(lambda i=i: not i or stage[f"uav_{i}"]._share.get_subscription_count() == 3)
         stage.send(layout.GRID.of(i), compose.grid(grid))
     stage.until(lambda: stage.clouds and views(messages.read_forecast(stage.clouds[-1])) == 2)
     np.testing.assert_allclose(sorted(people(stage.forecast).centre[0, :, 0]), [6, 10], atol=0.05)
-    assert not stage["uav_0"].count_subscribers("uav_0/share")
+    assert not [s for s in stage["predictor"].subscriptions if "uav_0" in s.topic_name]

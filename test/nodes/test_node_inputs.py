@@ -208,7 +208,7 @@ def test_rviz_shows_the_grids_that_the_nodes_read():
     specs = layout.beside_nav2(layout.stack(settings, False, grids), "follow_path", {"odom": "ekf"})
     manager = rviz.fitted(shipped, settings, specs)["Visualization Manager"]
     topics = [display["Topic"] for display in manager["Displays"]]
-    rest = ["forecast/density", "forecast/markers", "local_plan", "ekf"]
+    rest = ["map", "forecast/density", "forecast/markers", "local_plan", "ekf"]
     assert [topic["Value"] for topic in topics] == grids + rest
     assert {topic["Reliability Policy"] for topic in topics[:4]} == {"Best Effort"}
     assert manager["Global Options"]["Fixed Frame"] == "site"

@@ -119,7 +119,10 @@ def test_uavs_listen_to_their_neighbours_alone_and_describe_their_parameters(sta
     stage.start(*layout.simulation(configured(uavs=4, fleet__graph="line"), {}))
     heard = {s.topic_name for s in stage["uav_1"].subscriptions}
     heard -= {"/clock", "/tf", "/tf_static", "/uav_1/grid_updates"}
-    assert heard == {"/uav_1/grid", "/uav_0/consensus", "/uav_2/consensus"}
+    assert heard == {
+        "/uav_1/grid",
+        *(f"/uav_{j}/{t}" for j in (0, 2) for t in ("consensus", "share")),
+    }
     for node in stage.nodes.values():
         names = set(node.get_parameters_by_prefix("")) - {
             "use_sim_time",
