@@ -20,7 +20,7 @@ demo: $(MADE_FOR)
 	@exec $(BIN)/dkoop demo $(SCENE) $(ARGS)
 
 test: lint
-	$(BIN)/python -m pytest $(ARGS)
+	$(BIN)/python -m pytest --numprocesses auto --maxprocesses 4 --dist worksteal $(ARGS)
 
 lint: tools
 	$(BIN)/ruff check .
@@ -29,10 +29,10 @@ lint: tools
 
 tools: $(MADE_FOR)-tools
 
-# colcon runs the tests that take seconds; `make test` has run them all.
+# colcon runs a few of the tests, with and without nodes; `make test` has run them all.
 colcon: tools
 	$(BIN)/colcon build --base-paths .
-	$(BIN)/colcon test --base-paths . --event-handlers console_direct+ --pytest-args -m "not slow"
+	$(BIN)/colcon test --base-paths . --event-handlers console_direct+ --pytest-args -k "koopman or project or node_grids"
 	$(BIN)/colcon test-result --verbose
 
 wheel: tools

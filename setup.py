@@ -53,7 +53,7 @@ setup(
         "ros": KILTED,
         "jazzy": JAZZY,
         "vision": ["opencv-python-headless>=4.5"],
-        "test": ["pytest", "hypothesis", "pyrvo>=0.4.3"],
+        "test": ["pytest", "pytest-xdist", "hypothesis", "pyrvo>=0.4.3"],
         "bench": ["psutil", "pydmd", "pykoop"],
         "peers": ["pyrvo>=0.4.3", "pytorch-mppi>=0.9.1"],
         "dev": [

@@ -147,7 +147,7 @@ def test_paper(tmp_path):
         ("simulate --scenario plazza", "did you mean 'plaza'"),
         ("simulate --profile papr", "did you mean 'paper'"),
         ("simulate --params missing.yaml", "missing.yaml: No such file"),
-        ("simulate --uavs 0", "from 1 to 256"),
+        ("simulate --uavs 0", "set scan.enabled"),
         ("simulate --uavs 97", "cannot be split among 97"),
         ("demo --uavs 97", "cannot be split among 97"),
         ("simulate --tracks x.txt", "go together"),

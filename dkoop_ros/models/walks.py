@@ -16,10 +16,10 @@ CONFORMITY = 0.3  # share of the way to the usual heading that a walker turns in
 LONGEST_BEND = 1.3  # m for which one node's curvature holds, however fast the walker
 SURGE = 0.6  # share of the scatter of changes of speed that is lasting, and not noise
 FORK = 1.8  # m of ground on which no walker ends, between two branches
-SLIGHT, JUDGED_AFTER = 2.0, 12  # m after so many strides: a mean deviation that may be chance
+SLIGHT, JUDGED_AFTER = 2.2, 12  # m after so many strides: a mean deviation that may be chance
 STEEPNESS = 6.0  # of the rise of the trust in a bend, with its size
 KNOWN, KNOWN_AFTER = (0.5, 0.85), 6  # the familiarity of so many strides, from which it counts
-FEWEST, MOST_BRANCHES = 2, 3  # walkers in an outer branch, and branches of a track
+FEWEST, MOST_BRANCHES = 2, 3  # walkers in a branch, and branches of a track
 
 
 def _draws(count: int) -> Array:
@@ -78,6 +78,7 @@ class Walks:
         walkers, firsts = self._forks()
         sizes, track = np.diff(firsts, append=len(walkers)), firsts // WALKERS
         ranked = np.lexsort((-sizes, track))
+        ranked = ranked[sizes[ranked] >= FEWEST]  # one who strays between two branches is neither
 
         def means(values: Array) -> Array:
             """Over each branch, of a row for each stride or time."""
@@ -95,7 +96,7 @@ class Walks:
         yy = means(points.imag**2) - centre.imag**2
         return Branches(
             track=track[ranked],
-            probability=sizes[ranked] / WALKERS,
+            probability=sizes[ranked] / np.bincount(track[ranked], sizes[ranked])[track[ranked]],
             deviation=as_xy(_trust(mean, familiarity) * centre),
             spread=np.stack([xx, xy, xy, yy], axis=-1).reshape(*xx.shape, 2, 2),
             familiarity=(blend @ familiarity).clip(0, 1),

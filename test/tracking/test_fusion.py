@@ -88,7 +88,7 @@ def test_each_uav_has_its_own_delay_offset_and_noise():
     assert late.alignment.delay == pytest.approx(0.4, abs=0.06) and noisy.alignment.delay < 0.11
     np.testing.assert_allclose(late.alignment.offset, (0, 0.3), atol=0.08)
     assert np.trace(noisy.sensor.noise) > 3 * np.trace(late.sensor.noise)
-    assert len(people(forecast).kind) == 6 and errors(CROWD, time, forecast).max() < 0.25
+    assert people(forecast).present[0].sum() == 6 and errors(CROWD, time, forecast).max() < 0.25
 
 
 def test_what_only_one_source_sees_is_kept():
