@@ -16,9 +16,10 @@ CONFORMITY = 0.3  # share of the way to the usual heading that a walker turns in
 LONGEST_BEND = 1.3  # m for which one node's curvature holds, however fast the walker
 SURGE = 0.6  # share of the scatter of changes of speed that is lasting, and not noise
 FORK = 1.8  # m of ground on which no walker ends, between two branches
-SLIGHT, JUDGED_AFTER = 2.2, 12  # m after so many strides: a mean deviation that may be chance
-STEEPNESS = 6.0  # of the rise of the trust in a bend, with its size
-KNOWN, KNOWN_AFTER = (0.5, 0.85), 6  # the familiarity of so many strides, from which it counts
+# The trust in a bend rises from 0 to 1 over these ranges:
+SLIGHT, JUDGED_AFTER = (1.6, 2.8), 12  # m of mean deviation, after so many strides
+ALONG = 0.5  # of a deviation along the course that counts, as speeds are harder to foresee
+KNOWN, KNOWN_AFTER = (0.5, 0.8), 6  # the familiarity of the way, over so many strides
 FEWEST, MOST_BRANCHES = 2, 3  # walkers in a branch, and branches of a track
 
 
@@ -61,7 +62,7 @@ class Walks:
     @cached_property
     def trust(self) -> Array:
         """The share of each track's mean deviation that is taken as it is, (n,)."""
-        return _trust(self._mean, self.familiarity.mean(axis=2))
+        return _trust(self.velocity, self._mean, self.familiarity.mean(axis=2))
 
     def bends(self, times: Array) -> Array:
         """The mean deviations after so many seconds, (n, times) and complex."""
@@ -97,7 +98,7 @@ class Walks:
         return Branches(
             track=track[ranked],
             probability=sizes[ranked] / np.bincount(track[ranked], sizes[ranked])[track[ranked]],
-            deviation=as_xy(_trust(mean, familiarity) * centre),
+            deviation=as_xy(_trust(self.velocity[track[ranked]], mean, familiarity) * centre),
             spread=np.stack([xx, xy, xy, yy], axis=-1).reshape(*xx.shape, 2, 2),
             familiarity=(blend @ familiarity).clip(0, 1),
         )
@@ -129,10 +130,11 @@ class Walks:
         return np.asarray((1 - share) * (columns == 0) + share * (columns == 1))
 
 
-def _trust(deviation: Array, familiarity: Array) -> Array:
+def _trust(velocity: Array, deviation: Array, familiarity: Array) -> Array:
     """A slight bend may be chance, and so may one on ground that is hardly known."""
-    bend = (np.abs(deviation[JUDGED_AFTER]) / SLIGHT) ** STEEPNESS
-    return np.asarray(bend / (bend + 1) * np.interp(familiarity[KNOWN_AFTER], KNOWN, (0, 1)))
+    bend = deviation[JUDGED_AFTER] * np.exp(-1j * np.angle(velocity))
+    large = np.interp(np.hypot(ALONG * bend.real, bend.imag), SLIGHT, (0, 1))
+    return np.asarray(large * np.interp(familiarity[KNOWN_AFTER], KNOWN, (0, 1)))
 
 
 def _walk(
