@@ -1,7 +1,7 @@
 """The way to a goal: straight, round walls, or round a crowd.
 
 A search runs a slice in each control period, so that none delays a command. Meanwhile the robot
-keeps to the way that it has.
+keeps to the way that it has. One that has none would only stand, and does a few slices at once.
 """
 
 from collections.abc import Generator
@@ -22,6 +22,8 @@ GRAZING = 0.5  # m at each end of a route, in which it may touch a wall
 SEARCH_PERIOD = 1.0  # s between searches while there is no way
 SEARCH_WIDTH = 15.0  # m beyond its ends, at least, in which a way is looked for
 DETOUR_PERIOD = 0.35  # s between looks for a way round the crowd
+IDLE_SLICES = 4  # of a search in one period, while the robot has no way to follow
+DONE = object()
 
 Work = Generator[None, None, None]
 
@@ -71,11 +73,11 @@ class Router:
         if not self._work and forecast is not self._forecast:
             self._forecast, self._drift = forecast, IDENTITY
             self._work = self._revise(now, position, goal, forecast, wary, in_sight)
-        if self._work:
-            try:
-                next(self._work)
-            except StopIteration:
+        for _ in range(IDLE_SLICES):
+            if self._work and next(self._work, DONE) is DONE:
                 self._work = None
+            if self.route or not self._work:
+                break
         for route in filter(None, (self._direct, self._detour)):
             route.advance(position)
 

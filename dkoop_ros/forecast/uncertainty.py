@@ -40,7 +40,8 @@ class _Issued:
 class Uncertainty:
     """The error of where someone is now, plus the error that grows from there.
 
-    The growth has a scale for each group and step, along and across the direction of travel.
+    That growth is the filter's, or the spread of the flow's walkers where they know the way.
+    It has a scale for each group and step, along and across the direction of travel.
     Every checked forecast shrinks its scale a little, and every miss stretches it. The two
     balance when the share of misses is 1 − confidence, whatever the errors' law.
     """
@@ -73,7 +74,6 @@ class Uncertainty:
         group = np.where(moving, MOVING, STANDING)
         group[now - tracks.born < YOUTH], group[tracks.new] = YOUNG, NEW
         present, growth = self._filtered(tracks, np.exp(1j * angle))
-        # Where the flow knows the way, its walkers' spread takes the place of most of that growth.
         heading = _headings(centres, np.exp(1j * angle), moving)
         growth *= (1 - KNOWN * branches.familiarity)[..., None, None]
         growth += _turned(branches.spread, heading)
@@ -128,15 +128,10 @@ class Uncertainty:
         error = tracker.states(rows, times[some])[:, POSITION] - centres
         error = as_xy(as_complex(error) * heading.conj()) / scales.take(scale, 0)
         squared = mahalanobis(error, growth)[0]
-        best = _least_of_each(
-            np.arange(len(due)).repeat(counts)[some] * len(tracks) + rows, squared
-        )
-        error, growth, scale, missed = (
-            error[best],
-            growth[best],
-            scale[best],
-            squared[best] > self._delta**2,
-        )
+        forecasts = np.arange(len(due)).repeat(counts)[some] * len(tracks) + rows
+        best = _least_of_each(forecasts, squared)
+        error, growth, scale = error[best], growth[best], scale[best]
+        missed = squared[best] > self._delta**2
         parts = error**2 / growth.diagonal(axis1=1, axis2=2) + 1e-12
         # A miss stretches both axes, and the one that it lies along the more.
         stretch = missed * (0.5 + parts.T / parts.sum(axis=1)) - self._misses

@@ -59,10 +59,8 @@ class _Pairs:
         done, normal = np.ones(len(places)), np.zeros(places.shape)
         (hits,) = (share < 1).nonzero()
         hits = hits[np.argsort(-share[hits])]  # each path's first wall is written last
-        done[self.path[hits]], normal[self.path[hits]] = (
-            share[hits],
-            self._normals[hits, facet[hits]],
-        )
+        done[self.path[hits]] = share[hits]
+        normal[self.path[hits]] = self._normals[hits, facet[hits]]
         left = (1 - done)[:, None] * moves
         left -= normal * (left * normal).sum(axis=1, keepdims=True)
         return places + done[:, None] * moves, left

@@ -162,12 +162,13 @@ class Flow:
         table = self.table()
         heading, sums = table[:, 2], table[:, -len(Sum) :]
         sector = np.floor(heading / (2 * np.pi) * sectors + 0.501) % sectors
-        cells = np.column_stack([np.round(table[:, :2] / spacing), sector])
+        cells = np.column_stack([np.floor((table[:, :2] + SPACING / 2) / spacing), sector])
         found, stream = np.unique(cells, axis=0, return_inverse=True)
-        travel = as_xy(sums[:, Sum.METRES] * np.exp(1j * heading))
-        totals = np.zeros((len(found), 3))
-        np.add.at(totals, stream.ravel(), np.column_stack([travel, sums[:, Sum.SAMPLES]]))
-        return spacing * found[:, :2], totals[:, :2] / (STRIDE * totals[:, 2:]), totals[:, 2]
+        samples, travel = sums[:, [Sum.SAMPLES]], as_xy(sums[:, Sum.METRES] * np.exp(1j * heading))
+        totals = np.zeros((len(found), 5))
+        np.add.at(totals, stream.ravel(), np.hstack([samples * table[:, :2], travel, samples]))
+        places, travel, samples = np.split(totals, [2, 4], axis=1)
+        return places / samples, travel / (STRIDE * samples), samples.ravel()
 
     def _accumulate(self, keys: Array, sums: Array) -> Array:
         """Add rows of sums to their nodes, which are made if need be. Returns the nodes' rows."""

@@ -87,9 +87,9 @@ class Motion(Lifting):
     def forecast(
         self, stamp: float, fresh: Sequence[Share], live: Sequence[Share], walls: Octagons
     ) -> Polytopes:
-        pieces = Octagons.joined(
-            [s.structures.still for s in live if s.structures] or [octagons.NONE]
-        )
+        """The people, and the tips of walls that looked like people to one UAV."""
+        still = [share.structures.still for share in live if share.structures]
+        pieces = Octagons.joined(still or [octagons.NONE])
         for frame in instants(fresh):
             self._track(frame, pieces)
         people = self._people(stamp, live, walls)

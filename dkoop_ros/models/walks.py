@@ -86,11 +86,8 @@ class Walks:
             in_order = values.reshape(len(values), -1).take(walkers, 1)
             return np.asarray((np.add.reduceat(in_order, firsts, axis=1) / sizes).take(ranked, 1))
 
-        blend, mean, familiarity = (
-            self._blend(times),
-            means(self.deviation),
-            means(self.familiarity),
-        )
+        mean, familiarity = means(self.deviation), means(self.familiarity)
+        blend = self._blend(times)
         points, centre = blend @ self.deviation.reshape(strides, -1), blend @ mean
         xx = means(points.real**2) - centre.real**2
         xy = means(points.real * points.imag) - centre.real * centre.imag

@@ -60,16 +60,12 @@ def _regions(mask: Array) -> Iterator[tuple[Tile, Array]]:
 
 def _is_stub(grid: Grid, bounds: Tile, region: Array) -> bool:
     """Whether the view cuts it, and it is longer or narrower than a person who is cut."""
-    if min(region.shape) + 1 >= max(region.shape) <= PERSON / grid.resolution:
-        return False
+    wide = max(region.shape) > PERSON / grid.resolution
     rows, columns = (slice(max(span.start - 1, 0), span.stop + 1) for span in bounds)
     for axis, span in enumerate(bounds):
         ends = grid.cells[rows, columns].take([0, -1], axis)
         cut = span.start == 0 or span.stop == grid.cells.shape[axis] or UNKNOWN in ends
-        if cut and (
-            region.shape[axis] > region.shape[1 - axis]
-            or max(region.shape) > PERSON / grid.resolution
-        ):
+        if cut and (wide or region.shape[axis] > region.shape[1 - axis] + 1):
             return True
     return False
 

@@ -84,10 +84,8 @@ class _Heedless:
         self._low, self._high = tracks.points.min(axis=0), tracks.points.max(axis=0)
         self._speed, self._acceleration = speed_range(settings)[1], settings.robot.max_acceleration
         self._room = settings.robot.radius + settings.control.margin
-        extent, seconds = (
-            float(length(self._high - self._low)),
-            max(tracks.times.max() - WATCHING, 0),
-        )
+        extent = float(length(self._high - self._low))
+        seconds = max(tracks.times.max() - WATCHING, 0)
         self.distance = min(LONGEST, OF_EXTENT * extent, OF_TIME * seconds * self._speed)
         (self._firsts,) = (~np.roll(tracks.continues, 1)).nonzero()
 
