@@ -1,5 +1,6 @@
 """How far a forecast may be out: the tracker's covariance, calibrated on line by past errors."""
 
+import math
 from collections import deque
 from dataclasses import dataclass
 
@@ -20,6 +21,8 @@ SCALES = (0.15, 4.0)  # their range
 RATE, LARGEST_CHANGE = 0.1, 0.2  # of a scale's logarithm: for one miss, and in one frame
 KNOWN = 0.85  # share of the filter's growth that falls away on ground that the flow knows
 FASTER, DASH = 1.25, 2.5  # nobody gets further than at this times their speed, plus m/s
+# Once someone has been faster than any runner, a newcomer may be a rider too.
+RIDER, RIDE, RIDER_MEMORY = 4.5, 8.0, 60.0  # that m/s; the m/s in place of DASH; and for so many s
 BIAS = 0.02  # m: a much shorter step has the heading of the first
 SAME_TIME = 1e-3  # s
 
@@ -55,6 +58,7 @@ class Uncertainty:
         self._powers = np.column_stack([times, times**2, times**3 / 3])
         self._scales = FIRST_SCALES[:, None, None] * np.ones((len(times), 2))
         self._issued: deque[_Issued] = deque()
+        self._rider_seen = -math.inf
 
     def covariances(
         self,
@@ -73,6 +77,9 @@ class Uncertainty:
         tracks, now = tracker.tracks[rows], tracker.time
         group = np.where(moving, MOVING, STANDING)
         group[now - tracks.born < YOUTH], group[tracks.new] = YOUNG, NEW
+        speeds = length(tracks.velocity)
+        if np.count_nonzero(speeds[group == MOVING] > RIDER):
+            self._rider_seen = now
         present, growth = self._filtered(tracks, np.exp(1j * angle))
         heading = _headings(centres, np.exp(1j * angle), moving)
         growth *= (1 - KNOWN * branches.familiarity)[..., None, None]
@@ -84,7 +91,7 @@ class Uncertainty:
             self._issued.append(_Issued(now, tracks.number[fresh], group[fresh], *timed))
         scales = self._scales.take(group, 0).swapaxes(0, 1)
         growth = scales[..., None] * growth * scales[..., None, :]
-        growth *= self._within_reach(growth, centres, length(tracks.velocity))[..., None, None]
+        growth *= self._within_reach(growth, centres, speeds, now)[..., None, None]
         return present + _turned(growth, np.exp(1j * angle) * heading.conj())
 
     def _filtered(self, tracks: Tracks, heading: Array) -> tuple[Array, Array]:
@@ -98,9 +105,10 @@ class Uncertainty:
         terms = np.array([cross, velocity, tracks.beliefs.wander[:, None, None] * IDENTITY])
         return present, np.tensordot(self._powers, terms, 1)
 
-    def _within_reach(self, growth: Array, centres: Array, speeds: Array) -> Array:
+    def _within_reach(self, growth: Array, centres: Array, speeds: Array, now: float) -> Array:
         """The share of each growth whose ellipse lies where the person can get to, (steps, b)."""
-        reach = self._powers[:, :1] * (FASTER * speeds + DASH) - length(centres - centres[0])
+        dash = RIDE if now < self._rider_seen + RIDER_MEMORY else DASH
+        reach = self._powers[:, :1] * (FASTER * speeds + dash) - length(centres - centres[0])
         xx, xy, yy = growth[..., 0, 0], growth[..., 0, 1], growth[..., 1, 1]
         longest = (xx + yy) / 2 + np.hypot((xx - yy) / 2, xy)
         return np.minimum(reach**2 / (self._delta**2 * longest + 1e-12), 1)

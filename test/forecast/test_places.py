@@ -107,6 +107,18 @@ def test_no_region_reaches_further_than_a_person_could_go():
         assert (growth <= times[:, None] * (1.4 * speed + 2.6)).all()
 
 
+def test_where_riders_have_been_a_newcomer_may_be_one():
+    def reach(speed):
+        fleet = Fleet(configured(uavs=1))
+        for time in 0.4 * np.arange(12):
+            rider = [(1 + speed * time, 3)] if time < 3.8 else []
+            newcomer = [(2, 3)] if time > 4.2 else []
+            found = people(fleet.step([picture(time, rider + newcomer, size=(30, 6))]))
+        return found.uncertainty[3, found.centre[0, :, 0].argmin()].max()
+
+    assert reach(1.3) < 1.2 * 4 < reach(6.0)
+
+
 def test_what_was_learned_reaches_a_late_predictor_in_its_own_frame(watched):
     fleet, _ = watched
     settings, link = configured(uavs=4, frame_id="odom"), moved(0.7, 30.25, -4.1)
