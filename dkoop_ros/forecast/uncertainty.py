@@ -23,6 +23,7 @@ KNOWN = 0.85  # share of the filter's growth that falls away on ground that the 
 FASTER, DASH = 1.25, 2.5  # nobody gets further than at this times their speed, plus m/s
 # Once someone has been faster than any runner, a newcomer may be a rider too.
 RIDER, RIDE, RIDER_MEMORY = 4.5, 8.0, 60.0  # that m/s; the m/s in place of DASH; and for so many s
+CERTAIN = 0.99  # probability that such a rider exists
 BIAS = 0.02  # m: a much shorter step has the heading of the first
 SAME_TIME = 1e-3  # s
 
@@ -78,8 +79,8 @@ class Uncertainty:
         group = np.where(moving, MOVING, STANDING)
         group[now - tracks.born < YOUTH], group[tracks.new] = YOUNG, NEW
         speeds = length(tracks.velocity)
-        if np.count_nonzero(speeds[group == MOVING] > RIDER):
-            self._rider_seen = now
+        sure = (group == MOVING) & (tracks.existence > CERTAIN)
+        self._look_for_riders(tracker, rows[sure & (speeds > RIDER)])
         present, growth = self._filtered(tracks, np.exp(1j * angle))
         heading = _headings(centres, np.exp(1j * angle), moving)
         growth *= (1 - KNOWN * branches.familiarity)[..., None, None]
@@ -104,6 +105,13 @@ class Uncertainty:
         cross = 2 * np.maximum(cross, 0) * IDENTITY  # whole, it could make a variance negative
         terms = np.array([cross, velocity, tracks.beliefs.wander[:, None, None] * IDENTITY])
         return present, np.tensordot(self._powers, terms, 1)
+
+    def _look_for_riders(self, tracker: Tracker, fast: Array) -> None:
+        """Clutter can seem fast, but does not get far."""
+        if len(fast):
+            before = tracker.states(fast, np.full(len(fast), tracker.time - YOUTH))[:, POSITION]
+            if length(tracker.tracks.place[fast] - before).max() > RIDER * YOUTH:
+                self._rider_seen = tracker.time
 
     def _within_reach(self, growth: Array, centres: Array, speeds: Array, now: float) -> Array:
         """The share of each growth whose ellipse lies where the person can get to, (steps, b)."""
