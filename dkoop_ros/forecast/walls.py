@@ -16,7 +16,7 @@ def confine(paths: Array, walls: Octagons) -> Array:
         return paths
     low, high = paths.min(axis=0) - ASIDE, paths.max(axis=0) + ASIDE
     reach = (length(walls.bounds[1] - walls.bounds[0]) + length(high - low).max()) / 2
-    wall, path = pairs_within(sum(walls.bounds) / 2, reach, (low + high) / 2)
+    wall, path = pairs_within(np.mean(walls.bounds, axis=0), reach, (low + high) / 2)
     boxes_meet = ((low[path] < walls.bounds[1][wall]) & (high[path] > walls.bounds[0][wall])).all(1)
     near = _Pairs(walls[wall[boxes_meet]], path[boxes_meet])
     gaps = near.gaps(paths)
