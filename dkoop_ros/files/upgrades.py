@@ -8,27 +8,42 @@ from dkoop_ros.arrays import Array, length
 from dkoop_ros.errors import InputError
 from dkoop_ros.learned import collect
 from dkoop_ros.models.flow import STRIDE, Flow, Strides
-from dkoop_ros.models.observables import PLACE, WALKING
+from dkoop_ros.models.observables import AHEAD, PLACE, WALKING
+from dkoop_ros.models.regression import TIMES
 
 # Its flow had a lattice of places and velocities. A node's sums were of legs: their count, their
 # velocity at the start, and by how much their mean velocity differed from that.
 SPACING, LEG = 2.0, 1.2  # m, s
 _SHIFTS, _NODES = np.array([36, 12]), 2**24  # of x and y in a node's key
 _SPREAD = SPACING / 3 * np.array(list(itertools.product((-1, 0, 1), repeat=2)))
-_FLOW = "lifting.flow."
+_FLOW, _SUMS = "lifting.flow.", ("gram", "transition", "deviation")
+FOLLOWED, GUESS_WEIGHT = 0.7, 0.5  # share of a bend at first; its weight against the data
 
 
 def from_version_1(arrays: dict[str, Array]) -> dict[str, Array]:
-    """One part's arrays. The weights of the `place` observables are learned anew."""
+    """One part's arrays."""
     keys, sums = arrays[_FLOW + "keys"], arrays[_FLOW + "sums"]
     if sums.shape != (len(keys), 5) or not np.isfinite(sums).all():
         raise InputError(f"its {_FLOW}sums is not a finite array of shape {(len(keys), 5)}")
     upgraded = arrays | collect(_flow(keys, sums), _FLOW)
-    for name in arrays.keys() & {"agent.z", "lifting.regression.deviation"}:
-        upgraded[name] = arrays[name] * ~PLACE
-    for name in ("lifting.regression.gram", "lifting.regression.transition"):
-        upgraded[name] = arrays[name] * np.outer(~PLACE, ~PLACE)
+    gram, transition, deviation = (f"lifting.regression.{name}" for name in _SUMS)
+    # The old `place` columns meant something else. The new ones start from a guess.
+    weight, guess = GUESS_WEIGHT * arrays[gram].diagonal().mean(), _guess()
+    upgraded[gram] = arrays[gram] * np.outer(~PLACE, ~PLACE) + np.diag(weight * PLACE)
+    upgraded[transition] = arrays[transition] * np.outer(~PLACE, ~PLACE)
+    upgraded[deviation] = arrays[deviation] * ~PLACE + weight * guess
+    if "agent.z" in arrays:
+        upgraded["agent.z"] = arrays["agent.z"] * ~PLACE + guess
     return upgraded
+
+
+def _guess() -> Array:
+    """A Z that follows a share of the flow's bends, along the course and across it."""
+    z, bends = np.zeros((len(TIMES), len(PLACE))), np.eye(len(AHEAD))
+    follow = FOLLOWED * np.column_stack([TIMES * np.interp(TIMES, AHEAD, row) for row in bends])
+    for columns in np.split(np.flatnonzero(PLACE), 2):
+        z[:, columns[: len(AHEAD)]] = follow
+    return z
 
 
 def _flow(keys: Array, sums: Array) -> Flow:

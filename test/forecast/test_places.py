@@ -40,7 +40,7 @@ def test_each_way_at_a_fork_gets_its_polytopes_and_the_likeliest_is_first(watche
     assert len(cases) >= 5
     for branches in cases:
         ends, probability = branches.centre[12], branches.probability
-        assert ends[0, 1] > 8 and ends[1:, 1].min() < 4
+        assert ends[0, 1] > 8 and ends[1:, 1].min() < 4.5  # each is in its own side lane
         assert 0.45 < probability[12, 0] < 0.9 and probability[12, 0] == probability[12].max()
         np.testing.assert_allclose(probability.sum(axis=1), 1)
         assert branches.present[0].tolist() == [True] + (len(ends) - 1) * [False]

@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 import numpy as np
+import pytest
 from scenes import configured, junction, people, scene
 from stage import Drive
 
@@ -10,6 +11,8 @@ from dkoop_ros.bags.forecasts import ForecastReader
 from dkoop_ros.models.flow import COLUMNS, Block
 from dkoop_ros.nodes import compose, layout
 from dkoop_ros.sim.cameras import Cameras
+from dkoop_ros.sim.fleet import Fleet
+from dkoop_ros.studies.scoring import watch
 
 EMPTY = replace(junction(1), crowd=scene().crowd)
 
@@ -52,8 +55,12 @@ def test_a_robot_that_comes_later_knows_the_fork_at_once(stage):
     stage.until(lambda: controller.forecast and controller.forecast.stamp == forecast.stamp)
     stage.until(lambda: controller.forecast.polytopes.probability.min() < 1, "the probabilities")
     found = people(controller.forecast)
-    ends = found.centre[12, found.centre[0, :, 0] < 8, 1]
-    assert ends.max() > 8 and ends.min() < 4
+    *_, all_along = watch(place, settings, Fleet(settings), forecast.stamp)
+    ends, expected = (
+        np.sort(p.centre[12, p.centre[0, :, 0] < 8, 1]) for p in (found, people(all_along))
+    )
+    assert ends[0] < 5.5 and ends[-1] > 8  # to both sides of the lane's axis, at y = 6
+    assert ends[-1] == pytest.approx(expected[-1], abs=0.5)
 
     stage.until(lambda: probabilities and probabilities[-1].data[1] > forecast.stamp - 0.01)
     reader = ForecastReader()  # and in the other order
