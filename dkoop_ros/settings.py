@@ -147,6 +147,9 @@ class ForecastSettings:
     )
     step: float = _setting(0.4, "Seconds in one step of the model, at any frame rate", 0.1, 2)
     horizon: int = _setting(14, "Steps to forecast", 1, 50)
+    patience: float = _setting(
+        0.1, "Seconds to wait for the other UAVs' shares of a frame", 0.01, 60
+    )
     confidence: float = _setting(0.95, "Probability inside each ellipse", 0.5, 0.999)
     threshold: float = _setting(0.5, "Density above which a forecast pixel is occupied", 0.05, 0.95)
     components: int = _setting(24, "Most mixture components for a pixel forecast", 1, 200)

@@ -29,7 +29,7 @@ from dkoop_ros.sensing.scanner import Odometry, Scanner
 from dkoop_ros.settings import Settings
 
 PERIODS, LIVE_FOR = 2.5, 0.6  # a share holds for so many of its periods, and seconds at least
-GATHER = 0.1  # seconds to wait for the other UAVs' shares of a frame
+SHORTEST_PERIOD = 0.1  # s within which no forecast promises the next
 SCAN_LIVE_FOR = 0.25  # s by which a share may be ahead of the scan, at least, and wait for the next
 OWN_BLOB = 0.1  # m beyond the robot's radius, within which a UAV's blob is the robot
 
@@ -175,7 +175,8 @@ class Predictor:
             walls = Octagons.joined([mapped, *(s.structures.still for s in live if s.structures)])
             fresh = list(map(self._without_robot, fresh))
             parts.insert(0, self.lifting.forecast(stamp, fresh, live, walls))
-        period = max(min((share.period for share in live), default=self._scans.period), GATHER)
+        period = min((share.period for share in live), default=self._scans.period)
+        period = max(period, SHORTEST_PERIOD)
         return Forecast(stamp, self._frame_id, settings.step, period, Polytopes.joined(parts))
 
     def density(self, forecast: Forecast) -> Grid | None:

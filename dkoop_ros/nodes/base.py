@@ -56,6 +56,11 @@ class StackNode(Node):
         """Whether a message was dropped just now."""
         return time.monotonic() - self._complained < COMPLAINT_LIFE
 
+    @property
+    def nodes_found(self) -> int:
+        """How many that publish diagnostics DDS has discovered, with this one."""
+        return int(self.count_publishers(layout.DIAGNOSTICS.name))
+
     def now(self) -> float:
         before, self._now = self._now, self.get_clock().now().nanoseconds / 1e9
         if self._now < before - JUMP_BACK:
@@ -133,6 +138,7 @@ class StackNode(Node):
             trouble = trouble or f"dropped {self._complaint}"
         lost = sum(each.lost for each in self._inputs.values())
         figures.update(dropped=self.dropped, last_dropped=self._complaint, lost=lost)
+        figures["nodes_found"] = self.nodes_found
         name = f"{self.get_namespace().rstrip('/')}/{self.get_name()}"
         status = DiagnosticStatus(name=name, hardware_id="dkoop_ros", message=trouble or "ok")
         status.level = DiagnosticStatus.WARN if trouble else DiagnosticStatus.OK

@@ -9,7 +9,7 @@ import numpy as np
 
 from dkoop_ros.bags import messages
 from dkoop_ros.files.models import load_model
-from dkoop_ros.fleet.predictor import GATHER, Predictor
+from dkoop_ros.fleet.predictor import Predictor
 from dkoop_ros.koopman.agent import SILENCE
 from dkoop_ros.learned import predictor_name
 from dkoop_ros.nodes import compose, layout, tf, wiring
@@ -38,7 +38,7 @@ class PredictorNode(StackNode):
         )
         self._markers = wiring.publisher(self, layout.MARKERS)
         self._density = wiring.publisher(self, layout.DENSITY)
-        self._gather = self.every(GATHER, self._publish)
+        self._gather = self.every(self.settings.forecast.patience, self._publish)
         self._stamp, self._seconds = -math.inf, 0.0
         for index in self.predictor.uavs:
             self.listen(layout.SHARE.of(index), partial(self._receive, index))

@@ -44,7 +44,8 @@ PARAMETERS = {
     "wait_for_stack": (False, Rule(bool, "Hold the clock until all nodes are up")),
     "watchers": (0, Rule(int, "And until this many more listen to odom and the grids", 0, 10)),
 }
-SETTLING = 0.75  # real seconds for the other nodes to find each other too
+OTHER_NODES = 3  # than the UAVs: the predictor, the MPC and the world
+SETTLING = 0.75  # real seconds in which every node reports, and takes on its inputs' QoS
 
 
 class WorldNode(StackNode):
@@ -75,6 +76,9 @@ class WorldNode(StackNode):
         self.listen(layout.cmd_vel(settings), self._obey)
         period = TICK / settings.world.rate
         self._waiting = math.ceil(SETTLING / period) if self.values["wait_for_stack"] else 0
+        self._found: dict[str, int] = {}  # by each of the stack's nodes, as it last reported
+        if self._waiting:
+            self._reports = wiring.subscription(self, layout.DIAGNOSTICS, self._take_report)
         self.every(period, self._tick)
 
     def health(self) -> tuple[str, dict[str, Any]]:
@@ -86,7 +90,17 @@ class WorldNode(StackNode):
             raise InputError("the command is not finite")
         self.world.command(twist.linear.x, twist.angular.z)
 
+    def _take_report(self, report: Any) -> None:
+        for status in report.status:
+            for pair in status.values:
+                if pair.key == "nodes_found" and pair.value.isdigit():
+                    self._found[status.name] = int(pair.value)
+
     def _stack_is_up(self) -> bool:
+        """What a node sends before it has discovered the others is lost."""
+        nodes = min(self.nodes_found, self.settings.uavs + OTHER_NODES)
+        if min(self._found.values(), default=0) < nodes:
+            return False
         outputs = [layout.POLYTOPES, *map(layout.SHARE.of, range(self.settings.uavs))]
         listening = all(p.get_subscription_count() for p in (*self._frames, self._goal))
         if watchers := self.values["watchers"]:  # a replay needs every frame that the UAVs saw
@@ -99,6 +113,8 @@ class WorldNode(StackNode):
     def _tick(self) -> None:
         if self._waiting:
             self._waiting -= self._stack_is_up()
+            if not self._waiting:
+                self.destroy_subscription(self._reports)
             return
         if self._projector and not self._projector.catch_up():
             return

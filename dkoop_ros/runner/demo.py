@@ -98,7 +98,7 @@ def demo(
         def receive(topic: layout.Topic, data: bytes) -> None:
             if topic in watcher.handlers:
                 watcher.handlers[topic](deserialize_message(data, wiring.message_type(topic)))
-            if recorder and (watcher.stamp or topic.latched):  # which is not sent again
+            if recorder:  # it waits for the first odometry, which tells the time
                 unwritten.append((topic, data))
             while recorder and watcher.stamp and unwritten:
                 topic, data = unwritten.pop(0)

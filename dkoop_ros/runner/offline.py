@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 from dkoop_ros.errors import InputError
 from dkoop_ros.files.models import learned_by, load_model, save_model
-from dkoop_ros.fleet.predictor import GATHER, Predictor
+from dkoop_ros.fleet.predictor import Predictor
 from dkoop_ros.forecast.polytopes import Forecast
 from dkoop_ros.geometry.frames import Frames
 from dkoop_ros.learned import Learned, predictor_name
@@ -47,7 +47,8 @@ def forecast(source: Source, settings: Settings) -> Iterator[Frame | PlacedScan 
         predictor.map.take(source.map)
     with _worker(source.count if settings.uavs else 0) as worker:
         worker.submit(_take_off, settings, start, source.tree).result()
-        streams: list[Iterable[_Event]] = [source.sweeps, _answers(worker, source.frames)]
+        parcels = _parcels(source.frames, settings.forecast.patience)
+        streams: list[Iterable[_Event]] = [source.sweeps, _answers(worker, parcels)]
         for event in heapq.merge(*streams, key=_stamp):
             if isinstance(event, Sweep):
                 yield from _scan(predictor, event, source)
@@ -91,8 +92,8 @@ def _worker(frames: int) -> Executor:
     return ProcessPoolExecutor(1, multiprocessing.get_context(how), signal.signal, deaf)
 
 
-def _answers(worker: Executor, frames: Iterable[Frame]) -> Iterator[tuple[Batch, _Answer]]:
-    jobs = ((parcel, worker.submit(_fly, parcel)) for parcel in _parcels(frames))
+def _answers(worker: Executor, parcels: Iterable[list[Batch]]) -> Iterator[tuple[Batch, _Answer]]:
+    jobs = ((parcel, worker.submit(_fly, parcel)) for parcel in parcels)
     under_way = deque(itertools.islice(jobs, AHEAD))
     while under_way:
         parcel, job = under_way.popleft()
@@ -100,12 +101,12 @@ def _answers(worker: Executor, frames: Iterable[Frame]) -> Iterator[tuple[Batch,
         under_way.extend(itertools.islice(jobs, 1))
 
 
-def _parcels(frames: Iterable[Frame]) -> Iterator[list[Batch]]:
+def _parcels(frames: Iterable[Frame], patience: float) -> Iterator[list[Batch]]:
     """A batch ends as it would in the predictor's node: a topic comes again, or time is up."""
     parcel: list[Batch] = [[]]
     topics, opened, count, cells = set[int](), 0.0, 0, 0
     for index, grid in frames:
-        if index in topics or (topics and abs(grid.stamp - opened) > GATHER):
+        if index in topics or (topics and abs(grid.stamp - opened) > patience):
             if count >= PARCEL_FRAMES or cells >= PARCEL_CELLS:
                 yield parcel
                 parcel, count, cells = [], 0, 0

@@ -46,7 +46,8 @@ def test_the_demo_crosses_a_real_crowd(data, tmp_path):
 def test_replaying_a_recording_gives_its_forecasts_again(tmp_path):
     scenario = {"area": [0, 0, 12, 8], "start": [1, 1], "goal": [4, 1], "wanderers": {"count": 4}}
     (tmp_path / "scene.yaml").write_text(json.dumps(scenario))
-    (tmp_path / "params.yaml").write_text("world: {warm_up: 3}\nlearner: {patience: 5}")
+    patient = "learner: {patience: 5}\nforecast: {patience: 5}"  # however busy the machine is
+    (tmp_path / "params.yaml").write_text("world: {warm_up: 3}\n" + patient)
     (tmp_path / "bag").mkdir()
     common = ["--params", str(tmp_path / "params.yaml"), "--out", str(tmp_path)]
     assert main(["demo", "--scenario", str(tmp_path / "scene.yaml"), "--record", *common]) == 0
