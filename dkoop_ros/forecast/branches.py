@@ -16,6 +16,7 @@ class Branches:
 
     track: Array  # (b,)
     probability: Array  # (b,)
+    trust: Array  # (b,): the share of the flow's bend that is in its deviation
     deviation: Array  # (times, b, 2) from where the track's velocity alone takes it
     spread: Array  # (times, b, 2, 2): the covariance of that
     familiarity: Array  # (times, b): how much of the way there the flow knows, from 0 to 1
@@ -24,7 +25,7 @@ class Branches:
     def straight(cls, count: int, times: int) -> "Branches":
         """One for each track, on ground that is not known."""
         blanks = (np.zeros((times, count, *shape)) for shape in ((2,), (2, 2), ()))
-        return cls(np.arange(count), np.ones(count), *blanks)
+        return cls(np.arange(count), np.ones(count), np.zeros(count), *blanks)
 
     def weigh(self, polytopes: Polytopes) -> Polytopes:
         """Their polytopes, with probabilities. Until one parts, it counts with the likeliest."""

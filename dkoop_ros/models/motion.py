@@ -187,8 +187,10 @@ class Motion(Lifting):
             models = [s.z for s in live if s.z.shape == self.shape and np.count_nonzero(s.z)]
             self._z = sum(models, np.zeros(self.shape)) / max(len(models), 1)
         branches = now.walks.branches(times)
-        velocities = now.velocity + (self._interpolation @ self._z @ now.psi).swapaxes(0, 1)
+        by_z = (self._interpolation @ self._z @ now.psi).swapaxes(0, 1).take(branches.track, 1)
+        # At a fork, Z has learned the mean of the branches, which is no part of any that is known.
+        by_z *= np.where(branches.probability < 1, 1 - branches.trust, 1)[:, None]
         bends = branches.deviation / np.maximum(times, settings.step)[:, None, None]
-        velocities = velocities.take(branches.track, 1) + bends
+        velocities = now.velocity[branches.track] + by_z + bends
         limit = OVERSHOOT * now.pace[branches.track] + SPURT
         return branches, velocities * (limit / np.maximum(length(velocities), limit))[..., None]

@@ -92,10 +92,15 @@ class Walks:
         xx = means(points.real**2) - centre.real**2
         xy = means(points.real * points.imag) - centre.real * centre.imag
         yy = means(points.imag**2) - centre.imag**2
+        tracks = track[ranked]
+        probability = sizes[ranked] / np.bincount(tracks, sizes[ranked])[tracks]
+        along = np.where(probability < 1, 1.0, ALONG)  # who turns off at a fork falls behind
+        trust = _trust(self.velocity[tracks], mean, familiarity, along)
         return Branches(
-            track=track[ranked],
-            probability=sizes[ranked] / np.bincount(track[ranked], sizes[ranked])[track[ranked]],
-            deviation=as_xy(_trust(self.velocity[track[ranked]], mean, familiarity) * centre),
+            track=tracks,
+            probability=probability,
+            trust=trust,
+            deviation=as_xy(trust * centre),
             spread=np.stack([xx, xy, xy, yy], axis=-1).reshape(*xx.shape, 2, 2),
             familiarity=(blend @ familiarity).clip(0, 1),
         )
@@ -127,10 +132,12 @@ class Walks:
         return np.asarray((1 - share) * (columns == 0) + share * (columns == 1))
 
 
-def _trust(velocity: Array, deviation: Array, familiarity: Array) -> Array:
+def _trust(
+    velocity: Array, deviation: Array, familiarity: Array, along: Array | float = ALONG
+) -> Array:
     """A slight bend may be chance, and so may one on ground that is hardly known."""
     bend = deviation[JUDGED_AFTER] * np.exp(-1j * np.angle(velocity))
-    large = np.interp(np.hypot(ALONG * bend.real, bend.imag), SLIGHT, (0, 1))
+    large = np.interp(np.hypot(along * bend.real, bend.imag), SLIGHT, (0, 1))
     return np.asarray(large * np.interp(familiarity[KNOWN_AFTER], KNOWN, (0, 1)))
 
 

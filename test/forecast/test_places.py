@@ -40,15 +40,11 @@ def test_each_way_at_a_fork_gets_its_polytopes_and_the_likeliest_is_first(watche
     assert len(cases) >= 5
     for branches in cases:
         ends, probability = branches.centre[12], branches.probability
-        assert ends[0, 1] > 8 and ends[1:, 1].min() < 5.5  # the lane's axis is y = 6
+        assert ends[0, 1] > 8 and ends[1:, 1].min() < 4  # the lane's axis is y = 6
+        np.testing.assert_allclose(ends[:2, 0], 10, atol=0.5)  # on the axis of the other lane
         assert 0.45 < probability[12, 0] < 0.9 and probability[12, 0] == probability[12].max()
         np.testing.assert_allclose(probability.sum(axis=1), 1)
         assert branches.present[0].tolist() == [True] + (len(ends) - 1) * [False]
-
-
-@pytest.mark.xfail(strict=True, reason="a minor branch is trusted in part, and turns too little")
-def test_a_minor_branch_goes_as_far_into_its_lane_as_people_do(watched):
-    assert max(branches.centre[12, 1:, 1].min() for branches in before_the_fork(watched[1])) < 4
 
 
 def test_the_mpc_weighs_a_branch_by_its_probability(watched):

@@ -59,7 +59,7 @@ def test_a_robot_that_comes_later_knows_the_fork_at_once(stage):
     ends, expected = (
         np.sort(p.centre[12, p.centre[0, :, 0] < 8, 1]) for p in (found, people(all_along))
     )
-    assert ends[0] < 5.5 and ends[-1] > 8  # to both sides of the lane's axis, at y = 6
+    assert ends[0] < 4 and ends[-1] > 8  # to both sides of the lane's axis, at y = 6
     assert ends[-1] == pytest.approx(expected[-1], abs=0.5)
 
     stage.until(lambda: probabilities and probabilities[-1].data[1] > forecast.stamp - 0.01)
