@@ -282,4 +282,5 @@ def _leaves(group: Any, prefix: str = "") -> Iterator[tuple[str, Any, Rule]]:
             yield prefix + item.name, value, item.metadata["rule"]
 
 
+DEFAULT_ROBOT = RobotSettings()  # for which the controller's constants were tuned
 RULES = {name: rule for name, _, rule in _leaves(Settings())}

@@ -8,7 +8,7 @@ from dkoop_ros.forecast.polytopes import Forecast, Kind, Polytopes
 from dkoop_ros.geometry.grid import Grid
 from dkoop_ros.geometry.octagons import Octagons
 from dkoop_ros.geometry.transform import Transform
-from dkoop_ros.sensing.scanner import Odometry
+from dkoop_ros.sensing.odometry import Odometry
 from dkoop_ros.settings import Settings
 from dkoop_ros.sim.crowds import Patrol, Recording, Scripted
 from dkoop_ros.sim.scene import Box, Scene

@@ -17,8 +17,8 @@ from dkoop_ros.geometry.transform import Transform
 from dkoop_ros.koopman.agent import Estimate
 from dkoop_ros.models import flow
 from dkoop_ros.models.lifting import Share
+from dkoop_ros.sensing.odometry import Odometry
 from dkoop_ros.sensing.scan import Scan
-from dkoop_ros.sensing.scanner import Odometry
 from dkoop_ros.sensing.structures import Structures
 from dkoop_ros.settings import MAX_COORDINATE
 

@@ -42,7 +42,7 @@ class Candidates:
     ) -> Plan:
         """As plans that the robot can follow. The (H, 2) reference is relative to it."""
         reference = as_complex(reference)
-        robot, step = self._settings.robot, self._settings.control.step
+        robot, step = limits.on(self._settings.robot), self._settings.control.step
         most_turn = 2 * np.arctan(robot.max_turn_rate * step / 2)
         slowest, fastest = speed_range(self._settings, limits)
         most_change = robot.max_acceleration * step
@@ -63,7 +63,7 @@ class Candidates:
             turn = np.where(holding, bearing - heading[h], np.arctan2(to_go.imag, to_go.real))
             urge = self._fastest / np.maximum(np.abs(to_go), self._fastest / robot.max_acceleration)
             wanted = np.maximum(np.where(holding, pace, urge * to_go.real), slowest)
-            wanted = wanted if limits is UNLIMITED else np.minimum(wanted, fastest)
+            wanted = wanted if limits == UNLIMITED else np.minimum(wanted, fastest)
             heading[h + 1] = heading[h] + _limit(turn, most_turn)
             speed[h + 1] = speed[h] + _limit(wanted - speed[h], most_change)
             facing = unit(heading[h + 1])

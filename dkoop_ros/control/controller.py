@@ -1,5 +1,6 @@
 """The controller: the MPC while all is well, and a safe stop whenever it is not."""
 
+import math
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -30,7 +31,9 @@ from dkoop_ros.forecast.polytopes import MOVABLE, Forecast, Kind, Polytopes
 from dkoop_ros.geometry import octagons
 from dkoop_ros.geometry.frames import Frames, MissingTransformError, StaleTransformError
 from dkoop_ros.geometry.static_map import StaticMap
-from dkoop_ros.settings import MAX_COORDINATE, Settings
+from dkoop_ros.geometry.transform import Transform
+from dkoop_ros.sensing.odometry import Odometry, TfPoses
+from dkoop_ros.settings import MAX_COORDINATE, RobotSettings, Settings
 
 BLOCKED_AFTER = 10.0  # seconds without headway
 BRIEF, PATIENCE = 1.0, 1.0  # s of waiting that count for nothing, and that then halve the heed
@@ -38,7 +41,9 @@ INFLUENCE = 5.5  # m: the most by which the MPC inflates a polytope and sweeps i
 THREAT = 0.03  # slack that a standing robot would take from passers-by, at which it makes way
 TRAILING = 0.4  # m/s by which a slow base may trail the commands
 SPIN_TIME, SLOWEST_SPIN = 0.4, 0.3  # s in which a turn on the spot would end, and its least rad/s
-UNDER_LIMIT = 0.95  # of a limit of sight: the reference's speed. A plan that strains at one weaves.
+UNDER_LIMIT = 0.95  # of a speed limit: the reference's speed. A plan that strains at one weaves.
+QUICK_STOP, BRAKING = 1.0, 0.7  # s; a longer stop is begun ahead, at this share of the deceleration
+BEHIND, SHORT_WAY = np.pi / 3, 1.0  # rad off the route, and m that are not worth turning round for
 CREEP_TIME = 1.0  # s of the plan that decide whether a speed below the base's least is rounded up
 
 
@@ -48,7 +53,7 @@ class Command:
     omega: float
     status: Status
     solution: Solution | None = None
-    cause: str = ""  # of a status about frames or the scan
+    cause: str = ""  # of a status about frames, the odometry or the scan
 
 
 class Controller:
@@ -66,15 +71,17 @@ class Controller:
         self._plan_times, self._stopping = settings.control.times, Stopping(settings)
         self.mission: Mission | None = None
         self.map = StaticMap(self._frames)
+        self.limits = UNLIMITED  # the user's
         self.reset()
 
     def reset(self) -> None:
-        """Forget all but the goal and the map, as when time jumps back."""
+        """Forget all but the goal, the map and the limits, as when time jumps back."""
         self.forecast: Forecast | None = None
         self._obstacles: Forecast | None = None  # the same in the odometry's frame, less the robot
         self._forecast_overdue = -np.inf
         self.lookout = Lookout(self._settings, self._frames)
         self.odometer, self._lag = Odometer(self._settings), Lag(self._settings)
+        self._tf, self._child_frame_id, self._jump = TfPoses(self._frames), "", ""
         self._last, self._last_time = Command(0.0, 0.0, Status.IDLE), -np.inf
 
     def go(
@@ -92,9 +99,22 @@ class Controller:
     def cancel(self) -> None:
         self.mission = None
 
-    def locate(self, now: float, state: State, stamp: float, frame_id: str) -> None:
-        if self.odometer.add(now, state, stamp, frame_id) and self.mission:
+    @property
+    def obstacles(self) -> Forecast | None:
+        """The forecast that was last driven on, in the odometry's frame."""
+        return self._obstacles
+
+    def locate(
+        self, now: float, state: State, stamp: float, frame_id: str, child_frame_id: str = ""
+    ) -> None:
+        """Take the odometry. If tf joins its two frames, the pose comes from there."""
+        pose = self._tf.correct(Odometry(stamp, frame_id, child_frame_id, state.pose)).pose
+        state = replace(state, x=float(pose.shift[0]), y=float(pose.shift[1]), theta=pose.yaw)
+        undo, self._child_frame_id = self.odometer.add(now, state, stamp, frame_id), child_frame_id
+        if undo and self.mission:
             self.mission.relocate(now)
+            if self.odometer.settled:
+                self.mission.jumps.add(undo)
 
     def expect(self, now: float, forecast: Forecast) -> None:
         delay = now - forecast.stamp
@@ -114,6 +134,7 @@ class Controller:
         A `period` is for commands that keep step with the scans, and not with `control.period`.
         """
         control, robot = self._settings.control, self._settings.robot
+        allowed = self.limits.on(robot)
         odometer, period, cause = self.odometer, period or control.period, ""
         try:
             status, solution = self._decide(now)
@@ -130,6 +151,7 @@ class Controller:
             plan, times = solution.plan, self._plan_times
             v = float(np.interp(period, times, plan.speed))
             omega = float(np.interp(period, times, plan.heading) - plan.heading[0]) / period
+            v, omega = _within(allowed, Twist(v, omega), 0.0)
         if solution and (sight := self._sight(now)):
             (v, omega), obstructed = sight.checked(Twist(v, omega), robot.min_speed)
             held = not v
@@ -139,7 +161,10 @@ class Controller:
         legal = drive(State(0, 0, 0, before), v, omega, period, robot)
         age = np.inf if odometer.twist_is_wrong else now - odometer.stamp
         v, omega = self._lag.command(odometer.state.twist, age, before, legal.twist, bool(solution))
-        if status in (Status.BAD_SCAN, Status.DRIVING_WITHOUT_SCAN):
+        v, omega = _within(allowed, Twist(v, omega), legal.v)
+        if status is Status.ODOMETRY_JUMPED:
+            cause = self._jump
+        elif status in (Status.BAD_SCAN, Status.DRIVING_WITHOUT_SCAN):
             cause = self.lookout.trouble(now)
         self._last, self._last_time = Command(v, omega, status, solution, cause), now
         return replace(self._last, v=self._obeyed(v, None if held else solution))
@@ -158,7 +183,10 @@ class Controller:
             return scan_fault or Status.STALE_FORECAST, None
         self._place(mission, forecast)
 
-        state = self._state(now)
+        state, mission.robot = self._state(now), self.limits.on(robot)
+        self._jump = mission.jumps.unexplained(now, state.pose, self._to_grounds(mission))
+        if self._jump:
+            return Status.ODOMETRY_JUMPED, None
         mission.begin(now)
         mission.reached |= mission.at_end(state.position)
         if mission.reached and not mission.arrived:
@@ -179,7 +207,8 @@ class Controller:
         obstacles = forecast.near(state.position, reach).at(now + self._plan_times[1:])
         if sight:  # it may enter unobserved space, and see for itself
             obstacles = obstacles.only(*MOVABLE, Kind.WALL)
-        limits = sight.limits() if sight else UNLIMITED
+        limits = self.limits & sight.limits() if sight else self.limits
+        limits &= self._braking_limits(mission.remaining(state.position))
         status, solution = self._steer(now, state, mission, route, obstacles, limits)
         if status is Status.DRIVING and scan_fault:
             status = Status.DRIVING_WITHOUT_SCAN
@@ -209,6 +238,14 @@ class Controller:
             own = ground
         mission.place(frames.transform(here, own, stamp))
 
+    def _to_grounds(self, mission: Mission) -> list[Transform]:
+        """To the goal's frame; and to `odom`, if the odometry is a localizer's, in `map`."""
+        frames, here, stamp = self._frames, self.odometer.frame_id, self.odometer.stamp
+        ground, to_goal = frames.ground(self._child_frame_id, stamp), mission.placed.inverse
+        if frames.newest(here, ground, stamp) is None or ground == self._child_frame_id:
+            return [to_goal, to_goal]
+        return [to_goal, frames.transform(ground, here, stamp)]
+
     def _as_odometry_has_it(self, forecast: Forecast) -> Forecast:
         """With the walls of the map."""
         here, steps = self.odometer.frame_id, len(forecast.polytopes.centre)
@@ -230,7 +267,7 @@ class Controller:
 
     def _obeyed(self, v: float, solution: Solution | None) -> float:
         """A speed that the base would ignore becomes its least, if the plan goes far enough."""
-        robot = self._settings.robot
+        robot = self.limits.on(self._settings.robot)
         if abs(v) >= robot.min_speed:
             return v
         if not solution:
@@ -259,6 +296,9 @@ class Controller:
         standing = not route or mission.at_end(state.position)
         if standing and not self._threatened(state, obstacles):
             return status, None
+        turn = self._turn_first(mission.robot, state, route) if route else 0.0
+        if turn and not self._threatened(state, obstacles):
+            return status, self._spin(state, turn)
         travelling = route is not None and not mission.arrived
         waited = max(mission.stalled(now) - BRIEF, 0.0) if travelling else 0.0
         patience = 1 / (1 + waited / PATIENCE)
@@ -267,6 +307,21 @@ class Controller:
             Situation(state, reference, obstacles, patience, last, limits)
         )
         return status if solution else Status.SOLVER_FAILED, solution
+
+    def _braking_limits(self, to_go: float) -> SpeedLimits:
+        """A robot that brakes slowly must be able to stop within its plan, and at its goal."""
+        robot, a = self._settings.robot, self._settings.robot.max_acceleration
+        stoppable = a * max(self._plan_times[-1], QUICK_STOP)
+        forward = min(stoppable, max(np.sqrt(2 * BRAKING * a * to_go), QUICK_STOP * a))
+        return SpeedLimits(forward, stoppable) if forward < robot.top_speed else UNLIMITED
+
+    def _turn_first(self, robot: RobotSettings, state: State, route: Route) -> float:
+        """Radians to turn on the spot, if the robot is so slow that no plan would see the gain."""
+        if robot.max_turn_rate * self._plan_times[-1] > np.pi or route.remaining < SHORT_WAY:
+            return 0.0
+        dx, dy = route.reference(np.zeros(1))[0] - state.position
+        turn = math.remainder(math.atan2(dy, dx) - state.theta, math.tau)
+        return turn if abs(turn) > BEHIND else 0.0
 
     def _threatened(self, state: State, obstacles: Polytopes) -> bool:
         """Whether someone would come too near if the robot stood where it is."""
@@ -309,3 +364,9 @@ class Controller:
         plan, times = self._last.solution.plan, self._plan_times
         later = times + now - self._last_time
         return Plan(np.interp(later, times, plan.heading), np.interp(later, times, plan.speed))
+
+
+def _within(robot: RobotSettings, twist: Twist, braking: float) -> Twist:
+    """Clipped to its limits. The speed may be that from which it is still `braking` to them."""
+    v = min(max(twist.v, min(-robot.max_reverse, braking)), max(robot.max_speed, braking))
+    return Twist(v, min(max(twist.omega, -robot.max_turn_rate), robot.max_turn_rate))

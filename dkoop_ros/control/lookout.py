@@ -6,8 +6,9 @@ from dkoop_ros.control.status import Status
 from dkoop_ros.errors import InputError
 from dkoop_ros.geometry.frames import Frames
 from dkoop_ros.sensing.cadence import Cadence
+from dkoop_ros.sensing.odometry import Odometry
 from dkoop_ros.sensing.scan import PlacedScan, Scan
-from dkoop_ros.sensing.scanner import Odometry, Scanner
+from dkoop_ros.sensing.scanner import Scanner
 from dkoop_ros.settings import Settings
 
 LONGEST_PERIOD = 0.25  # s within which the next scan is expected

@@ -7,16 +7,18 @@ from typing import NamedTuple
 import numpy as np
 
 from dkoop_ros.arrays import Array
+from dkoop_ros.control.jumps import Jumps
 from dkoop_ros.control.route import SPACING, STEP, Route
 from dkoop_ros.control.router import Router, terrain_of
 from dkoop_ros.control.terrain import InSight
 from dkoop_ros.control.unicycle import State
 from dkoop_ros.forecast.polytopes import Forecast
 from dkoop_ros.geometry.transform import IDENTITY, Transform
-from dkoop_ros.settings import Settings
+from dkoop_ros.settings import DEFAULT_ROBOT, RobotSettings, Settings
 
 HEADWAY = 1.0  # m from where the robot was, which count as progress
 STALL = 4.0  # s without that, after which standing people count as walls
+LENIENCY = 1.5  # times the seconds that a slow robot needs more for that, which are not counted
 SAME_GOAL = 0.5  # m
 FLUKE = 1.0  # s: poses between two jumps that are this close were wrong
 
@@ -45,6 +47,8 @@ class Mission:
         self.heading = goal.heading if settings.control.yaw_tolerance else None
         self.reached = self.arrived = False  # the place; and then the heading too
         self.placed = IDENTITY  # from its own frame to that of its points
+        self.jumps = Jumps()
+        self.robot = settings.robot  # under the speed limits of the moment
         self._settings, self._asked, self._router = settings, goal, Router(settings)
         self._given = Route(goal.points) if len(goal.points) > 1 else None
         self._checkpoint: _Checkpoint | None = None  # see `relocate`
@@ -58,8 +62,10 @@ class Mission:
         return self._shut if self._given else self._router.no_way
 
     def stalled(self, now: float) -> float:
-        """Seconds since the robot last made headway."""
-        return max(now - self._headway_time, 0.0)
+        """Seconds since the robot last made headway, less those that a slow one needs for it."""
+        own, usual = _headway_times(self.robot), _headway_times(DEFAULT_ROBOT)
+        slowness = sum(max(a - b, 0.0) for a, b in zip(own, usual, strict=True))
+        return max(now - self._headway_time - LENIENCY * slowness, 0.0)
 
     def remaining(self, position: Array) -> float:
         """Metres to go, along the way as it is known."""
@@ -81,7 +87,7 @@ class Mission:
         apart = math.dist(self._asked.points[-1], last._asked.points[-1])
         if not last.arrived and self._asked.frame_id == last._asked.frame_id and apart < SAME_GOAL:
             self._headway_time, self._headway_place = last._headway_time, last._headway_place
-            self._wary = last._wary
+            self._wary, self.jumps = last._wary, last.jumps
             if not self._given:  # nor must a goal each period end every search
                 self._inherited = last._inherited or last._router
 
@@ -123,7 +129,8 @@ class Mission:
         if now < self._headway_time or math.dist(position, self._headway_place) > HEADWAY:
             self._headway_time, self._headway_place = now, position
         stalled = self.stalled(now) > STALL
-        self._wary |= stalled
+        short_sighted = self.robot.max_speed * self._settings.control.times[-1] < HEADWAY
+        self._wary |= stalled or short_sighted  # whose plans cannot find the way round someone
         self._router, self._inherited = self._inherited or self._router, None
         if not self._given:
             self._router.update(now, position, self.goal, forecast, self._wary, in_sight)
@@ -135,3 +142,9 @@ class Mission:
             terrain = terrain_of(forecast, self._settings, True, in_sight)
             self._shut = bool(np.any(terrain.room(next_metres) < 0))
         return None if self._shut else self._given
+
+
+def _headway_times(robot: RobotSettings) -> tuple[float, float]:
+    """Seconds in which it can turn round, and then make headway from a standstill."""
+    speed = min(robot.max_speed, math.sqrt(2 * robot.max_acceleration * HEADWAY))
+    return math.pi / robot.max_turn_rate, HEADWAY / speed + speed / robot.max_acceleration / 2

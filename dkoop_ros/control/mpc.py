@@ -9,7 +9,7 @@ from dkoop_ros.control.facets import Facets
 from dkoop_ros.control.planner import UNLIMITED, Reference, Situation, Solution, SpeedLimits
 from dkoop_ros.control.solver import Problem, Solver
 from dkoop_ros.control.unicycle import Plan
-from dkoop_ros.settings import Settings
+from dkoop_ros.settings import DEFAULT_ROBOT, Settings
 
 NEAREST = 3  # regions in the QP at each step; the result is checked against all
 OVERLOOKED, ATTEMPTS = 1.0, 2  # slack from any other, for which the QP is solved again; and in all
@@ -20,7 +20,7 @@ REVERSING = 6.0  # price of a reverse speed squared, so that a long way back is 
 TURNING = 0.05  # price of a radian squared, so that a waiting robot does not spin
 # At rest, the two sides of a limit must not coincide, or qpOASES may find no solution.
 LEAST_TURN, LEAST_SWAY = 1e-3, 1e-4  # m/s² and m/s
-LEEWAY = 0.01  # m/s by which a plan may exceed its candidate, where that is at a limit of sight
+LEEWAY = 0.01  # m/s by which a plan may exceed its candidate, where that is at a speed limit
 LIFTED = 1e3  # slack that is given for nothing, once a plan has stopped at the goal
 
 
@@ -38,6 +38,7 @@ class Mpc:
         along, across, slack, one = np.split(np.eye(3 * horizon + 1), horizon * np.arange(1, 4))
         self._local, self._slack = Affine(np.vstack([one, along + 1j * across])), Affine(slack)
         self._candidates, self._speeds = Candidates(settings), speed_range(settings)
+        self._reversing = REVERSING * max(DEFAULT_ROBOT.max_speed / self._robot.max_speed, 1)
         self._solver = Solver((3 + NEAREST) * horizon, 3 * horizon)
 
     def plan(self, situation: Situation) -> Solution | None:
@@ -75,7 +76,7 @@ class Mpc:
         candidate: Plan,
         reference: Reference,
         facets: Facets,
-        sight: SpeedLimits = UNLIMITED,
+        allowed: SpeedLimits = UNLIMITED,
         strayed: Array | None = None,
     ) -> Problem:
         """The QP near a candidate, as docs/method.md writes it. Vectors are complex here."""
@@ -94,7 +95,7 @@ class Mpc:
         unturn = np.exp(-0.5j * (heading[1:] + heading[:-1]))
         a, speed = unturn * u, (unturn * (self._to_mean @ v)).real
         direction = np.where(self._to_mean @ candidate.speed < -1e-9, -1, 1)
-        most_across = (robot.max_turn_rate * direction) * speed
+        most_across = (min(robot.max_turn_rate, allowed.turn) * direction) * speed
         _, points = candidate.linearized(control.step)
         gradient, offset = facets.most_active(points, NEAREST, strayed)
         depth = (as_complex(gradient).conj() * z).real + offset
@@ -110,9 +111,10 @@ class Mpc:
         sway = SWAY * np.abs(candidate.speed[1:]) + LEAST_SWAY
         for bounds, along, side in zip(limits, self._speeds, (-1, 1), strict=True):
             bounds[0], bounds[1], bounds[2] = along, side * sway, side * np.inf
-        # The candidate slows to what sight allows as fast as it can, so these can always be met.
-        lowest[0] = np.maximum(lowest[0], np.minimum(-sight.reverse, candidate.speed[1:] - LEEWAY))
-        highest[0] = np.minimum(highest[0], np.maximum(sight.forward, candidate.speed[1:] + LEEWAY))
+        # The candidate slows to what is allowed as fast as it can, so these can always be met.
+        speeds = candidate.speed[1:]
+        lowest[0] = np.maximum(lowest[0], np.minimum(-allowed.reverse, speeds - LEEWAY))
+        highest[0] = np.minimum(highest[0], np.maximum(allowed.forward, speeds + LEEWAY))
         return assemble(terms, constraints, lowest.ravel(), highest.ravel())
 
     def _candidate_costs(
@@ -127,7 +129,7 @@ class Mpc:
             "effort": control.effort * _squared(inputs),
             "caution": control.caution * intrusion.sum(axis=1),
             "turning": TURNING * _squared(plans.heading[:, 1:] - plans.heading[:, :-1]),
-            "reversing": REVERSING * _squared(np.minimum(plans.speed[:, 1:], 0)),
+            "reversing": self._reversing * _squared(np.minimum(plans.speed[:, 1:], 0)),
         }
 
     def _under_way(self, points: Array, reference: Reference) -> Array:

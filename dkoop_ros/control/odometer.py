@@ -5,12 +5,15 @@ from collections import deque
 from dataclasses import replace
 from statistics import fmean
 
-from dkoop_ros.control.unicycle import State, Twist
+from dkoop_ros.control.unicycle import State, Twist, drive
 from dkoop_ros.errors import InputError
+from dkoop_ros.geometry.transform import Transform
 from dkoop_ros.settings import MAX_COORDINATE, Settings
 
 CLOCK_SKEW = 1.0  # s by which a stamp may be off the controller's clock
-LEAP = 0.15  # m beyond the robot's reach, at which a pose has jumped
+LEAP, TWIRL = 0.15, 0.3  # m and rad beyond the robot's reach, at which a pose has jumped
+ZERO = 0.05  # m and rad from the origin, within which a pose after a gap has been restarted
+SETTLED = 3  # messages: a jump that comes sooner is from a wrong first pose
 SPAN, SPANS = 0.19, 3  # s over which a velocity is measured, and how many of those are compared
 DISAGREEMENT = Twist(0.2, 0.5)  # beyond what noisy poses make
 OVERSPEED = 2  # times its limits that a robot may truly move, as when it is pushed
@@ -24,21 +27,25 @@ class Odometer:
         self._robot, self._grace = settings.robot, settings.control.grace
         self.state, self.stamp, self.frame_id = State(0.0, 0.0, 0.0), -math.inf, ""
         self.overdue = -math.inf  # the time after which it is stale
-        self.twist_is_wrong = False
+        self.twist_is_wrong, self._count = False, 0
         self._span: list[tuple[float, State]] = []  # as it was reported
         self._measured = Twist(0.0, 0.0)
         self._differences: deque[Twist] = deque(maxlen=SPANS)
 
-    def add(self, now: float, state: State, stamp: float, frame_id: str) -> bool:
-        """Returns whether the pose has jumped. Raises InputError for one that cannot be used."""
+    @property
+    def settled(self) -> bool:
+        return self._count > SETTLED
+
+    def add(self, now: float, state: State, stamp: float, frame_id: str) -> Transform | None:
+        """Returns what would undo the pose's jump, if any. Raises InputError for a bad one."""
         if not all(abs(value) < MAX_COORDINATE for value in vars(state).values()):
             raise InputError("the odometry is NaN or out of range")
         if abs(now - stamp) > CLOCK_SKEW:
             raise InputError(f"the odometry's stamp is {now - stamp:.1f} s off this node's clock")
         robot, gap = self._robot, max(stamp - self.stamp, 0.0)
         fastest = Twist(OVERSPEED * robot.top_speed, OVERSPEED * robot.max_turn_rate)
-        jumped = math.dist(state.position, self.state.position) > LEAP + fastest.v * gap
-        if jumped or gap > CLOCK_SKEW or frame_id != self.frame_id:
+        undo, self._count = self._jump(state, gap, fastest), self._count + 1
+        if undo or gap > CLOCK_SKEW or frame_id != self.frame_id:
             self._span = []
         v, omega = (min(max(x, -most), most) for x, most in zip(state.twist, fastest, strict=True))
         self._compare(stamp, replace(state, v=v, omega=omega))
@@ -48,7 +55,20 @@ class Odometer:
         self.overdue = (
             now + min(gap if math.isfinite(gap) else FIRST_GAP, LONGEST_GAP) + self._grace
         )
-        return jumped
+        return undo
+
+    def _jump(self, state: State, gap: float, fastest: Twist) -> Transform | None:
+        """However long the gap, the robot has braked early in it."""
+        last, robot = self.state, self._robot
+        driven = min(gap, LONGEST_GAP + self._grace + robot.top_speed / robot.max_acceleration / 2)
+        reach = LEAP + min(fastest.v * gap, robot.top_speed * max(driven, OVERSPEED * LONGEST_GAP))
+        turn = abs(math.remainder(state.theta - last.theta, math.tau))
+        jumped = math.dist(state.position, last.position) > reach
+        jumped |= turn > TWIRL + fastest.omega * driven
+        restarted = gap > 2 * LONGEST_GAP and max(map(abs, (state.x, state.y, state.theta))) < ZERO
+        if not self._count or not (jumped or restarted):
+            return None
+        return drive(last, last.v, last.omega, driven, robot).pose @ state.pose.inverse
 
     def _compare(self, stamp: float, state: State) -> None:
         span = self._span

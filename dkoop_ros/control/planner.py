@@ -2,13 +2,13 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Protocol
 
 from dkoop_ros.arrays import Array
 from dkoop_ros.control.unicycle import Plan, State
 from dkoop_ros.forecast.polytopes import Polytopes
-from dkoop_ros.settings import Settings
+from dkoop_ros.settings import RobotSettings, Settings
 
 
 @dataclass(frozen=True)
@@ -19,10 +19,23 @@ class Reference:
 
 @dataclass(frozen=True)
 class SpeedLimits:
-    """What the robot's sight allows for now, in m/s. Its own limits hold as well."""
+    """What the robot's sight, or its user, allows for now. Its own limits hold as well."""
 
-    forward: float = math.inf
+    forward: float = math.inf  # m/s
     reverse: float = math.inf
+    turn: float = math.inf  # rad/s
+
+    def __and__(self, other: "SpeedLimits") -> "SpeedLimits":
+        return SpeedLimits(*map(min, vars(self).values(), vars(other).values()))
+
+    def on(self, robot: RobotSettings) -> RobotSettings:
+        """The robot under these limits."""
+        return replace(
+            robot,
+            max_speed=min(robot.max_speed, self.forward),
+            max_reverse=min(robot.max_reverse, self.reverse),
+            max_turn_rate=min(robot.max_turn_rate, self.turn),
+        )
 
 
 UNLIMITED = SpeedLimits()

@@ -15,6 +15,7 @@ class Status(Enum):
     UNSEEN_GROUND = "unseen_ground"
     STALE_FORECAST = "stale_forecast"
     STALE_ODOMETRY = "stale_odometry"
+    ODOMETRY_JUMPED = "odometry_jumped"
     STALE_SCAN = "stale_scan"
     BAD_SCAN = "bad_scan"
     WRONG_FRAME = "wrong_frame"
@@ -26,6 +27,7 @@ UNDER_WAY = {Status.DRIVING, Status.DRIVING_BY_SCAN, Status.DRIVING_WITHOUT_SCAN
 FAULTS = {  # of an input: the robot stands, and that is no lack of headway
     Status.STALE_FORECAST,
     Status.STALE_ODOMETRY,
+    Status.ODOMETRY_JUMPED,
     Status.STALE_SCAN,
     Status.BAD_SCAN,
     Status.WRONG_FRAME,

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from dkoop_ros.arrays import Array, as_complex, as_xy
+from dkoop_ros.geometry.transform import Transform
 from dkoop_ros.settings import RobotSettings
 
 CRAWL = 0.1  # m/s: below this, a velocity's direction says little about the heading
@@ -30,6 +31,10 @@ class State:
     @property
     def position(self) -> Array:
         return np.array([self.x, self.y])
+
+    @property
+    def pose(self) -> Transform:
+        return Transform(self.theta, self.position)
 
     @property
     def twist(self) -> Twist:

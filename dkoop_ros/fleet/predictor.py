@@ -24,8 +24,9 @@ from dkoop_ros.models.flow import Block
 from dkoop_ros.models.lifting import Share
 from dkoop_ros.sensing import walls
 from dkoop_ros.sensing.cadence import Cadence
+from dkoop_ros.sensing.odometry import Odometry
 from dkoop_ros.sensing.scan import PlacedScan, Scan
-from dkoop_ros.sensing.scanner import Odometry, Scanner
+from dkoop_ros.sensing.scanner import Scanner
 from dkoop_ros.settings import Settings
 
 PERIODS, LIVE_FOR = 2.5, 0.6  # a share holds for so many of its periods, and seconds at least

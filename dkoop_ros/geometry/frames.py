@@ -100,6 +100,16 @@ class Frames:
         above = dict(self._chain(target, stamp))
         return not source or any(name in above for name, _ in self._chain(source, stamp))
 
+    def newest(self, target: str, source: str, stamp: float) -> float | None:
+        """Until when the chain between them is known; None unless it moves, and holds by then."""
+        if not target or not source or not self.joins(target, source, stamp):
+            return None
+        up, down = self._path(target, source, stamp)
+        moving = [link for link in up + down if link.stamps]
+        if not moving or max(link.gap(stamp) for link in moving) > self._tolerance:
+            return None
+        return min(link.stamps[-1] for link in moving)
+
     def awaits(self, frame: str, stamp: float) -> bool:
         """Whether the transform to its ground frame at this time may be still on its way."""
         links = self._path(self.ground(frame, stamp), frame, stamp)[1]

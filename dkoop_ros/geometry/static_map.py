@@ -4,6 +4,7 @@ import numpy as np
 from scipy import ndimage
 
 from dkoop_ros.arrays import Array
+from dkoop_ros.errors import InputError
 from dkoop_ros.geometry import octagons, pieces
 from dkoop_ros.geometry.frames import Frames
 from dkoop_ros.geometry.grid import OCCUPIED, Grid
@@ -33,12 +34,23 @@ class StaticMap:
 
     def __init__(self, frames: Frames) -> None:
         self._frames, self._frame_id, self._walls = frames, "", octagons.NONE
+        self.trouble, self._placed = "", False
 
     def take(self, grid: Grid) -> None:
+        self._placed &= grid.frame_id == self._frame_id
         self._frame_id, self._walls = grid.frame_id, walls_of(grid)
 
     def walls(self, frame_id: str, stamp: float) -> Octagons:
-        """Raises if the transform to that frame is missing or stale."""
+        """None until a transform to that frame has come. From then on, raises if it fails."""
+        self.trouble = ""
         if not len(self._walls) or frame_id == self._frame_id:
             return self._walls
-        return self._walls.moved(self._frames.transform(frame_id, self._frame_id, stamp))
+        try:
+            transform = self._frames.transform(frame_id, self._frame_id, stamp)
+        except InputError as error:
+            if self._placed:
+                raise
+            self.trouble = f"the map is not used: {error}"
+            return octagons.NONE
+        self._placed = True
+        return self._walls.moved(transform)

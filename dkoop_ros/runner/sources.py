@@ -19,8 +19,8 @@ from dkoop_ros.geometry.frames import Frames
 from dkoop_ros.geometry.grid import Grid
 from dkoop_ros.geometry.transform import IDENTITY
 from dkoop_ros.models import LIFTINGS
+from dkoop_ros.sensing.odometry import Odometry
 from dkoop_ros.sensing.scan import Scan
-from dkoop_ros.sensing.scanner import Odometry
 from dkoop_ros.settings import Settings
 from dkoop_ros.sim.episode import Snapshot
 

@@ -3,7 +3,7 @@
 import contextlib
 import math
 from bisect import bisect_left
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
@@ -11,23 +11,14 @@ from dkoop_ros.arrays import Array, length
 from dkoop_ros.errors import InputError
 from dkoop_ros.geometry.frames import LEVEL, Frames, MissingTransformError, StaleTransformError
 from dkoop_ros.geometry.transform import Transform
+from dkoop_ros.sensing.odometry import Odometry, TfPoses
 from dkoop_ros.sensing.scan import PlacedScan, Scan, directions
-from dkoop_ros.settings import MAX_COORDINATE, Settings
+from dkoop_ros.settings import Settings
 
 MEMORY = 3.0  # s for which the odometry's poses are kept
 BASELINE = 0.04  # s: the least over which two of them give a velocity to go on by
 OWN_BODY = 0.03  # m beyond the robot's radius, within which a return is of the robot itself
 FURTHEST = 15.0  # m: what lies beyond is of no use to a ground robot, and costs time
-
-
-@dataclass(frozen=True)
-class Odometry:
-    """One pose of the robot."""
-
-    stamp: float
-    frame_id: str
-    child_frame_id: str
-    pose: Transform
 
 
 class Scanner:
@@ -39,7 +30,7 @@ class Scanner:
 
     def __init__(self, settings: Settings, frames: Frames) -> None:
         self._settings, self._frames = settings, frames
-        self._poses: list[Odometry] = []
+        self._poses, self._tf = list[Odometry](), TfPoses(frames)
         self._uses_infinity = settings.scan.no_return == "inf"
 
     @property
@@ -48,9 +39,7 @@ class Scanner:
         return self._poses[-1].frame_id if self._poses else ""
 
     def locate(self, odometry: Odometry) -> None:
-        poses = self._poses
-        if not all(abs(x) < MAX_COORDINATE for x in (odometry.pose.yaw, *odometry.pose.shift)):
-            raise InputError("the odometry is NaN or out of range")
+        poses, odometry = self._poses, self._tf.correct(odometry)
         if poses and poses[-1].frame_id != odometry.frame_id:
             poses.clear()
         del poses[self._index(odometry.stamp) :], poses[: self._index(odometry.stamp - MEMORY)]

@@ -12,8 +12,8 @@ from dkoop_ros.geometry.frames import Frames
 from dkoop_ros.geometry.grid import Grid
 from dkoop_ros.learned import Learned, predictor_name, uav_name
 from dkoop_ros.models.lifting import Share
+from dkoop_ros.sensing.odometry import Odometry
 from dkoop_ros.sensing.scan import Scan
-from dkoop_ros.sensing.scanner import Odometry
 from dkoop_ros.settings import Settings
 
 

@@ -8,8 +8,8 @@ from dkoop_ros.control.unicycle import State, drive
 from dkoop_ros.errors import InputError
 from dkoop_ros.geometry.grid import Grid
 from dkoop_ros.geometry.transform import Transform
+from dkoop_ros.sensing.odometry import Odometry
 from dkoop_ros.sensing.scan import Scan
-from dkoop_ros.sensing.scanner import Odometry
 from dkoop_ros.settings import Settings
 from dkoop_ros.sim import laser
 from dkoop_ros.sim.cameras import Cameras

@@ -10,7 +10,7 @@ from dkoop_ros.arrays import Array, as_complex, as_xy, length
 from dkoop_ros.control.unicycle import State
 from dkoop_ros.forecast.polytopes import MOVABLE, Forecast
 from dkoop_ros.geometry.transform import Transform
-from dkoop_ros.sensing.scanner import Odometry
+from dkoop_ros.sensing.odometry import Odometry
 from dkoop_ros.settings import Settings
 from dkoop_ros.sim import laser
 from dkoop_ros.sim.cameras import Cameras

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from scenes import configured, junction, people, scene
-from stage import Drive
+from stage import Drive, verdict
 
 from dkoop_ros.bags.forecasts import ForecastReader
 from dkoop_ros.models.flow import COLUMNS, Block
@@ -30,11 +30,12 @@ def test_a_map_that_was_latched_before_the_stack_started_is_driven_on(stage):
     assert EMPTY.site.distance(np.array([state.position for state in drive.states])).min() > 0.25
 
 
-def test_a_map_that_no_transform_places_stops_the_robot(stage):
-    drive = Drive(stage, EMPTY, configured())
+def test_a_map_that_no_transform_has_placed_is_named_and_left_out(stage):
+    drive, reports = Drive(stage, EMPTY, configured()), stage.record(layout.DIAGNOSTICS)
     stage.send(layout.MAP, compose.grid(replace(EMPTY.site.grid, frame_id="site")))
     stage.until(lambda: stage["mpc"].controller.map._frame_id == "site", "the map")
-    assert max(drive.run(2)) == 0 and drive.status == "wrong_frame"
+    assert max(drive.run(2)) > 0 and drive.status == "driving"
+    stage.until(lambda: "map is not used: no transform" in verdict(reports, "mpc"), "the warning")
 
 
 def test_a_robot_that_comes_later_knows_the_fork_at_once(stage):
