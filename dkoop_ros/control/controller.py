@@ -33,7 +33,7 @@ from dkoop_ros.geometry.frames import Frames, MissingTransformError, StaleTransf
 from dkoop_ros.geometry.static_map import StaticMap
 from dkoop_ros.geometry.transform import Transform
 from dkoop_ros.sensing.odometry import Odometry, TfPoses
-from dkoop_ros.settings import MAX_COORDINATE, RobotSettings, Settings
+from dkoop_ros.settings import DEFAULT_ROBOT, MAX_COORDINATE, RobotSettings, Settings
 
 BLOCKED_AFTER = 10.0  # seconds without headway
 BRIEF, PATIENCE = 1.0, 1.0  # s of waiting that count for nothing, and that then halve the heed
@@ -42,6 +42,7 @@ THREAT = 0.03  # slack that a standing robot would take from passers-by, at whic
 TRAILING = 0.4  # m/s by which a slow base may trail the commands
 SPIN_TIME, SLOWEST_SPIN = 0.4, 0.3  # s in which a turn on the spot would end, and its least rad/s
 UNDER_LIMIT = 0.95  # of a speed limit: the reference's speed. A plan that strains at one weaves.
+LEAST_LEAD = 0.03  # m. A slow robot weaves if the reference starts as far ahead as a quick one's.
 QUICK_STOP, BRAKING = 1.0, 0.7  # s; a longer stop is begun ahead, at this share of the deceleration
 BEHIND, SHORT_WAY = np.pi / 3, 1.0  # rad off the route, and m that are not worth turning round for
 CREEP_TIME = 1.0  # s of the plan that decide whether a speed below the base's least is rounded up
@@ -333,8 +334,10 @@ class Controller:
         self, route: Route | None, state: State, travelling: bool, limits: SpeedLimits
     ) -> Reference:
         """At top speed along the route. Without one, the robot should stay where it is."""
-        distances = self._settings.robot.max_speed * self._plan_times[1:]
-        if limits.forward < self._settings.robot.max_speed:
+        top_speed = self.limits.on(self._settings.robot).max_speed
+        lead = max(LEAD * min(top_speed / DEFAULT_ROBOT.max_speed, 1) ** 2, LEAST_LEAD)
+        distances = top_speed * self._plan_times[1:] + (lead - LEAD)
+        if limits.forward < top_speed:
             distances = UNDER_LIMIT * limits.forward * self._plan_times[1:] - LEAD
         if not route:
             return Reference(np.zeros((len(distances), 2)), final=False)

@@ -12,7 +12,7 @@ from dkoop_ros.settings import Settings
 REACTION = 1.2  # s: later uncertainty widens no keep-out, as the robot will know better by then
 # Slack for each metre inside a person's keep-out, and what their inflation takes at its centre.
 # Both fade as a power of 1 + the seconds ahead, and neither falls as the uncertainty grows.
-KEEP_OUT_GAIN, KEEP_OUT_FADING = 1.2, 1.25
+KEEP_OUT_GAIN, KEEP_OUT_FADING = 2.4, 1.25
 INFLATION_SLACK, INFLATION_FADING = 0.55, 1.15
 STANDING_SHARE = 0.65  # of that slack, for someone who stands
 INFLATION = 0.45  # m around a keep-out whose place is certain

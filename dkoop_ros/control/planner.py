@@ -7,6 +7,7 @@ from typing import Protocol
 
 from dkoop_ros.arrays import Array
 from dkoop_ros.control.unicycle import Plan, State
+from dkoop_ros.errors import InputError
 from dkoop_ros.forecast.polytopes import Polytopes
 from dkoop_ros.settings import RobotSettings, Settings
 
@@ -39,6 +40,17 @@ class SpeedLimits:
 
 
 UNLIMITED = SpeedLimits()
+
+
+def speed_limit(limit: float, percentage: bool, robot: RobotSettings) -> SpeedLimits:
+    """As Nav2's SpeedLimit has it: in m/s or in percent of the robot's own, and 0 for none."""
+    if not 0 <= limit < math.inf:
+        raise InputError(f"a speed limit must be a number from 0, not {limit:g}")
+    if not limit:
+        return UNLIMITED
+    if percentage:
+        return SpeedLimits(limit / 100 * robot.max_speed, limit / 100 * robot.max_reverse)
+    return SpeedLimits(limit, limit)
 
 
 @dataclass(frozen=True)
