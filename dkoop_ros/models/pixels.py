@@ -11,6 +11,7 @@ import numpy as np
 
 from dkoop_ros.arrays import Array
 from dkoop_ros.errors import InputError
+from dkoop_ros.forecast.density import fading
 from dkoop_ros.forecast.polytopes import Forecast, Polytopes
 from dkoop_ros.geometry.grid import UNKNOWN, Grid, check_size
 from dkoop_ros.geometry.octagons import Octagons
@@ -103,8 +104,8 @@ class Pixels(Lifting):
     def density(self, forecast: Forecast, steps: Sequence[int]) -> Grid | None:
         if not self._densities:
             return super().density(forecast, steps)
-        cells = np.max([self._densities[h].cells for h in steps], axis=0)
-        return replace(self._densities[0], cells=cells)
+        faded = [self._densities[h].cells * fading(h - steps[0]) for h in steps]
+        return replace(self._densities[0], cells=np.floor(np.max(faded, axis=0)).astype(np.int8))
 
     def _slide(self, grid: Grid) -> Cells:
         """Each known cell of the newest grid, from the frames a model step apart."""
