@@ -27,7 +27,13 @@ setup(
     python_requires=">=3.10",
     packages=find_packages(include=[NAME, f"{NAME}.*"]),
     package_data={
-        NAME: ["config/*.yaml", "config/scenarios/*.yaml", "config/maps/*", "reports/player.js"]
+        NAME: [
+            "config/*.yaml",
+            "config/scenarios/*.yaml",
+            "config/maps/*",
+            "config/nav2/*",
+            "reports/player.js",
+        ]
     },
     data_files=[
         ("share/ament_index/resource_index/packages", [f"resource/{NAME}"]),
@@ -36,6 +42,7 @@ setup(
         (f"share/{NAME}/config", glob("config/*.yaml")),
         (f"share/{NAME}/config/scenarios", glob("config/scenarios/*.yaml")),
         (f"share/{NAME}/config/maps", glob("config/maps/*")),
+        (f"share/{NAME}/config/nav2", glob("config/nav2/*")),
         (f"share/{NAME}/rviz", glob("rviz/*.rviz")),
     ],
     install_requires=[

@@ -1,10 +1,12 @@
 """The UAV and predictor nodes on a bag's grids and scans, which `ros2 bag play` publishes."""
 
+import sys
 from pathlib import Path
 from typing import Any
 
-from launch.actions import ExecuteProcess
+from launch.actions import ExecuteProcess, LogInfo
 
+from dkoop_ros.bags import playback
 from dkoop_ros.bags.bag import Bag
 from dkoop_ros.errors import InputError
 from dkoop_ros.nodes import layout
@@ -12,6 +14,7 @@ from dkoop_ros.runner import launching
 from dkoop_ros.settings import Rule
 
 RATE = Rule(float, low=0.001, high=1000)
+PAUSE = "ros2 service call /rosbag2_player/toggle_paused rosbag2_interfaces/srv/TogglePaused"
 ARGUMENTS = {
     "bag": ("", "A rosbag2 folder or file"),
     "topics": ("", "The grid topics, with commas between; empty finds them"),
@@ -41,15 +44,22 @@ def build(values: dict[str, str]) -> list[Any]:
     if static := bag.map_topic(topics):
         own, values = {**own, "map": static}, {**values, "map_topic": static}
     settings = launching.configure(values, topics)
-    # Only the sensors and what places them are played: a recorded cmd_vel must never reach a robot.
-    play = ["ros2", "bag", "play", str(bag.playable), "--clock", "40", "--delay", "5"]
-    play += ["--rate", str(rate), *(["--loop"] if loop else [])]
+    playback.check(bag)
+    options, clock = playback.clock_options(bag, topics or [values["scan"]])
+    robot = playback.robot_topics(bag) | own
+
+    # Only the sensors and what shows them are played: a recorded cmd_vel must never reach a robot.
+    play = ["ros2", "bag", "play", str(bag.playable), *options, "--rate", str(rate)]
+    play += ["--start-paused", "--disable-keyboard-controls", *(["--loop"] if loop else [])]
     play += ["--topics", *topics, *bag.update_topics(topics), *bag.transform_topics]
-    play += own.values()
-    player = ExecuteProcess(cmd=play, output="screen", on_exit=launching.needed("ros2 bag play"))
+    play += [*robot.values(), *clock]
+    cue = [sys.executable, "-m", "dkoop_ros.runner.cue", str(settings.uavs), values["namespace"]]
+    specs = layout.forecasters(settings, True, topics)
     return [
-        *launching.actions(layout.forecasters(settings, True, topics), settings, values),
-        player,
+        *launching.actions(specs, settings, values, playback.ground(bag, topics), robot),
+        ExecuteProcess(cmd=play, output="screen", on_exit=launching.needed("ros2 bag play")),
+        ExecuteProcess(cmd=cue, name="cue", output="screen"),
+        LogInfo(msg=f"To pause, and to go on: {PAUSE}"),
     ]
 
 

@@ -15,8 +15,8 @@ ARGUMENTS = {
 def build(values: dict[str, str]) -> list[Any]:
     settings = launching.configure(values)
     scene: dict[str, Any] = {name: values[name] for name in ARGUMENTS}
-    load_scene(**scene)  # a bad file stops the launch before any node starts
-    return launching.actions(layout.simulation(settings, scene), settings, values)
+    area = load_scene(**scene).area  # a bad file stops the launch before any node starts
+    return launching.actions(layout.simulation(settings, scene), settings, values, area)
 
 
 def generate_launch_description() -> Any:

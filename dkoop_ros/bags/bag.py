@@ -43,8 +43,8 @@ class Bag:
         self._unpacked: dict[Path, Path] = {}
         self._scratch: tempfile.TemporaryDirectory[str] | None = None
         self._parts = [path] if (path / "metadata.yaml").exists() else self._files
-        self._ros1 = any(file.suffix == ".bag" for file in self._files)
-        self._types = get_typestore(Stores.ROS1_NOETIC if self._ros1 else Stores.ROS2_HUMBLE)
+        self.ros1 = any(file.suffix == ".bag" for file in self._files)
+        self._types = get_typestore(Stores.ROS1_NOETIC if self.ros1 else Stores.ROS2_HUMBLE)
         definitions = {
             UPDATE: _UPDATE_FIELDS,
             TRANSFORMS: "geometry_msgs/TransformStamped[] transforms",
@@ -139,10 +139,10 @@ class Bag:
 
     def messages(self, topics: Collection[str]) -> Iterator[tuple[str, float, Any]]:
         """Topic, time of recording and message, for all that can be read."""
-        decode = self._types.deserialize_ros1 if self._ros1 else self._types.deserialize_cdr
+        decode = self._types.deserialize_ros1 if self.ros1 else self._types.deserialize_cdr
         for topic, kind, time, data in self._records(topics):
             try:
-                packed = not self._ros1 and bytes(data[:4]) == _ZSTD  # as rosbag2 may do to each
+                packed = not self.ros1 and bytes(data[:4]) == _ZSTD  # as rosbag2 may do to each
                 message = decode(zstd.decompress(data) if packed else data, kind)
             except Exception:
                 self.warn(f"{topic}: passed over messages that cannot be decoded")
@@ -176,7 +176,7 @@ class Bag:
         yield from (r for r in self._salvaged() if r[0] in topics and r[2] > last)
 
     def _reader(self, part: Path) -> Any:
-        return rosbag1.Reader(part) if self._ros1 else rosbag2.Reader(self._plain(part))
+        return rosbag1.Reader(part) if self.ros1 else rosbag2.Reader(self._plain(part))
 
     def _plain(self, file: Path) -> Path:
         """A compressed file is unpacked, as far as it goes, for as long as this object lives."""

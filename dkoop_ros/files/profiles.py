@@ -33,11 +33,13 @@ OF_NODES = {
             "homography",
             "map",
         ),
-        *("scale", "columns", "wait_for_stack", "watchers"),
+        *("scale", "columns", "wait_for_stack", "watchers", "nav2"),
     ),
 }
 _NOT_SETTINGS = {"profile", "params_file", *(name for own in OF_NODES.values() for name in own)}
 _LISTS = ("goal", "start", "listen_to")
+# Nav2's collision monitor has a `scan.enabled` too.
+_DISTINCTIVE = {"uavs", *(name for name in RULES if "." in name)} - {"scan.enabled"}
 _SURELY_OURS = re.compile(r"|\*+|mpc|predictor|uav(_\d+)?")  # as the last part of a section's name
 
 
@@ -45,15 +47,19 @@ def load_settings(
     profile: str = "default",
     params_file: str | Path | None = None,
     overrides: Mapping[str, Any] | None = None,
+    defaults: Mapping[str, Any] | None = None,
 ) -> Settings:
-    """A profile that the file names, as a parameter dump does, replaces the default one."""
+    """A profile that the file names, as a parameter dump does, replaces the default one.
+
+    `defaults` replace the built-in values, below the profile.
+    """
     own = _entries(Path(params_file)) if params_file else []
     if profile == "default":
         profile = next((str(value) for _, name, value in own if name == "profile"), profile)
     profiles = {path.stem: path for path in CONFIG.glob("*.yaml")}
     if profile not in profiles:
         raise unknown_name("profile", profile, profiles)
-    settings = Settings()
+    settings = Settings().updated(defaults or {})
     for path, entries in ((profiles[profile], _entries(profiles[profile])), (params_file, own)):
         try:
             settings = _laid_over(settings, entries)
@@ -104,8 +110,8 @@ def _entries(path: Path) -> list[tuple[str, str, Any]]:
     entries = []
     for section, pairs in sections.items():
         node, names = "/".join(section).rpartition("/")[2], {name for name, _ in pairs}
-        distinctive = any("." in name or name == "uavs" for name in names & RULES.keys())
-        if _SURELY_OURS.fullmatch(node) or distinctive or names <= {*RULES, *_NOT_SETTINGS}:
+        ours = _SURELY_OURS.fullmatch(node) or names & _DISTINCTIVE
+        if ours or names <= {*RULES, *_NOT_SETTINGS}:
             entries += [(node, name, value) for name, value in pairs]
     return entries
 

@@ -95,6 +95,12 @@ class Predictor:
         return [s for s in self._recent() if s.frame_id in (self._frame_id, *self._transforms)]
 
     @property
+    def views(self) -> dict[int, Octagons]:
+        """The ground of each live UAV, in the forecast's frame."""
+        transforms = {self._frame_id: IDENTITY, **self._transforms}
+        return {share.sender: share.seen.moved(transforms[share.frame_id]) for share in self.live}
+
+    @property
     def misfits(self) -> list[int]:
         """The live UAVs whose model is of another shape, and is left out."""
         return [share.sender for share in self.live if share.z.shape != self.lifting.shape]

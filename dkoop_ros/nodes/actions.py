@@ -19,6 +19,7 @@ from dkoop_ros.control.status import Status
 from dkoop_ros.errors import InputError
 from dkoop_ros.nodes import compose
 from dkoop_ros.nodes.base import StackNode
+from dkoop_ros.nodes.clients import Clients, Navigator
 
 TYPES = {"navigate_to_pose": NavigateToPose, "follow_path": FollowPath}
 CONFIRMATIONS = 3  # commands that must say so before a goal is reached, lest one wrong pose do
@@ -33,6 +34,7 @@ ERRORS = {
     Status.STALE_ODOMETRY: "CONTROLLER_TIMED_OUT",
     Status.STALE_SCAN: "CONTROLLER_TIMED_OUT",
     Status.BAD_SCAN: "CONTROLLER_TIMED_OUT",
+    Status.ODOMETRY_JUMPED: "TF_ERROR",
     Status.WRONG_FRAME: "TF_ERROR",
     Status.STALE_TRANSFORM: "TF_ERROR",
 }
@@ -49,7 +51,7 @@ class _Task:
 
 
 class Actions:
-    """One goal is active at a time. A newer one, from anywhere, aborts it."""
+    """One goal is active at a time. A newer one aborts it, and so does the loss of its client."""
 
     def __init__(
         self,
@@ -63,6 +65,10 @@ class Actions:
         self._node, self._controller, self._go, self._patience = node, controller, go, patience
         self._task: _Task | None = None
         self._troubled = math.inf  # since when; it outlasts a pre-emption
+        self._clients = {
+            TYPES[name]: Clients(node, name, TYPES[name].Impl.FeedbackMessage) for name in names
+        }
+        self._navigator = None if "navigate_to_pose" in names else Navigator(node)
         self._servers = [
             ActionServer(
                 node,
@@ -82,6 +88,8 @@ class Actions:
         elif task and task.handle.is_cancel_requested:
             self._controller.cancel()
             self._end(task.handle.canceled)
+        elif task and task.mission and (why := self._abandoned(task, task.mission)):
+            self._fail("UNKNOWN", why)
 
     def after_command(self, now: float, command: Command, description: str) -> None:
         task = self._task
@@ -106,6 +114,9 @@ class Actions:
         if self._task:
             self._end(self._task.handle.abort, text="pre-empted")
         task = self._task = _Task(action, handle, Future(), self._node.now())
+        self._clients[action].begin()
+        if self._navigator:
+            self._navigator.begin()
         request = handle.request
         given = request.path if action is FollowPath else request.pose
         try:
@@ -116,6 +127,12 @@ class Actions:
         except InputError as error:
             self._fail("INVALID_PATH", str(error))
         return await task.result
+
+    def _abandoned(self, task: _Task, mission: Mission) -> str:
+        feedback = self._feedback(task, mission, self._node.now())
+        message = task.action.Impl.FeedbackMessage(goal_id=task.handle.goal_id, feedback=feedback)
+        by_nav2 = self._navigator.gone() if self._navigator else ""
+        return by_nav2 or self._clients[task.action].gone(message)
 
     def _fail(self, error: str, text: str) -> None:
         assert self._task
@@ -138,7 +155,7 @@ class Actions:
 
     def _feedback(self, task: _Task, mission: Mission, now: float) -> Any:
         controller = self._controller
-        state, speed = controller.odometer.state, self._node.settings.robot.max_speed
+        state, speed = controller.odometer.state, mission.robot.max_speed
         remaining = mission.remaining(state.position)
         if task.action is FollowPath:
             return FollowPath.Feedback(distance_to_goal=remaining, speed=abs(state.v))

@@ -36,7 +36,7 @@ class StackNode(Node):
         self._now, self._warned = 0.0, False
         self.frames = Frames(self.settings)  # stays empty unless a tf.Listener fills it
         self._inputs: dict[str, Input] = {}
-        self._followers: list[wiring.Follower] = []
+        self._followers: dict[str, wiring.Follower] = {}
         self._steady = Clock(clock_type=ClockType.STEADY_TIME)
         self._diagnostics = wiring.publisher(self, layout.DIAGNOSTICS)
         self.every(HOUSEKEEPING, self._keep_house)
@@ -92,8 +92,12 @@ class StackNode(Node):
         """Subscribe to a topic that anyone may publish, with any QoS. Returns its full name."""
         name = str(self.resolve_topic_name(topic.name))
         take = self.guarded(topic.name, callback)
-        self._followers.append(wiring.Follower(self, topic, take, self.input(name).note_loss))
+        self._followers[topic.name] = wiring.Follower(self, topic, take, self.input(name).note_loss)
         return name
+
+    def catch_up(self, topic: layout.Topic) -> None:
+        """Take all that is queued on a topic that it follows."""
+        self._followers[topic.name].catch_up()
 
     def beside(self, topic: layout.Topic, companion: layout.Topic) -> layout.Topic:
         """The companion's name follows the topic's, wherever that is remapped to."""
@@ -124,7 +128,7 @@ class StackNode(Node):
             self.get_logger().warning(f"dropped {text}")
 
     def _keep_house(self) -> None:
-        for follower in self._followers:
+        for follower in self._followers.values():
             follower.refresh()
         troubles = [each.trouble for each in self._inputs.values() if each.trouble]
         if troubles and not self._warned:

@@ -9,14 +9,13 @@ from builtin_interfaces.msg import Time
 from geometry_msgs.msg import Point, Pose, PoseStamped, Quaternion, TransformStamped, Twist
 from nav_msgs.msg import OccupancyGrid, Odometry, Path
 from sensor_msgs.msg import LaserScan, PointCloud2, PointField
-from std_msgs.msg import ColorRGBA, Float64MultiArray, Header, MultiArrayDimension
-from visualization_msgs.msg import Marker, MarkerArray
+from std_msgs.msg import Float64MultiArray, Header, MultiArrayDimension
 
 from dkoop_ros.arrays import Array
 from dkoop_ros.bags.messages import POLYTOPE, VERSION
 from dkoop_ros.control.unicycle import State
 from dkoop_ros.fleet.uav import Consensus
-from dkoop_ros.forecast.polytopes import EMPTY, MOVABLE, Forecast, Kind
+from dkoop_ros.forecast.polytopes import EMPTY, Forecast
 from dkoop_ros.geometry.grid import Grid
 from dkoop_ros.geometry.octagons import Octagons
 from dkoop_ros.models.flow import Block
@@ -128,30 +127,6 @@ def polytopes(forecast: Forecast) -> PointCloud2:
     cloud.point_step, cloud.row_step, cloud.is_dense = rows.itemsize, rows[0].nbytes, True
     cloud.data = array.array("B", rows.tobytes())
     return cloud
-
-
-def markers(forecast: Forecast) -> MarkerArray:
-    """Outlines that fade with the step. They replace all earlier ones, and soon expire."""
-    head, source = header(forecast.stamp, forecast.frame_id), forecast.polytopes
-    moving, steps = source.only(*MOVABLE), len(source.centre)
-    layers = [
-        *(("obstacles", h, moving, (0.9, 0.35, 0.1, 0.1 ** (h / steps))) for h in range(steps)),
-        ("walls", 0, source.only(Kind.WALL), (0.6, 0.1, 0.1, 1.0)),
-        ("unseen", 0, source.only(Kind.FENCE), (0.5, 0.5, 0.55, 1.0)),
-    ]
-    result = [Marker(header=head, action=Marker.DELETEALL)]
-    for name, h, shapes, (r, g, b, a) in layers:
-        corners = shapes.octagons(h).vertices
-        if len(corners):
-            marker = Marker(header=head, ns=name, id=h, type=Marker.LINE_LIST, pose=pose(0, 0))
-            marker.color, marker.scale.x = ColorRGBA(r=r, g=g, b=b, a=a), 0.03
-            marker.lifetime.sec = math.ceil(forecast.period + 0.5)
-            rings = [[Point(x=x, y=y) for x, y in ring] for ring in corners.tolist()]
-            marker.points = [
-                ring[k + j] for ring in rings for k in range(len(ring)) for j in (-1, 0)
-            ]
-            result.append(marker)
-    return MarkerArray(markers=result)
 
 
 def _table(shapes: Octagons) -> Array:

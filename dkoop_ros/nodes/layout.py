@@ -40,11 +40,13 @@ MAP = Topic("map", "nav_msgs/msg/OccupancyGrid", latched=True)
 POLYTOPES = Topic("polytopes", "sensor_msgs/msg/PointCloud2", depth=2)
 PROBABILITIES = Topic("polytopes/probability", "std_msgs/msg/Float64MultiArray", depth=2)
 MARKERS = Topic("forecast/markers", "visualization_msgs/msg/MarkerArray")
+ROBOT_MARKERS = Topic("robot/markers", "visualization_msgs/msg/MarkerArray")
 DENSITY = Topic("forecast/density", "nav_msgs/msg/OccupancyGrid")
 ODOM = Topic("odom", "nav_msgs/msg/Odometry", depth=20)
 SCAN = Topic("scan", "sensor_msgs/msg/LaserScan", depth=2)
 GOAL = Topic("goal_pose", "geometry_msgs/msg/PoseStamped")
 ROUTE = Topic("route", "nav_msgs/msg/Path")
+SPEED_LIMIT = Topic("speed_limit", "nav2_msgs/msg/SpeedLimit")
 PLAN = Topic("plan", "nav_msgs/msg/Path")
 STATUS = Topic("status", "std_msgs/msg/String", latched=True)
 DIAGNOSTICS = Topic("/diagnostics", "diagnostic_msgs/msg/DiagnosticArray", depth=10)
@@ -68,6 +70,10 @@ def actions_in(text: str) -> list[str]:
     for name in set(names).difference(ACTIONS):
         raise unknown_name("action", name, ACTIONS)
     return names
+
+
+def goal_statuses(action: str) -> Topic:
+    return Topic(f"{action}/_action/status", "action_msgs/msg/GoalStatusArray", 10, latched=True)
 
 
 def cmd_vel(settings: Settings) -> Topic:
@@ -186,6 +192,15 @@ def beside_nav2(
         else:
             fitted.append(replace(spec, remappings=remappings))
     return fitted
+
+
+def idle_controller_server() -> list[tuple[str, str]]:
+    """Remappings that leave `follow_path` to the MPC. Nav2's server stays, for its costmap."""
+    parts = ("send_goal", "cancel_goal", "get_result", "feedback", "status")
+    return [
+        (f"controller_server:follow_path/_action/{part}", f"nav2_follow_path/_action/{part}")
+        for part in parts
+    ]
 
 
 def simulation(settings: Settings, scene: Mapping[str, Any]) -> list[NodeSpec]:

@@ -3,6 +3,7 @@
 import math
 import time
 from collections import deque
+from importlib.util import find_spec
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -14,12 +15,14 @@ from std_msgs.msg import String
 from dkoop_ros.bags import messages
 from dkoop_ros.bags.forecasts import ForecastReader
 from dkoop_ros.control.controller import Command, Controller
-from dkoop_ros.control.planner import Solution
+from dkoop_ros.control.planner import UNLIMITED, Solution, SpeedLimits, speed_limit
 from dkoop_ros.control.status import Status
 from dkoop_ros.errors import InputError
-from dkoop_ros.nodes import compose, layout, parameters, tf, wiring
+from dkoop_ros.forecast.polytopes import MOVABLE
+from dkoop_ros.geometry import octagons
+from dkoop_ros.nodes import compose, layout, markers, parameters, tf, wiring
 from dkoop_ros.nodes.base import HOUSEKEEPING, StackNode
-from dkoop_ros.settings import Rule
+from dkoop_ros.settings import RULES, Rule
 
 if TYPE_CHECKING:
     from dkoop_ros.nodes.actions import Actions  # needs nav2_msgs
@@ -33,6 +36,7 @@ PARAMETERS = {
 ZEROS = 1.0  # seconds for which a robot with nowhere to go is told to stand, before silence
 # With a scan, each forecast prompts a command, and the timer only stands in for one that is late.
 SOONEST, LATEST = 0.45, 1.5  # control periods after such a command
+LIMITS = ("robot.max_speed", "robot.max_reverse", "robot.max_turn_rate")  # as in SpeedLimits
 AT_EASE = (Status.IDLE, Status.ARRIVED)
 
 
@@ -46,14 +50,16 @@ class MpcNode(StackNode):
             "robot",
             "control",
         )
-        super().__init__("mpc", groups, PARAMETERS, ["goal"], **options)
+        super().__init__("mpc", groups, PARAMETERS, ["goal", *LIMITS], **options)
         self.controller, self._tf = Controller(self.settings, self.frames), tf.Listener(self)
         self._set_goal(self.values["goal"])
+        self._lowered, self._speed_limit = dict.fromkeys(LIMITS, math.inf), UNLIMITED
         self.add_on_set_parameters_callback(self._on_parameters)
         self._command, self._seconds, self._zeros = Command(0.0, 0.0, Status.IDLE), 0.0, 0
         self._planned: deque[tuple[float, bytes]] = deque(maxlen=50)  # see _fingerprint
         self._cmd_vel = wiring.publisher(self, layout.cmd_vel(self.settings))
         self._plan = wiring.publisher(self, layout.PLAN)
+        self._markers = wiring.publisher(self, layout.ROBOT_MARKERS)
         self._status = wiring.publisher(self, layout.STATUS)
         self._status.publish(String(data=self._command.status.value))
         self._forecasts = ForecastReader()
@@ -65,6 +71,8 @@ class MpcNode(StackNode):
             self._scan = self.follow(layout.SCAN, self._see)
         self.follow(layout.GOAL, lambda goal: self._go([goal], goal.header))
         self.follow(layout.ROUTE, self._route)
+        if find_spec("nav2_msgs"):
+            self.follow(layout.SPEED_LIMIT, self._take_speed_limit)
         self._actions: Actions | None = None
         if names := layout.actions_in(self.values["actions"]):
             from dkoop_ros.nodes import actions
@@ -105,7 +113,7 @@ class MpcNode(StackNode):
             troubles.append(f"{self._scan}: {scan_trouble}")
         if self.controller.odometer.twist_is_wrong:
             troubles.append(self._wrong_twist)
-        return "; ".join(troubles), figures
+        return "; ".join(filter(None, [*troubles, self.controller.map.trouble])), figures
 
     @property
     def _wrong_twist(self) -> str:
@@ -120,13 +128,30 @@ class MpcNode(StackNode):
         self.controller.go(np.reshape(goal, (-1, 2)))
 
     def _on_parameters(self, changes: list[Any]) -> SetParametersResult:
+        given = {change.name: parameters.plain(change.value) for change in changes}
         try:
-            for change in changes:
-                if change.name == "goal":
-                    self._set_goal(GOAL.check("goal", parameters.plain(change.value)))
+            lowered = {name: self._lower(name, given[name]) for name in LIMITS if name in given}
+            if "goal" in given:
+                self._set_goal(GOAL.check("goal", given["goal"]))
         except InputError as error:
             return SetParametersResult(successful=False, reason=str(error))
+        self._lowered |= lowered
+        self._apply_limits()
         return SetParametersResult(successful=True)
+
+    def _lower(self, name: str, value: Any) -> float:
+        limit, at_start = float(RULES[name].check(name, value)), self.settings.flat()[name]
+        if limit > at_start:
+            raise InputError(f"{name} cannot be raised above the {at_start:g} that it started with")
+        return limit if limit < at_start else math.inf
+
+    def _take_speed_limit(self, message: Any) -> None:
+        robot = self.settings.robot
+        self._speed_limit = speed_limit(message.speed_limit, message.percentage, robot)
+        self._apply_limits()
+
+    def _apply_limits(self) -> None:
+        self.controller.limits = SpeedLimits(*self._lowered.values()) & self._speed_limit
 
     def _go(self, poses: Any, header: Any) -> None:
         if poses and not header.frame_id:
@@ -160,7 +185,12 @@ class MpcNode(StackNode):
         if forecast and last and forecast.stamp == last.stamp:
             self.controller.expect(self.now(), forecast)
 
+    def _update_pose(self) -> None:
+        self._tf.catch_up()
+        self.catch_up(layout.ODOM)
+
     def _see(self, message: Any) -> None:
+        self._update_pose()
         now, lookout = self.now(), self.controller.lookout
         try:
             scan = messages.read_scan(message, now)
@@ -171,20 +201,22 @@ class MpcNode(StackNode):
         lookout.see(now, scan)
 
     def _locate(self, odometry: Any) -> None:
-        now, header, odometer = self.now(), odometry.header, self.controller.odometer
-        stamp, frame_id = messages.read_stamp(header.stamp, now), messages.read_frame_id(header)
+        now, odometer = self.now(), self.controller.odometer
+        state, pose = messages.read_state(odometry), messages.read_odometry(odometry, now)
         if now:  # simulated time is zero until /clock has been heard
-            self.input(self._odom).note_delay(now - stamp)
+            self.input(self._odom).note_delay(now - pose.stamp)
             was_wrong = odometer.twist_is_wrong
-            self.controller.locate(now, messages.read_state(odometry), stamp, frame_id)
+            self.controller.locate(now, state, pose.stamp, pose.frame_id, pose.child_frame_id)
             if self.settings.scan.enabled:
-                self.controller.lookout.locate(messages.read_odometry(odometry, now))
+                self.controller.lookout.locate(pose)
             if odometer.twist_is_wrong and not was_wrong:
                 self.get_logger().warning(self._wrong_twist)
 
     def _tick(self, wait: float = 1.0) -> None:
         """Send a command. The timer sends the next, `wait` control periods on."""
+        self._update_pose()
         now, before, started = self.now(), self._command, time.perf_counter()
+        map_trouble = self.controller.map.trouble
         self._command = Command(0.0, 0.0, Status.SOLVER_FAILED)  # stands if the next line raises
         try:
             if self._actions:
@@ -203,6 +235,10 @@ class MpcNode(StackNode):
                 self._actions.after_command(now, command, self._describe())
         if (command.solution or before.solution) and self._plan.get_subscription_count():
             self._show_plan(now, command.solution)
+        if self._markers.get_subscription_count() and self.controller.odometer.settled:
+            self._show_robot(now, command)
+        if self.controller.map.trouble and not map_trouble:
+            self.get_logger().warning(self.controller.map.trouble)
 
     def _pace(self, now: float, wait: float) -> float | None:
         """With a scan: set the timer, and return the seconds that this command is for."""
@@ -214,13 +250,27 @@ class MpcNode(StackNode):
             self._timer.reset()
         return min(max(elapsed, 1e-3), LATEST * period)
 
-    def _show_plan(self, now: float, solution: Solution | None) -> None:
+    def _header(self, stamp: float) -> Any:
         frame_id, forecast = self.controller.odometer.frame_id, self.controller.forecast
-        head = compose.header(now, frame_id or (forecast.frame_id if forecast else ""))
+        return compose.header(stamp, frame_id or (forecast.frame_id if forecast else ""))
+
+    def _show_robot(self, now: float, command: Command) -> None:
+        controller, settings, near = self.controller, self.settings, octagons.NONE
+        odometer, mission = controller.odometer, controller.mission
+        if command.solution and controller.obstacles:
+            people = controller.obstacles.only(*MOVABLE).at(now + settings.control.times)
+            near = markers.nearest_to_plan(people, command.solution.path, settings.control.heed)
+        head, goal = self._header(odometer.stamp), mission.goal if mission else None
+        radius = settings.robot.radius
+        self._markers.publish(
+            markers.of_robot(head, odometer.state, radius, command.status, goal, near)
+        )
+
+    def _show_plan(self, now: float, solution: Solution | None) -> None:
         steps = (
             (solution.path, solution.plan.heading) if solution else (np.empty((0, 2)), np.empty(0))
         )
-        path = compose.path(head, *steps)
+        path = compose.path(self._header(now), *steps)
         self._planned.append(_fingerprint(path))
         self._plan.publish(path)
 

@@ -10,14 +10,17 @@ import numpy as np
 from dkoop_ros.bags import messages
 from dkoop_ros.files.models import load_model
 from dkoop_ros.fleet.predictor import Predictor
+from dkoop_ros.forecast.polytopes import Forecast
+from dkoop_ros.koopman import Graph
 from dkoop_ros.koopman.agent import SILENCE
 from dkoop_ros.learned import predictor_name
-from dkoop_ros.nodes import compose, layout, tf, wiring
+from dkoop_ros.nodes import compose, layout, markers, tf, wiring
 from dkoop_ros.nodes.base import StackNode
 from dkoop_ros.nodes.saving import Saver
 from dkoop_ros.settings import MAX_UAVS, Rule
 
 NO_SCAN = 0.6  # s without one, after which it says so
+DRAWING_PERIOD = 0.19  # s between markers, at least
 PARAMETERS = {
     "listen_to": ((), Rule(tuple, "The UAVs of its region; empty is all", 0, MAX_UAVS - 1)),
 }
@@ -30,6 +33,8 @@ class PredictorNode(StackNode):
         region = [Rule(int, low=0).check("each of listen_to", i) for i in self.values["listen_to"]]
         start = load_model(self.settings).get(predictor_name(region))
         self.predictor = Predictor(self.settings, start, self.frames, region)
+        uavs = self.settings.uavs
+        self._graph = Graph.parse(self.settings.fleet.graph, uavs) if uavs else None
         self._tf = tf.Listener(self)
         self._saver = Saver(self, self.predictor)
         self._polytopes = wiring.publisher(self, layout.POLYTOPES)
@@ -46,7 +51,7 @@ class PredictorNode(StackNode):
                 layout.FLOW.of(index), lambda m: self.predictor.learn(messages.read_flow(m))
             )
         self.follow(layout.MAP, lambda m: self.predictor.map.take(messages.read_grid(m, 0)))
-        self._scanned = -math.inf
+        self._scanned = self._drawn = -math.inf
         if self.settings.scan.enabled:
             self._scan = self.follow(layout.SCAN, self._see)
             self.follow(layout.ODOM, self._locate)
@@ -90,6 +95,8 @@ class PredictorNode(StackNode):
     def _see(self, message: Any) -> None:
         scan = messages.read_scan(message, self.now())
         self.check_stamp(scan.stamp, self._scan)
+        self._tf.catch_up()
+        self.catch_up(layout.ODOM)
         self.predictor.see(scan)
         self._scanned = self.now()
         self._publish()
@@ -104,8 +111,13 @@ class PredictorNode(StackNode):
             self._probabilities.publish(compose.probabilities(forecast))
         self._polytopes.publish(compose.polytopes(forecast))
         self._stamp, self._seconds = forecast.stamp, time.perf_counter() - started
-        # Pictures cost more than the forecast, so they are made only for someone who looks.
+        if not 0 <= forecast.stamp - self._drawn < DRAWING_PERIOD:
+            self._drawn = forecast.stamp
+            self._draw(forecast)
+
+    def _draw(self, forecast: Forecast) -> None:
+        """Pictures cost more than the forecast, so they are made only for someone who looks."""
         if self._markers.get_subscription_count():
-            self._markers.publish(compose.markers(forecast))
+            self._markers.publish(markers.of_forecast(forecast, self.predictor.views, self._graph))
         if self._density.get_subscription_count() and (grid := self.predictor.density(forecast)):
             self._density.publish(compose.grid(grid))

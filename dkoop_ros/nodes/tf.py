@@ -4,10 +4,10 @@ from collections.abc import Callable
 from importlib.util import find_spec
 from typing import Any
 
-from geometry_msgs.msg import TransformStamped
 from rclpy.node import Node
 
 from dkoop_ros.bags import messages
+from dkoop_ros.nodes import wiring
 from dkoop_ros.nodes.base import StackNode
 
 PRESENT = find_spec("tf2_ros") is not None
@@ -28,6 +28,10 @@ class Listener:
 
             self._listener = TransformListener(self, node)
 
+    def catch_up(self) -> None:
+        if PRESENT:
+            wiring.drain(self._listener.tf_sub)
+
     def set_transform(self, transform: Any, authority: str) -> None:
         self._add((transform, False))
 
@@ -39,10 +43,12 @@ class Listener:
         self._heard()
 
 
-def broadcaster(node: Node) -> Callable[[TransformStamped], None]:
+def broadcaster(node: Node, static: bool = False) -> Callable[[Any], None]:
+    """It sends a TransformStamped, or a list of them."""
     if not PRESENT:
         return lambda _: None
-    from tf2_ros import TransformBroadcaster
+    from tf2_ros import StaticTransformBroadcaster, TransformBroadcaster
 
-    send: Callable[[TransformStamped], None] = TransformBroadcaster(node).sendTransform
+    kind = StaticTransformBroadcaster if static else TransformBroadcaster
+    send: Callable[[Any], None] = kind(node).sendTransform
     return send

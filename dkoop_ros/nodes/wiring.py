@@ -39,6 +39,19 @@ def subscription(
     return node.create_subscription(message_type(topic), topic.name, callback, qos(topic), raw=raw)
 
 
+def drain(subscription: Any) -> None:
+    """Run its callback on all that is queued.
+
+    An executor takes one message of each topic in turn, so a busy node falls behind a fast one.
+    """
+    for _ in range(subscription.qos_profile.depth):
+        with subscription.handle:
+            taken = subscription.handle.take_message(subscription.msg_type, subscription.raw)
+        if taken is None:
+            return
+        subscription.callback(taken[0])
+
+
 class Follower:
     """A subscription that takes on the QoS of whoever publishes: best-effort, latched or plain."""
 
@@ -48,6 +61,9 @@ class Follower:
         """`lost` is told how many messages DDS has missed."""
         self._node, self._topic, self._callback, self._lost = node, topic, callback, lost
         self._subscription = self._subscribe()
+
+    def catch_up(self) -> None:
+        drain(self._subscription)
 
     def refresh(self) -> None:
         found = self._node.get_publishers_info_by_topic(self._subscription.topic_name)

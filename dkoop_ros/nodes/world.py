@@ -3,6 +3,7 @@
 import math
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
 from geometry_msgs.msg import PoseStamped
 from rosgraph_msgs.msg import Clock
 
@@ -43,6 +44,7 @@ PARAMETERS = {
     **SCENE,
     "wait_for_stack": (False, Rule(bool, "Hold the clock until all nodes are up")),
     "watchers": (0, Rule(int, "And until this many more listen to odom and the grids", 0, 10)),
+    "nav2": (False, Rule(bool, "Give Nav2 the frames that it expects and a map, and set no goal")),
 }
 OTHER_NODES = 3  # than the UAVs: the predictor, the MPC and the world
 SETTLING = 0.75  # real seconds in which every node reports, and takes on its inputs' QoS
@@ -62,7 +64,11 @@ class WorldNode(StackNode):
         self._clock_out = wiring.publisher(self, layout.CLOCK)
         self._odom, self._goal = (wiring.publisher(self, t) for t in (layout.ODOM, layout.GOAL))
         self._scan = wiring.publisher(self, layout.SCAN) if settings.scan.enabled else None
-        if grid := self.world.map:
+        self._odom_frame, grid = self.world.cameras.frame_id, self.world.map
+        if self.values["nav2"]:
+            grid = grid or self._open_ground()
+            self._send_static_frames()
+        if grid:
             wiring.publisher(self, layout.MAP).publish(compose.grid(grid))
         self._broadcast = tf.broadcaster(self)
         self._projector: Projector | None = None
@@ -90,6 +96,23 @@ class WorldNode(StackNode):
             raise InputError("the command is not finite")
         self.world.command(twist.linear.x, twist.angular.z)
 
+    def _open_ground(self) -> Grid:
+        scene = self.world.scene
+        origin, cells = (scene.area[0], scene.area[1], 0.0), np.zeros(scene.shape, dtype=np.int8)
+        return Grid(self.world.stamp, self.world.cameras.frame_id, origin, scene.resolution, cells)
+
+    def _send_static_frames(self) -> None:
+        """As from a perfect localizer, and from a robot whose footprint is its base."""
+        links = {"odom": self._odom_frame, "base_footprint": compose.ROBOT}
+        self._odom_frame, self._static = "odom", tf.broadcaster(self, static=True)
+        self._static(
+            [
+                compose.transform(compose.header(0, parent), child, np.zeros(2), 0.0)
+                for child, parent in links.items()
+                if child != parent
+            ]
+        )
+
     def _take_report(self, report: Any) -> None:
         for status in report.status:
             for pair in status.values:
@@ -102,7 +125,10 @@ class WorldNode(StackNode):
         if min(self._found.values(), default=0) < nodes:
             return False
         outputs = [layout.POLYTOPES, *map(layout.SHARE.of, range(self.settings.uavs))]
-        listening = all(p.get_subscription_count() for p in (*self._frames, self._goal))
+        listening = all(p.get_subscription_count() for p in self._frames)
+        if self.values["nav2"]:  # which subscribes only once the clock runs
+            return listening and all(self.count_publishers(topic.name) for topic in outputs)
+        listening &= bool(self._goal.get_subscription_count())
         if watchers := self.values["watchers"]:  # a replay needs every frame that the UAVs saw
             watched = [self._odom] if self._projector else [self._odom, *self._frames]
             listening &= all(p.get_subscription_count() > watchers for p in watched)
@@ -118,11 +144,11 @@ class WorldNode(StackNode):
             return
         if self._projector and not self._projector.catch_up():
             return
-        world, frame_id = self.world, self.world.cameras.frame_id
+        world, frame_id = self.world, self._odom_frame
         world.tick()
         head, state = compose.header(world.stamp, frame_id), world.state
         self._broadcast(compose.transform(head, compose.ROBOT, state.position, state.theta))
-        if world.ticks == 0:
+        if world.ticks == 0 and not self.values["nav2"]:
             self._goal.publish(PoseStamped(header=head, pose=compose.pose(*world.scene.goal)))
         self._odom.publish(compose.odometry(world.state, world.stamp, frame_id))
         self._clock_out.publish(Clock(clock=compose.time(world.stamp)))

@@ -90,7 +90,8 @@ def demo(
         if bag:
             from dkoop_ros.runner.recorder import Recorder
 
-            topics += [layout.cmd_vel(settings), layout.GOAL, layout.MARKERS, layout.DENSITY]
+            topics += [layout.cmd_vel(settings), layout.GOAL, layout.DENSITY]
+            topics += [layout.MARKERS, layout.ROBOT_MARKERS]
             topics += [layout.MAP] if scene.site else []
             topics += [layout.TF] if tf.PRESENT else []
             recorder = stack.enter_context(Recorder(bag))
@@ -104,7 +105,7 @@ def demo(
                 topic, data = unwritten.pop(0)
                 recorder.write(topic, watcher.stamp, data)
 
-        nodes = stack.enter_context(rig())
+        nodes = stack.enter_context(rig(viewed=True))
         for topic in topics:
             wiring.subscription(
                 nodes.node, replace(topic, depth=200), partial(receive, topic), raw=True

@@ -4,6 +4,7 @@ import contextlib
 import os
 import socket
 from collections.abc import Iterator
+from pathlib import Path
 
 from dkoop_ros.errors import InputError
 
@@ -19,8 +20,11 @@ _WAYS_OUT = (
 
 
 @contextlib.contextmanager
-def private_domain() -> Iterator[int]:
-    """Confine this process and its children to localhost, and to a free domain, for a while."""
+def private_domain(viewed: bool = False) -> Iterator[int]:
+    """Confine this process and its children to localhost, and to a free domain, for a while.
+
+    If it is to be `viewed`, a domain in which only RViz is left counts as free.
+    """
     before = dict(os.environ)
     for domain in DOMAINS:
         first = 7400 + 250 * domain  # the first UDP port that DDS gives the domain
@@ -29,7 +33,8 @@ def private_domain() -> Iterator[int]:
         if not claim:
             continue
         with claim:
-            if all(map(_is_free, [first, *range(first + 10, first + 74)])):
+            taken = {port for port in (first, *range(first + 10, first + 74)) if not _is_free(port)}
+            if not taken or (viewed and _only_rviz_holds(taken)):
                 try:
                     _confine(domain)
                     yield domain
@@ -38,6 +43,22 @@ def private_domain() -> Iterator[int]:
                     os.environ.update(before)
                 return
     raise InputError(f"every DDS domain from {DOMAINS[-1]} to {DOMAINS[0]} is in use")
+
+
+def _only_rviz_holds(ports: set[int]) -> bool:
+    """It drives nothing, and would otherwise stay empty in the next run."""
+    try:
+        rows = [line.split() for line in Path("/proc/net/udp").read_text().splitlines()[1:]]
+    except OSError:
+        return False
+    sockets = {f"socket:[{row[9]}]": int(row[1].partition(":")[2], 16) for row in rows}
+    sockets = {name: port for name, port in sockets.items() if port in ports}
+    of_rviz = set()
+    for process in Path("/proc").glob("[0-9]*"):
+        with contextlib.suppress(OSError):  # it has ended, or is another user's
+            if (process / "comm").read_text().strip() == "rviz2":
+                of_rviz |= {os.readlink(link) for link in (process / "fd").iterdir()}
+    return set(sockets.values()) == ports and sockets.keys() <= of_rviz
 
 
 def _confine(domain: int) -> None:

@@ -1,6 +1,6 @@
 """What the launch files share. Only `ros2 launch` imports this."""
 
-import os
+import atexit
 import tempfile
 from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
@@ -9,7 +9,6 @@ from typing import Any
 import yaml
 from ament_index_python.packages import (
     PackageNotFoundError,
-    get_package_prefix,
     get_package_share_directory,
 )
 from launch.actions import DeclareLaunchArgument, OpaqueFunction, Shutdown
@@ -17,6 +16,7 @@ from launch.launch_description import LaunchDescription
 from launch.logging import get_logger
 from launch_ros.actions import Node
 
+from dkoop_ros.arrays import Array
 from dkoop_ros.errors import InputError, RunError
 from dkoop_ros.files.homographies import read_homography
 from dkoop_ros.files.models import load_model
@@ -79,16 +79,35 @@ def names(values: Mapping[str, str], argument: str) -> list[str]:
     ]
 
 
-def configure(values: Mapping[str, str], topics: Sequence[str] = ()) -> Settings:
+def share_of(package: str, user: str) -> Path:
+    try:
+        return Path(get_package_share_directory(package))
+    except PackageNotFoundError:
+        raise InputError(f"{user} needs the package {package}, which is not installed") from None
+
+
+def temporary_yaml(content: Mapping[str, Any], suffix: str) -> str:
+    """The name of a file that lasts as long as the launch."""
+    with tempfile.NamedTemporaryFile("w", prefix="dkoop_", suffix=suffix, delete=False) as file:
+        yaml.safe_dump(content, file)
+    atexit.register(Path(file.name).unlink, missing_ok=True)
+    return file.name
+
+
+def configure(
+    values: Mapping[str, str], topics: Sequence[str] = (), defaults: Mapping[str, Any] | None = None
+) -> Settings:
     """The settings for a fleet that reads these topics."""
     fleet = layout.fleet_for(topics, values["uavs"])
     scan = {"scan.enabled": True} if values["scan"] else {}
-    settings = load_settings(values["profile"], values["params_file"], fleet | scan)
+    settings = load_settings(values["profile"], values["params_file"], fleet | scan, defaults)
     load_model(settings)  # a bad file stops the launch before any node starts
     return settings
 
 
-def stack(values: Mapping[str, str]) -> tuple[Settings, list[NodeSpec]]:
+def stack(
+    values: Mapping[str, str], defaults: Mapping[str, Any] | None = None
+) -> tuple[Settings, list[NodeSpec]]:
     """All that a real robot needs, by the arguments SENSORS."""
     topics, cameras, poses = (names(values, name) for name in ("topics", "cameras", "poses"))
     files = [name.strip() for name in values["homographies"].split(",") if name.strip()]
@@ -96,13 +115,20 @@ def stack(values: Mapping[str, str]) -> tuple[Settings, list[NodeSpec]]:
         raise InputError("give topics or cameras, not both")
     for file in files:
         read_homography(Path(file))
-    settings, sim_time = configure(values, topics or cameras), flag(values, "use_sim_time")
+    settings = configure(values, topics or cameras, defaults)
+    sim_time = flag(values, "use_sim_time")
     specs = layout.cameras(settings, sim_time, cameras, files, poses)
     return settings, [*layout.stack(settings, sim_time, topics), *specs]
 
 
-def actions(specs: list[NodeSpec], settings: Settings, values: Mapping[str, str]) -> list[Any]:
-    """The nodes, and RViz if it was asked for."""
+def actions(
+    specs: list[NodeSpec],
+    settings: Settings,
+    values: Mapping[str, str],
+    area: Array | None = None,
+    shown: Mapping[str, str] | None = None,
+) -> list[Any]:
+    """The nodes, and RViz if it was asked for: on this area, and with these topics renamed."""
     namespace = values["namespace"].rstrip("/")
     if namespace:
         layout.check_name("namespace", namespace)
@@ -110,7 +136,11 @@ def actions(specs: list[NodeSpec], settings: Settings, values: Mapping[str, str]
     own |= {layout.MAP.name: values["map_topic"]} if values["map_topic"] else {}
     specs = layout.on_robot(specs, {n: layout.check_name(n, topic) for n, topic in own.items()})
     place = {"namespace": values["namespace"] or None}
-    viewers = [_rviz(specs, settings, place)] if flag(values, "rviz") else []
+    viewers = []
+    if flag(values, "rviz"):
+        shipped = share_of("dkoop_ros", "rviz:=true") / "rviz" / "dkoop.rviz"
+        view = yaml.safe_load(shipped.read_text(encoding="utf-8"))
+        viewers = [_rviz(rviz.fitted(view, settings, specs, area, shown), specs[0], place)]
     alive, file = list(specs), values["params_file"]
     nodes = [
         Node(
@@ -152,21 +182,13 @@ def _watch(spec: NodeSpec, alive: list[NodeSpec]) -> Callable[[Any, Any], Any]:
     return ended
 
 
-def _rviz(specs: list[NodeSpec], settings: Settings, place: Mapping[str, Any]) -> Any:
-    try:
-        get_package_prefix("rviz2")
-    except PackageNotFoundError:
-        raise InputError("rviz:=true needs the package rviz2, which is not installed") from None
-    shipped = Path(get_package_share_directory("dkoop_ros"), "rviz", "dkoop.rviz")
-    view = rviz.fitted(yaml.safe_load(shipped.read_text(encoding="utf-8")), settings, specs)
-    with tempfile.NamedTemporaryFile("w", prefix="dkoop_", suffix=".rviz", delete=False) as file:
-        yaml.safe_dump(view, file)
+def _rviz(view: Mapping[str, Any], first: NodeSpec, place: Mapping[str, Any]) -> Any:
+    share_of("rviz2", "rviz:=true")
     return Node(
         package="rviz2",
         executable="rviz2",
-        arguments=["-d", file.name],
-        parameters=[{"use_sim_time": specs[0].parameters["use_sim_time"]}],
-        remappings=[pair for pair in specs[0].remappings if pair[0].startswith("/tf")],
-        on_exit=lambda *_: os.remove(file.name),
+        arguments=["-d", temporary_yaml(view, ".rviz")],
+        parameters=[{"use_sim_time": first.parameters["use_sim_time"]}],
+        remappings=[pair for pair in first.remappings if pair[0].startswith("/tf")],
         **place,
     )

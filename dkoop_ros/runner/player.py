@@ -28,7 +28,7 @@ def play(
     source: Source, settings: Settings, rate: float
 ) -> Iterator[Frame | PlacedScan | Forecast]:
     """Yields each frame and scan as it is published, and each forecast as it comes back."""
-    with rig() as nodes:
+    with rig(viewed=True) as nodes:
         forecasts: list[Forecast] = []
         topic = replace(layout.POLYTOPES, depth=100)
         wiring.subscription(

@@ -86,9 +86,9 @@ class Rig:
 
 
 @contextlib.contextmanager
-def rig() -> Iterator[Rig]:
+def rig(viewed: bool = False) -> Iterator[Rig]:
     """A rig in a private domain. No child outlives the block."""
-    with private_domain():
+    with private_domain(viewed):
         context = Context()
         arguments = ["--ros-args", "--disable-external-lib-logs"]
         rclpy.init(args=arguments, context=context, signal_handler_options=SignalHandlerOptions.NO)

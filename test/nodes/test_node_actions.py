@@ -117,3 +117,24 @@ def test_a_planner_that_renews_its_path_does_not_hide_a_failure(stage):
         _, result = robot.send("follow_path", [(1, 3), (11, 3)])
         robot.drive.run(1)
     assert robot.outcome(result).status == GoalStatus.STATUS_ABORTED
+
+
+def test_the_robot_stops_when_its_client_has_gone(stage):
+    robot = Navigator(stage)
+    robot.send("follow_path", [(1, 3), (11, 3)])
+    assert robot.drive.run(1.5)[-1] > 1
+    robot._clients["follow_path"].destroy()
+    stage.until(lambda: not stage.rig.node.count_subscribers("follow_path/_action/feedback"))
+    assert robot.drive.run(1.2)[-1] == 0 and robot.drive.status == "idle"
+
+
+def test_the_speed_limit_is_obeyed_and_a_bad_one_refused(stage):
+    from nav2_msgs.msg import SpeedLimit
+
+    drive = Drive(stage, scene(), configured(uavs=1))
+    for limit, percentage, speed in ((0.4, False, 0.4), (50.0, True, 0.6), (0.0, False, 1.2)):
+        before = stage["mpc"].controller.limits
+        stage.send(layout.SPEED_LIMIT, SpeedLimit(speed_limit=limit, percentage=percentage))
+        stage.until(lambda before=before: stage["mpc"].controller.limits != before)
+        assert 0.85 * speed < drive.run(2.5)[-1] <= speed
+    assert "from 0" in stage.refused("mpc", layout.SPEED_LIMIT, SpeedLimit(speed_limit=-1.0))

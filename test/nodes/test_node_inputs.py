@@ -202,14 +202,32 @@ def test_a_bad_topic_name_is_refused(name):
         layout.check_name("topics", name)
 
 
-def test_rviz_shows_the_grids_that_the_nodes_read():
+def fitted_view(settings, specs, area=None):
     shipped = yaml.safe_load((Path(__file__).parents[2] / "rviz/dkoop.rviz").read_text())
+    return rviz.fitted(shipped, settings, specs, area)["Visualization Manager"]
+
+
+def test_rviz_shows_the_grids_that_the_nodes_read():
     settings, grids = configured(uavs=4, frame_id="site"), ["/a", "/b", "/c", "/d"]
     specs = layout.beside_nav2(layout.stack(settings, False, grids), "follow_path", {"odom": "ekf"})
-    manager = rviz.fitted(shipped, settings, specs)["Visualization Manager"]
+    manager = fitted_view(settings, specs)
     topics = [display["Topic"] for display in manager["Displays"]]
-    rest = ["map", "forecast/density", "forecast/markers", "local_plan", "ekf"]
-    assert [topic["Value"] for topic in topics] == grids + rest
-    assert {topic["Reliability Policy"] for topic in topics[:4]} == {"Best Effort"}
+    rest = ["forecast/markers", "robot/markers", "local_plan", "scan", "map", "forecast/density"]
+    assert [topic["Value"] for topic in topics] == [*rest, "ekf", *grids]
+    assert {topic["Reliability Policy"] for topic in topics[-4:]} == {"Best Effort"}
+    assert manager["Displays"][0]["Namespaces"]["obstacles"] is False
     assert manager["Global Options"]["Fixed Frame"] == "site"
     assert manager["Tools"][1]["Topic"]["Value"] == "goal_pose"  # the navigator's
+    assert manager["Views"]["Current"]["Target Frame"] == "base_link"
+
+
+def test_rviz_shows_the_whole_scene_and_in_a_replay_the_robot():
+    settings = configured(robot__radius=0.4)
+    manager = fitted_view(settings, layout.forecasters(settings, True), np.array([-40, 5, 60, 15]))
+    view, robot = manager["Views"]["Current"], manager["Displays"][6]
+    assert (view["X"], view["Y"], 100 * view["Scale"]) == (10, 10, pytest.approx(rviz.PIXELS[0]))
+    assert (robot["Name"], robot["Enabled"], robot["Shape"]["Head Length"]) == (
+        "Odometry",
+        True,
+        0.8,
+    )

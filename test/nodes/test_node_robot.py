@@ -9,7 +9,7 @@ import yaml
 from geometry_msgs.msg import TwistStamped
 from rclpy.parameter import Parameter
 from scenes import configured, scene, walker
-from stage import Drive, figures
+from stage import Drive, figures, verdict
 from visualization_msgs.msg import Marker
 
 from dkoop_ros.control.unicycle import State
@@ -91,13 +91,58 @@ def test_markers_fade_with_the_step_and_none_goes_stale(stage):
     assert (max(densities[0].data), max(densities[-1].data)) == (100, 0)
 
 
+def drawn(message):
+    """The markers of each namespace."""
+    return {m.ns: [n for n in message.markers if n.ns == m.ns] for m in message.markers[1:]}
+
+
+def test_the_fleet_the_people_the_robot_its_goal_and_its_status_are_drawn(stage):
+    forecasts, robots = stage.record(layout.MARKERS), stage.record(layout.ROBOT_MARKERS)
+    crowd = [walker(10, 3.9, -1), walker(11, 0.5), walker(10, 5.5)]
+    drive = Drive(stage, scene(*crowd), configured(fleet__graph="line", robot__radius=0.3))
+    drive.run(2.6)
+    stage.until(lambda: robots[-1].markers[1].header.stamp.sec >= int(stage.time - 0.2))
+    ground, robot = drawn(forecasts[-1]), drawn(robots[-1])
+    assert [m.text for m in ground["uavs"] if m.text] == ["UAV 0", "UAV 1", "UAV 2"]
+    assert len(ground["links"][0].points) == 2 * 2
+    assert sum(len(m.points) for m in ground["people"]) == 3
+    heading = [point for m in ground["headings"] for point in m.points]
+    assert min(p.x for p in heading) < 6 and all(abs(p.y - 3.9) < 0.6 for p in heading)
+    assert len(robot["polytopes"][0].points) == 2 * 8  # of the one whom the plan passes
+    assert robot["robot"][0].scale.x == 0.6 and robot["status"][0].text == "driving"
+    assert (robot["goal"][0].points[0].x, robot["goal"][0].points[0].y) == (11, 3)
+
+
+def test_the_speed_limits_can_be_lowered_and_restored_but_not_raised(stage):
+    drive = Drive(stage, scene(), configured(uavs=1))
+
+    def limit(value):
+        return stage["mpc"].set_parameters([Parameter("robot.max_speed", value=value)])[0]
+
+    assert drive.run(2.3)[-1] > 1 and limit(0.3).successful
+    assert 0.25 < drive.run(1.5)[-1] <= 0.3
+    assert "cannot be raised above the 1.2" in limit(2.0).reason
+    assert "robot.max_speed must be" in limit(0.0).reason
+    assert drive.run(0.5)[-1] <= 0.3 and limit(1.2).successful
+    assert drive.run(1.5)[-1] > 1
+
+
+def test_odometry_that_restarts_stops_the_robot_and_is_named(stage):
+    reports, drive = stage.record(layout.DIAGNOSTICS), Drive(stage, scene(), configured(uavs=1))
+    drive.run(4)
+    x = drive.world.state.x
+    drive.report = lambda s, stamp: compose.odometry(replace(s, x=s.x - x, y=s.y - 3), stamp, "map")
+    assert drive.run(2)[-1] == 0 and drive.status == "odometry_jumped"
+    stage.until(lambda: "no transform explains" in verdict(reports, "mpc"), "the cause")
+
+
 def test_the_rviz_view_fits_what_the_nodes_publish(stage):
     stage.start(*layout.simulation(configured(scan__enabled=True), {"scenario": "corners"}))
     view = yaml.safe_load((Path(__file__).parents[2] / "rviz/dkoop.rviz").read_text())
     manager, observer = view["Visualization Manager"], stage.rig.node
     assert manager["Global Options"]["Fixed Frame"] == stage["world"].world.cameras.frame_id
     entries = [entry for entry in manager["Displays"] + manager["Tools"] if "Topic" in entry]
-    assert len(entries) == 10
+    assert len(entries) == 11
     for entry in entries:
         kind, topic = entry["Class"].split("/")[1], entry["Topic"]
         ends = (
@@ -107,7 +152,7 @@ def test_the_rviz_view_fits_what_the_nodes_publish(stage):
         )
         (end,) = ends(topic["Value"])
         assert end.topic_type == RVIZ_TYPES[kind]
-        sensor = topic["Value"].endswith(("grid", "scan"))
+        sensor = topic["Value"].endswith(("grid", "scan", "odom"))
         reliability = "BEST EFFORT" if sensor else end.qos_profile.reliability.name
         assert topic["Reliability Policy"].upper() == reliability  # users' sensors may be either
         assert (

@@ -5,6 +5,7 @@ import math
 
 import numpy as np
 import pytest
+from rclpy.duration import Duration
 from scenes import configured, scene, walker, wall
 from stage import Drive, verdict
 
@@ -101,3 +102,18 @@ def test_each_scans_forecast_brings_a_command_without_waiting_for_the_timer(stag
     stage.until(lambda: len(drive.commands) >= before + 10)
     controller = stage["mpc"].controller
     assert controller._last_time == pytest.approx(controller.forecast.stamp)
+
+
+def test_a_busy_node_takes_all_queued_odometry_before_a_scan(stage):
+    drive = Drive(stage, scene(), configured(uavs=0, scan__enabled=True))
+    drive.run(2)
+    world, odometry, scans = drive.world, stage.publisher(layout.ODOM), []
+    for _ in range(8):  # while no executor runs
+        world.tick()
+        odometry.publish(drive.report(world.state, world.stamp))
+        scans += filter(None, [world.scan()])
+    assert odometry.wait_for_all_acked(Duration(seconds=30))
+    for name in ("predictor", "mpc"):
+        stage[name]._see(compose.scan(scans[-1]))
+    assert stage["predictor"].predictor._scanner._poses[-1].stamp == pytest.approx(world.stamp)
+    assert stage["mpc"].controller.odometer.stamp == pytest.approx(world.stamp)

@@ -2,41 +2,19 @@
 
 import os
 import re
-import shutil
 import signal
-import subprocess
+from dataclasses import replace
 from pathlib import Path
 
 import pytest
+from ament_index_python.packages import get_packages_with_prefixes
 from test_bags import write_bag
+from test_playback import WALL_CLOCK, record
 
+from dkoop_ros.bags import messages
 from dkoop_ros.nodes import layout
 
-packages = pytest.importorskip("ament_index_python.packages")
-pytest.importorskip("launch_ros", reason="the launch system is not installed: it has no pip wheel")
-if not shutil.which("ros2") or "dkoop_ros" not in packages.get_packages_with_prefixes():
-    pytest.skip("the package is not in a sourced workspace", allow_module_level=True)
 pytestmark = pytest.mark.slow
-
-
-@pytest.fixture
-def launch(nodes, tmp_path):
-    """Starts a launch in the test's own domain. Returns its process, and a reader of its output."""
-    started, log = [], tmp_path / "log"
-
-    def start(file, *arguments):
-        words = ["ros2", "launch", "dkoop_ros", f"{file}.launch.py", *arguments]
-        environment = {**os.environ, "ROS_LOG_DIR": str(tmp_path), "PYTHONUNBUFFERED": "1"}
-        with log.open("w") as out:
-            options = {"stdout": out, "stderr": out, "start_new_session": True}
-            started.append(subprocess.Popen(words, env=environment, **options))
-        return started[-1], log.read_text
-
-    yield start
-    for process in started:
-        if process.poll() is None:
-            os.killpg(process.pid, signal.SIGINT)
-            process.wait(30)
 
 
 def pids(output):
@@ -58,7 +36,7 @@ def pids(output):
     ],
 )
 def test_a_bad_argument_is_refused_before_anything_starts(launch, arguments, cause):
-    if "rviz" in cause and "rviz2" in packages.get_packages_with_prefixes():
+    if "rviz" in cause and "rviz2" in get_packages_with_prefixes():
         pytest.skip("rviz2 is installed")
     process, output = launch(*arguments.split())
     assert process.wait(60) == 1 and cause in output() and not pids(output())
@@ -91,12 +69,32 @@ def test_a_real_robot_with_only_a_scan_is_read_by_its_own_topics(launch, stage):
     assert sorted(name for name, _ in pids(output())) == ["mpc", "predictor"]
 
 
+def test_a_recording_that_was_killed_gets_its_remedy_before_anything_starts(launch, tmp_path):
+    folder = write_bag(tmp_path / "bag", "mcap", topics=["/grid"]).parent
+    (folder / "metadata.yaml").unlink()
+    process, output = launch("replay", f"bag:={folder}")
+    assert process.wait(60) == 1 and "ros2 bag reindex" in output() and not pids(output())
+
+
 def test_a_player_that_fails_fails_the_launch(launch, tmp_path):
     file = write_bag(tmp_path / "bag", "mcap", topics=["/grid"])
     file.write_bytes(file.read_bytes()[:-2000])  # we can salvage it, and rosbag2 cannot find it
     file.rename(file.with_name("other.mcap"))
     process, output = launch("replay", f"bag:={file.parent}")
     assert process.wait(60) == 1 and "ros2 bag play has ended" in output()
+
+
+@pytest.mark.parametrize("skew", [0, WALL_CLOCK])
+def test_a_bag_plays_from_its_first_frame_on_a_clock_that_fits(launch, stage, tmp_path, skew):
+    pytest.importorskip("rosbag2_py", reason="rosbag2 is not installed: it has no pip wheel")
+    record(tmp_path / "bag", skew)
+    ticks = stage.record(replace(layout.CLOCK, reliable=False))
+    process, output = launch("replay", f"bag:={tmp_path / 'bag'}")
+    stage.rig.spin_until(lambda: process.poll() is not None, "the bag's end")
+    times = [messages.read_stamp(tick.clock) for tick in ticks]
+    assert process.returncode == 0 and "behind" not in output()
+    assert times == sorted(times) and 100 <= times[0] < times[-1] < 110
+    assert messages.read_forecast(stage.clouds[0]).stamp == pytest.approx(100, abs=0.5)
 
 
 def test_beside_nav2_with_nav2s_own_parameter_file(launch, stage, tmp_path):

@@ -3,7 +3,9 @@
 import json
 import os
 import re
+import shutil
 import signal
+import socket
 import subprocess
 import sys
 import time
@@ -23,7 +25,7 @@ from dkoop_ros.files.profiles import load_settings
 from dkoop_ros.koopman import rules
 from dkoop_ros.models.pixels import assemble
 from dkoop_ros.nodes import compose, layout
-from dkoop_ros.runner.domain import private_domain
+from dkoop_ros.runner.domain import _only_rviz_holds, private_domain
 from dkoop_ros.runner.processes import command
 from dkoop_ros.sim.cameras import Cameras
 from dkoop_ros.sim.fleet import Fleet
@@ -150,6 +152,19 @@ def test_a_bad_parameter_gets_one_line_and_exit_code_2(node, parameters, cause):
         ended = subprocess.run(words, capture_output=True, text=True, timeout=60)
     (line,) = ended.stderr.splitlines()
     assert ended.returncode == 2 and cause in line
+
+
+@pytest.mark.parametrize("name", ["rviz2", "driver"])
+def test_a_domain_is_kept_for_rviz_and_for_nothing_else(tmp_path, name):
+    (tmp_path / name).symlink_to(shutil.which("cat"))
+    with socket.socket(type=socket.SOCK_DGRAM) as held:
+        held.bind(("127.0.0.1", 0))
+        ports, pipes = {held.getsockname()[1]}, dict.fromkeys(("stdin", "stdout"), subprocess.PIPE)
+        holder = subprocess.Popen([tmp_path / name], pass_fds=[held.fileno()], bufsize=0, **pipes)
+    with holder:
+        holder.stdin.write(b"up\n")
+        holder.stdout.readline()
+        assert _only_rviz_holds(ports) == (name == "rviz2")
 
 
 def is_running(pid):

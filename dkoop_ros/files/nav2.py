@@ -1,0 +1,74 @@
+"""Nav2's parameter file: our overlay on it, and what it says of the robot."""
+
+import math
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import yaml
+
+from dkoop_ros.errors import InputError
+from dkoop_ros.files.text import CONFIG, MAX_YAML_BYTES, read_text
+from dkoop_ros.settings import DEFAULT_ROBOT, RULES
+
+OVERLAY = CONFIG / "nav2" / "overlay.yaml"
+FIRST_STAMPED = "kilted"  # the first distribution whose Nav2 expects TwistStamped
+ARRIVING = 0.6  # of the goal checker's tolerances, which leaves room to brake in
+
+
+def read_parameters(path: Path) -> dict[str, Any]:
+    """With the overlay laid over them."""
+    try:
+        content = yaml.safe_load(read_text(path, MAX_YAML_BYTES))
+    except (yaml.YAMLError, RecursionError) as error:
+        raise InputError(f"{path}: not readable as YAML: {' '.join(str(error).split())}") from None
+    if not _section(content, "bt_navigator"):
+        raise InputError(f"{path}: no parameter file of Nav2, as it has none for bt_navigator")
+    return _merged(content, yaml.safe_load(read_text(OVERLAY, MAX_YAML_BYTES)))
+
+
+def settings_of(parameters: Mapping[str, Any], distribution: str) -> dict[str, Any]:
+    """Our settings for the same robot. A plan must not count on more than the smoother lets by."""
+    smoother, server = (_section(parameters, n) for n in ("velocity_smoother", "controller_server"))
+    stamped = smoother.get("enable_stamped_cmd_vel", distribution >= FIRST_STAMPED)
+    found = {"enable_stamped_cmd_vel": stamped}
+    try:
+        if radius := _radius(_section(parameters.get("local_costmap"), "local_costmap")):
+            found["robot.radius"] = radius
+        forward, _, turn = _limits(smoother, "max_velocity", [0.5, 0, 2.5])
+        found["robot.max_speed"], found["robot.max_turn_rate"] = forward, turn
+        found["robot.max_reverse"] = _limits(smoother, "min_velocity", [0.5])[0]
+        changes = (_limits(smoother, name, [2.5])[0] for name in ("max_accel", "max_decel"))
+        found["robot.max_acceleration"] = min(DEFAULT_ROBOT.max_acceleration, *changes)
+        checker = server.get(server.get("goal_checker_plugins", ["goal_checker"])[0], {})
+        for ours, theirs in (("goal", "xy_goal"), ("yaw", "yaw_goal")):
+            name, tolerance = f"control.{ours}_tolerance", checker.get(f"{theirs}_tolerance", 0.25)
+            found[name] = min(max(ARRIVING * tolerance, RULES[name].low), RULES[name].high)
+        return {name: RULES[name].check(name, value) for name, value in found.items()}
+    except (TypeError, ValueError, LookupError, AttributeError, yaml.YAMLError) as error:
+        raise InputError(f"cannot take the robot from Nav2's parameters: {error}") from None
+
+
+def _radius(costmap: Mapping[str, Any]) -> float:
+    """Of the circle round its footprint, if it has one."""
+    corners = yaml.safe_load(str(costmap.get("footprint", ""))) or []
+    radii = [math.hypot(*corner) for corner in corners]
+    return max(radii, default=float(costmap.get("robot_radius", 0)))
+
+
+def _limits(smoother: Mapping[str, Any], name: str, default: list[float]) -> list[float]:
+    """Their sizes for x, y and the turn, which is the last of three or of six."""
+    sizes = [abs(float(value)) for value in smoother.get(name, default)]
+    return [*sizes[:2], sizes[-1]]
+
+
+def _section(parameters: Any, node: str) -> dict[str, Any]:
+    for key in (node, "ros__parameters"):
+        parameters = parameters.get(key) if isinstance(parameters, dict) else None
+    return parameters if isinstance(parameters, dict) else {}
+
+
+def _merged(below: Any, above: Any) -> Any:
+    if not isinstance(below, dict) or not isinstance(above, dict):
+        return above
+    return below | {key: _merged(below.get(key), value) for key, value in above.items()}

@@ -1,0 +1,78 @@
+"""Nav2's parameter file."""
+
+import pytest
+import yaml
+
+from dkoop_ros.errors import InputError
+from dkoop_ros.files import nav2
+from dkoop_ros.files.profiles import load_settings
+
+FILE = """
+bt_navigator: {ros__parameters: {default_server_timeout: 20, global_frame: map}}
+controller_server:
+  ros__parameters:
+    goal_checker_plugins: [general]
+    general: {xy_goal_tolerance: 0.5, yaw_goal_tolerance: 0.25}
+local_costmap: {local_costmap: {ros__parameters: {robot_radius: 0.22}}}
+collision_monitor: {ros__parameters: {base_frame_id: base, scan: {enabled: true}}}
+velocity_smoother:
+  ros__parameters:
+    max_velocity: [0.26, 0.0, 1.0]
+    min_velocity: [-0.1, 0.0, -1.0]
+    max_accel: [2.5, 0.0, 3.2]
+    max_decel: [-0.8, 0.0, -3.2]
+"""
+
+
+def read(tmp_path, text):
+    (tmp_path / "nav2.yaml").write_text(text)
+    return nav2.read_parameters(tmp_path / "nav2.yaml")
+
+
+def test_the_overlay_lengthens_the_time_outs_and_keeps_all_else(tmp_path):
+    merged, own = read(tmp_path, FILE), yaml.safe_load(FILE)
+    navigator = merged.pop("bt_navigator")["ros__parameters"]
+    assert navigator["default_server_timeout"] >= 1000 and navigator["global_frame"] == "map"
+    assert navigator["wait_for_service_timeout"] >= 30_000
+    assert merged == {name: own[name] for name in own if name != "bt_navigator"}
+
+
+def test_the_robot_is_the_one_that_nav2_knows(tmp_path):
+    assert nav2.settings_of(read(tmp_path, FILE), "jazzy") == pytest.approx(
+        {
+            "enable_stamped_cmd_vel": False,
+            "robot.radius": 0.22,
+            "robot.max_speed": 0.26,
+            "robot.max_reverse": 0.1,
+            "robot.max_turn_rate": 1.0,
+            "robot.max_acceleration": 0.8,
+            "control.goal_tolerance": 0.3,
+            "control.yaw_tolerance": 0.15,
+        }
+    )
+    assert nav2.settings_of(read(tmp_path, FILE), "kilted")["enable_stamped_cmd_vel"]
+
+
+def test_only_our_own_section_of_it_gives_settings_and_they_come_first(tmp_path):
+    (file := tmp_path / "p.yaml").write_text(FILE + "mpc: {ros__parameters: {robot.radius: 0.4}}")
+    settings = load_settings(params_file=file, defaults={"robot.radius": 0.2, "uavs": 2})
+    assert (settings.robot.radius, settings.uavs, settings.scan.enabled) == (0.4, 2, False)
+
+
+def test_a_footprint_comes_before_the_radius(tmp_path):
+    text = FILE.replace("0.22", "0.22, footprint: '[[0.4, 0.3], [-0.2, 0.3], [-0.2, -0.3]]'")
+    assert nav2.settings_of(read(tmp_path, text), "jazzy")["robot.radius"] == pytest.approx(0.5)
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        ("robot: {radius: 0.3}", "none for bt_navigator"),
+        ("[1, 2", "not readable as YAML"),
+        (FILE.replace("[0.26, 0.0, 1.0]", "fast"), "cannot take the robot"),
+        (FILE.replace("0.26", "99"), "robot.max_speed"),
+    ],
+)
+def test_a_file_that_will_not_do_is_refused_by_its_cause(tmp_path, text, cause):
+    with pytest.raises(InputError, match=cause):
+        nav2.settings_of(read(tmp_path, text), "jazzy")
