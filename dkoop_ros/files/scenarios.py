@@ -65,6 +65,7 @@ def load_scene(
 
 def _scene(file: Path, content: Any, seed: int, site: Site | None) -> Scene:
     optional = ["area", "map", "people", "wanderers", "walls", "vehicles", "detector", *_NUMBERS]
+    optional += ["route", "escort"]
     content = _block("the scenario", content, ["start", "goal"], optional)
     if not site and "map" in content:
         name = Rule(str).check("map", content["map"]).replace("\\", "/")
@@ -72,9 +73,7 @@ def _scene(file: Path, content: Any, seed: int, site: Site | None) -> Scene:
         site = read_map(shipped.get(name, file.parent / name))
     if not site and "area" not in content:
         raise InputError("the scenario has no 'area', and no 'map' to give one")
-    area = site.area if site and "area" not in content else _numbers("area", content["area"], 4)
-    if (area[2:] <= area[:2]).any():
-        raise InputError("area must be [x_min, y_min, x_max, y_max], with each max above its min")
+    area = site.area if site and "area" not in content else _area("area", content["area"])
     walkers = list(_items(content, "people", ["path"], ["speed", "lead"]))
     patrols = [_patrol(*item) for item in walkers]
     hidden = tuple(number for number, item in enumerate(walkers) if _hidden(*item))
@@ -109,6 +108,8 @@ def _scene(file: Path, content: Any, seed: int, site: Site | None) -> Scene:
         "errors": errors,
         "hidden": hidden,
         "site": site,
+        "route": _points("route", content["route"]) if "route" in content else None,
+        "escort": _area("escort", content["escort"]) if "escort" in content else None,
     }
     return Scene(file.stem, area, people, start, goal, **parts, **numbers)
 
@@ -140,10 +141,22 @@ def _hidden(place: str, item: Mapping[str, Any]) -> bool:
     return bool(Rule(bool).check(f"{place}.hidden", item.get("hidden", False)))
 
 
+def _area(place: str, value: Any) -> Array:
+    area = _numbers(place, value, 4)
+    if (area[2:] <= area[:2]).any():
+        form = "[x_min, y_min, x_max, y_max], with each max above its min"
+        raise InputError(f"{place} must be {form}")
+    return area
+
+
+def _points(place: str, value: Any) -> Array:
+    if not isinstance(value, list) or not value:
+        raise InputError(f"{place} must be a list of points, as [[0, 0], [5, 0]]")
+    return np.array([_numbers(f"a point of {place}", point, 2) for point in value])
+
+
 def _patrol(place: str, item: Mapping[str, Any]) -> Patrol:
-    if not isinstance(item["path"], list) or not item["path"]:
-        raise InputError(f"{place}.path must be a list of points, as [[0, 0], [5, 0]]")
-    path = np.array([_numbers(f"a point of {place}.path", point, 2) for point in item["path"]])
+    path = _points(f"{place}.path", item["path"])
     speed = _SPEED.check(f"{place}.speed", item.get("speed", 1))
     return Patrol(path, speed, Rule(float).check(f"{place}.lead", item.get("lead", 0)))
 

@@ -62,7 +62,8 @@ class WorldNode(StackNode):
             for fault in scene.misplaced(settings.scan.enabled):
                 self.get_logger().warning(fault)
         self._clock_out = wiring.publisher(self, layout.CLOCK)
-        self._odom, self._goal = (wiring.publisher(self, t) for t in (layout.ODOM, layout.GOAL))
+        errand = layout.GOAL if scene.route is None else layout.ROUTE
+        self._odom, self._goal = (wiring.publisher(self, t) for t in (layout.ODOM, errand))
         self._scan = wiring.publisher(self, layout.SCAN) if settings.scan.enabled else None
         self._odom_frame, grid = self.world.cameras.frame_id, self.world.map
         if self.values["nav2"]:
@@ -149,7 +150,7 @@ class WorldNode(StackNode):
         head, state = compose.header(world.stamp, frame_id), world.state
         self._broadcast(compose.transform(head, compose.ROBOT, state.position, state.theta))
         if world.ticks == 0 and not self.values["nav2"]:
-            self._goal.publish(PoseStamped(header=head, pose=compose.pose(*world.scene.goal)))
+            self._send_errand(head)
         self._odom.publish(compose.odometry(world.state, world.stamp, frame_id))
         self._clock_out.publish(Clock(clock=compose.time(world.stamp)))
         if self._scan and (scan := world.scan()):
@@ -158,6 +159,13 @@ class WorldNode(StackNode):
             self._projector.show()
         elif grids := world.frame():
             self.publish_grids(grids)
+
+    def _send_errand(self, head: Any) -> None:
+        points = self.world.scene.errand
+        if len(points) > 1:
+            self._goal.publish(compose.path(head, points, np.zeros(len(points))))
+        else:
+            self._goal.publish(PoseStamped(header=head, pose=compose.pose(*points[0])))
 
     def publish_scan(self, scan: Scan) -> None:
         assert self._scan

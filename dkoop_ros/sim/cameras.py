@@ -22,9 +22,12 @@ class Cameras:
         overlap = round(self._world.overlap / scene.resolution)
         self._covered: dict[int, Array] = {}  # the cells under each box; a wall keeps its own
         self._split = settings.fleet.split
-        self._tiles = []
+        self._tiles, self._shape = [], np.array(scene.shape)
+        if scene.escort is not None:
+            wanted = np.ceil((scene.escort[2:] - scene.escort[:2])[::-1] / scene.resolution - 1e-6)
+            self._shape = np.minimum(self._shape, wanted).astype(int)
         if settings.uavs:
-            self._tiles = tiles(scene.shape, settings.uavs, self._world.widths, overlap)
+            self._tiles = tiles(tuple(self._shape), settings.uavs, self._world.widths, overlap)
         own = vars(scene.errors)
         errors = DetectorErrors(**{name: getattr(self._world, name) or own[name] for name in own})
         self.detector: NoisyDetector | None = None
@@ -59,11 +62,19 @@ class Cameras:
         cells[~sighting.seen(grid)] = UNKNOWN
         return grid
 
-    def views(self, time: float, stamp: float) -> list[Grid]:
-        """One grid for each UAV. Under fleet.split, each gets the whole and cuts its own tile."""
+    def views(self, time: float, stamp: float, robot: Array | None = None) -> list[Grid]:
+        """One grid for each UAV. Under fleet.split, each gets the whole and cuts its own tile.
+
+        An escort flies with the `robot`, but not past the area's edge.
+        """
         if not self._tiles:
             return []
-        whole = self.whole(time, stamp)
+        whole, scene = self.whole(time, stamp), self._scene
+        if scene.escort is not None:
+            corner = (scene.start if robot is None else robot) + scene.escort[:2] - scene.area[:2]
+            first = np.clip(np.round(corner[::-1] / scene.resolution), 0, scene.shape - self._shape)
+            (row, column), (rows, columns) = first.astype(int), self._shape
+            whole = whole.tile(np.s_[row : row + rows, column : column + columns])
         return [whole if self._split else whole.tile(tile) for tile in self._tiles]
 
 

@@ -53,6 +53,8 @@ class Scene:
     errors: DetectorErrors = DetectorErrors()  # with which it shows them
     hidden: tuple[int, ...] = ()  # the ids of the people whom no UAV sees
     site: Site | None = None  # the map, which the stack is given too
+    route: Array | None = None  # (n, 2): points between start and goal, along which to drive
+    escort: Array | None = None  # the UAVs' ground about the robot, as an area; None is all
 
     def __post_init__(self) -> None:
         check_size(*self.shape)
@@ -67,6 +69,13 @@ class Scene:
     def begins(self) -> float:
         """The time before which there is nothing to watch."""
         return 0.0 if isinstance(self.crowd, Recording) else -math.inf
+
+    @property
+    def errand(self) -> Array:
+        """What the robot is given: its goal, as (1, 2), or the path to follow."""
+        if self.route is None:
+            return self.goal[None]
+        return np.vstack([self.start, self.route, self.goal])
 
     def on(self, site: Site) -> "Scene":
         """With this map, and its area."""

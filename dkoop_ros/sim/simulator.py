@@ -28,7 +28,7 @@ def simulate(
     fleet, controller = fleet or Fleet(settings), controller or Controller(settings)
     frame_id = world.cameras.frame_id
     ticks_per_command = max(round(settings.control.period / TICK), 1)
-    controller.go(scene.goal[None], frame_id)
+    controller.go(scene.errand, frame_id)
     if grid := world.map:
         fleet.predictor.map.take(grid)
         controller.map.take(grid)

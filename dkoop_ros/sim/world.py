@@ -85,7 +85,7 @@ class World:
         time = self.scene.frame_time(self.shown_time)
         if self.shown_time - time > TICK - 1e-6 or time < self._begins - 1e-6:
             return None
-        return self.cameras.views(time, time + self.epoch)
+        return self.cameras.views(time, time + self.epoch, self.state.position)
 
     def scan(self) -> Scan | None:
         """The robot's scan, if one is due. It falls half way between two commands."""

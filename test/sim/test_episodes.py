@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from scenes import configured
@@ -35,6 +37,19 @@ def test_walls_and_vehicles(name, noise):
     result = outcome(load_scene(name), world__noise=noise, world__warm_up=2)
     assert result.success
     assert result.time_to_goal < 25
+
+
+@pytest.mark.slow
+def test_an_escort_sees_the_ground_about_the_robot_all_along_its_route():
+    scene = load_scene("escort")
+    scene = replace(
+        scene, start=np.array([20.0, 0]), route=scene.route[:1], goal=np.array([33.0, 4])
+    )
+    episode = simulate(scene, configured(world__warm_up=1))
+    assert episode.outcome().success and episode.outcome().time_to_goal > 15 / 1.2
+    ahead, left_behind = np.array([[42, 4], [24, 0]])
+    for point, views in ((ahead, 1), (left_behind, 0)):
+        assert sum(grid.sample(point[None])[0] >= 0 for grid in episode.grids.values()) == views
 
 
 def test_a_walled_goal_ends_in_a_stop_and_says_so():
