@@ -86,6 +86,21 @@ class CameraSettings:
     size: tuple[float, ...] = _setting(
         (), "[width, height] that the homography is for; empty takes the first picture's", 1, 1e5
     )
+    detector: str = _setting(
+        "", "A Hugging Face object-detection model, or its folder; empty is the built-in detector"
+    )
+    classes: str = _setting("person", "That model's classes that are obstacles, between commas")
+    confidence: float = _setting(0.7, "The least score of a box that counts", 0.01, 1)
+    lens: str = _setting(
+        "auto",
+        "Whether pictures and boxes are rectified; auto looks for `rect` in the topic's name",
+        of="auto raw rectified",
+    )
+    axes: str = _setting(
+        "optical",
+        "Of its pose: z forward; x forward and z up; or x forward and z down, over north-east-down",
+        of="optical body ned",
+    )
 
     def __post_init__(self) -> None:
         area = self.area

@@ -1,8 +1,10 @@
 """The commands, when the stack sees a film or detections in place of the truth."""
 
+import struct
 import subprocess
 import sys
 
+import cv2
 import numpy as np
 import pytest
 from films import FPS, Studio
@@ -13,6 +15,7 @@ from test_cli import run, summary
 from dkoop_ros.cli import main
 from dkoop_ros.errors import InputError
 from dkoop_ros.files.episodes import read_episodes
+from dkoop_ros.files.films import Film
 from dkoop_ros.files.homographies import read_homography
 from dkoop_ros.files.scenarios import load_scene
 from dkoop_ros.files.tracks import read_tracks
@@ -20,6 +23,7 @@ from dkoop_ros.settings import CameraSettings
 from dkoop_ros.sim.fleet import Fleet
 from dkoop_ros.studies.detection import score_sensor
 from dkoop_ros.studies.scoring import watch
+from dkoop_ros.vision.camera import Camera
 
 FILM = ["--video", "film.avi", "--homography", "homography.txt", "--fps", FPS]
 TRIP = ["--tracks", "tracks.txt", "--at", 4, "--start", 0, -2.5, "--goal", 0, 2]
@@ -114,6 +118,32 @@ def test_replay_forecasts_a_film_with_no_tracks(flags, seconds, tmp_path):
     assert stamp.max() == seconds
     last, goes_to = (stamp == seconds) & (ahead == 0.8), crowd(13 + 0.8 * 13 / seconds)[0]
     assert np.hypot(x[last] - goes_to[0], y[last] - goes_to[1]).min() < 0.4
+
+
+def test_each_frame_of_a_film_has_its_own_time_unless_a_rate_is_given(tmp_path):
+    """The table of an MP4's frame times is rewritten, so that its second half is half as fast."""
+    writer = cv2.VideoWriter(str(tmp_path / "f.mp4"), cv2.VideoWriter.fourcc(*"mp4v"), 10, (64, 48))
+    for level in range(20):
+        writer.write(np.full((48, 64, 3), 10 * level, dtype=np.uint8))
+    writer.release()
+    data = bytearray((tmp_path / "f.mp4").read_bytes().replace(b"edts", b"free"))
+    table = data.rindex(b"stts")
+    (tick,) = struct.unpack_from(">I", data, table + 16)
+    data[table + 8 : table + 20] = struct.pack(">5I", 2, 10, tick, 10, 2 * tick)
+    for box in (b"moov", b"trak", b"mdia", b"minf", b"stbl", b"stts"):
+        size = data.rindex(box) - 4
+        struct.pack_into(">I", data, size, struct.unpack_from(">I", data, size)[0] + 8)
+    (tmp_path / "f.mp4").write_bytes(data)
+    film = Film(tmp_path / "f.mp4")
+    assert [film.time(k) for k in (0, 5, 10, 15, 19)] == pytest.approx([0, 0.5, 1, 2, 2.8])
+    assert [film.number(time) for time in (0.55, 2.0, 2.19, 2.8)] == [5, 15, 15, 19]
+    assert film.number(3.5) > 19 and Film(tmp_path / "f.mp4", 10).time(15) == 1.5
+
+
+def test_without_the_extra_a_trained_detector_says_what_to_install(monkeypatch):
+    monkeypatch.setitem(sys.modules, "transformers", None)
+    with pytest.raises(InputError, match=r"\.\[detector\]"):
+        Camera(CameraSettings(detector="a/model"))
 
 
 def test_a_film_that_ends_early_says_so_and_shows_no_ground_after_that(studio, capsys):

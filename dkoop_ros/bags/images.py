@@ -36,7 +36,7 @@ _SYNONYMS = {
 
 
 def read_image(message: Any) -> Array:
-    """A sensor_msgs/Image as (rows, columns, 3) bytes of blue, green and red."""
+    """A sensor_msgs/Image as (rows, columns, 3) of blue, green and red, in its 8 or 16 bits."""
     encoding = message.encoding.lower()
     parts = re.fullmatch(r"(.+?)(8|16)", _SYNONYMS.get(encoding, encoding))
     if not parts or parts[1] not in _COLOURS:
@@ -51,7 +51,7 @@ def read_image(message: Any) -> Array:
     kind = f"{'>' if message.is_bigendian else '<'}u{depth}"
     strides = step, channels * depth, depth
     pixels: Array = np.ndarray((height, width, channels), kind, message.data, strides=strides)
-    pixels = _to_bytes(pixels)
+    pixels = np.ascontiguousarray(pixels, dtype=f"u{depth}")
     return pixels if conversion is None else cv2.cvtColor(pixels, conversion)
 
 
@@ -61,19 +61,28 @@ def read_compressed(message: Any) -> Array:
     picture = cv2.imdecode(data, flags | cv2.IMREAD_IGNORE_ORIENTATION) if data.size else None
     if picture is None or picture.dtype.kind != "u":
         raise InputError(f"unknown encoding, or damaged data, in a picture of {message.format!r}")
-    return _to_bytes(picture)
+    return picture
 
 
-def read_lens(info: Any) -> Lens:
-    """From a sensor_msgs/CameraInfo, for pictures cut to its region of interest and binned."""
+def read_lens(info: Any, rectified: bool = False) -> Lens:
+    """From a sensor_msgs/CameraInfo, for pictures cut to its region of interest and binned.
+
+    K and D describe the raw pictures, and P and R the rectified ones.
+    """
     roi, binning = info.roi, np.maximum([info.binning_x, info.binning_y], 1)
     width, height = (
         np.array([roi.width or info.width, roi.height or info.height]) // binning
     ).tolist()
     intrinsics = np.array(info.k, dtype=float).reshape(3, 3)
+    if rectified and any(info.p):
+        intrinsics = np.array(info.p, dtype=float).reshape(3, 4)[:, :3]
     intrinsics[:2, 2] -= roi.x_offset, roi.y_offset
     intrinsics[:2] /= binning[:, None]
-    return Lens((width, height), intrinsics, info.distortion_model, np.array(info.d, dtype=float))
+    if not rectified:
+        return Lens((width, height), intrinsics, info.distortion_model, np.array(info.d, float))
+    if any(info.r):
+        intrinsics = intrinsics @ np.reshape(info.r, (3, 3))
+    return Lens((width, height), intrinsics, "", np.empty(0))
 
 
 def read_boxes(message: Any) -> tuple[Array, Array]:
@@ -81,10 +90,3 @@ def read_boxes(message: Any) -> tuple[Array, Array]:
     boxes = [detection.bbox for detection in message.detections]
     centres = np.reshape([(box.center.position.x, box.center.position.y) for box in boxes], (-1, 2))
     return centres, np.reshape([(box.size_x, box.size_y) for box in boxes], (-1, 2))
-
-
-def _to_bytes(pixels: Array) -> Array:
-    """Many cameras fill only 10, 12 or 14 of 16 bits, so the highest bits in use are kept."""
-    if pixels.itemsize > 1:
-        pixels = pixels >> max(int(pixels.max()).bit_length() - 8, 0)
-    return np.ascontiguousarray(pixels, dtype=np.uint8)

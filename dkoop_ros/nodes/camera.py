@@ -1,10 +1,12 @@
 """The node of one camera."""
 
 import math
+import re
 import time
 from collections import deque
+from concurrent.futures import Future, ThreadPoolExecutor
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import cv2
 import numpy as np
@@ -17,12 +19,21 @@ from dkoop_ros.nodes.base import StackNode
 from dkoop_ros.sensing.cadence import Cadence
 from dkoop_ros.settings import Rule
 from dkoop_ros.vision.camera import Camera
+from dkoop_ros.vision.frames import Frame
 from dkoop_ros.vision.poses import Poses
 from dkoop_ros.vision.sighting import Sighting
+from dkoop_ros.vision.trained import too_slow
 
 PARAMETERS = {
     "homography": ("", Rule(str, "A file with the matrix from pixels to metres, if it has no pose"))
 }
+POLL = 0.01  # s between looks at a trained detector
+
+
+class _Job(NamedTuple):
+    started: float
+    frame_id: str  # of the sighting
+    ground: str  # of its grid
 
 
 class CameraNode(StackNode):
@@ -37,6 +48,11 @@ class CameraNode(StackNode):
         self._sighting, self._seen_at, self._seconds = Sighting(0.0), -math.inf, 0.0
         self._pose_frame: str | None = None  # of the poses, if any have come
         self._info: Any = None
+        self._worker, self._detection = ThreadPoolExecutor(1), Future[Sighting]()
+        self._detection.cancel()
+        self._job: _Job | None = None
+        if self.settings.camera.detector:
+            self.every(POLL, self._collect)
         self._grid = wiring.publisher(self, layout.GRID)
         self._patience = self.every(tf.WAIT, lambda: self._work(wait=False))
         self._tf = tf.Listener(self, self._work)
@@ -47,7 +63,7 @@ class CameraNode(StackNode):
 
     def reset(self) -> None:
         self.camera.reset()
-        self._cadence = Cadence()
+        self._cadence, self._job = Cadence(), None
         self._waiting.clear()
 
     def health(self) -> tuple[str, dict[str, Any]]:
@@ -57,14 +73,21 @@ class CameraNode(StackNode):
             "frame_age": age,
             "detect_time_ms": 1e3 * self._seconds,
         }
-        if age > SILENCE and not self.complaining:
+        if age > SILENCE and not self.complaining and not self._job:
             return f"nothing comes on {layout.CAMERA_INPUTS[self._input].name}", figures
-        return sighting.trouble, figures
+        return sighting.trouble or self._too_slow, figures
+
+    @property
+    def _rectified(self) -> bool:
+        """image_proc names its pictures image_rect and image_rect_color."""
+        topic = self.resolve_topic_name(layout.CAMERA_INPUTS[self._input].name)
+        named = any(word in ("rect", "rectified") for word in re.split("[/_]", topic))
+        return {"auto": named, "raw": False, "rectified": True}[self.settings.camera.lens]
 
     def _calibrate(self, info: Any) -> None:
         info.header.stamp = compose.time(0)
         if info != self._info:
-            self.camera.calibrate(images.read_lens(info))
+            self.camera.calibrate(images.read_lens(info, self._rectified))
             self._info = info
 
     def _locate(self, message: Any) -> None:
@@ -73,7 +96,7 @@ class CameraNode(StackNode):
             self.check_stamp(stamp, self._pose_source)
         frame_id = messages.read_frame_id(message.header)
         if frame_id != self._pose_frame:
-            self.camera.poses = Poses()
+            self.camera.poses = Poses(self.settings.camera.axes)
         p, q = pose.position, pose.orientation
         self.camera.poses.add(stamp, np.array([p.x, p.y, p.z]), np.array([q.x, q.y, q.z, q.w]))
         self._pose_frame = frame_id
@@ -126,24 +149,44 @@ class CameraNode(StackNode):
         ground = frames.ground(mount or self._frame_of_places(message), stamp)
         frame_id = self.settings.frame_id or ground or "map"
         self._aim(stamp, mount, frame_id)
-        sighting = self._see(stamp, message, frame_id)
-        if grid := self.camera.grid(sighting, frame_id):
+        seen, job = self._see(stamp, message, frame_id), _Job(started, frame_id, ground or frame_id)
+        if isinstance(seen, Sighting) or not self.settings.camera.detector:
+            self._job = None  # what it finds would be older
+            self._finish(self.camera.detect(seen), job)
+        elif self._detection.done() and not self._job:
+            self._job, self._detection = job, self._worker.submit(self.camera.detect, seen)
+
+    def _collect(self) -> None:
+        """A trained detector works beside the node, which registers the frames that it skips."""
+        if (job := self._job) and self._detection.done():
+            self._job = None
+            self._finish(self._detection.result(), job)
+
+    def _finish(self, sighting: Sighting, job: _Job) -> None:
+        if grid := self.camera.grid(sighting, job.frame_id):
             # In the camera's own ground frame, a localizer's corrections move nobody.
-            self._grid.publish(compose.grid(frames.place(grid, ground or frame_id)))
+            self._grid.publish(compose.grid(self.frames.place(grid, job.ground)))
         if sighting.trouble and sighting.trouble != self._sighting.trouble:
             self.get_logger().info(f"the ground is unknown: {sighting.trouble}")
         self._sighting, self._seen_at = sighting, self.now()
-        self._seconds = time.perf_counter() - started
+        self._seconds = time.perf_counter() - job.started
+        if slow := self._too_slow:
+            self.get_logger().warning(slow, throttle_duration_sec=60)
+
+    @property
+    def _too_slow(self) -> str:
+        busy = time.perf_counter() - self._job.started if self._job else 0.0
+        return too_slow(max(self._seconds, busy)) if self.settings.camera.detector else ""
 
     def _aim(self, stamp: float, mount: str, frame_id: str) -> None:
         """Tell the camera where its mount is. Raises InputError if tf cannot say."""
         if self._pose_frame is None:
-            self.camera.poses = Poses()
-            if mount:  # it is the optical frame itself
+            self.camera.poses = Poses("body" if self.settings.camera.axes == "body" else "optical")
+            if mount:  # it is the camera's own frame
                 self.camera.poses.add(0.0, np.zeros(3), np.array([0, 0, 0, 1.0]))
         self.camera.poses.parent = self.frames.matrix(frame_id, mount, stamp)
 
-    def _see(self, stamp: float, message: Any, frame_id: str) -> Sighting:
+    def _see(self, stamp: float, message: Any, frame_id: str) -> Frame | Sighting:
         if self._input == "places":
             matrix = self.frames.matrix(frame_id, self._frame_of_places(message), stamp)
             points = [(p.position.x, p.position.y, p.position.z, 1) for p in message.poses]
@@ -151,4 +194,4 @@ class CameraNode(StackNode):
         if self._input == "boxes":
             return self.camera.see_boxes(stamp, *images.read_boxes(message))
         read = images.read_image if self._input == "image" else images.read_compressed
-        return self.camera.see_picture(stamp, read(message))
+        return self.camera.register(stamp, read(message))

@@ -1,6 +1,5 @@
 """Detections, forecasts, plan and robot, drawn on the film itself."""
 
-import copy
 from collections.abc import Sequence
 
 import cv2
@@ -8,40 +7,38 @@ import numpy as np
 from PIL import Image, ImageDraw
 
 from dkoop_ros.arrays import Array
-from dkoop_ros.files.films import Footage
+from dkoop_ros.files.films import Flight, Footage
 from dkoop_ros.geometry.grid import Grid
 from dkoop_ros.reports.pictures import SIDE, circle, draw
 from dkoop_ros.sensing import blobs
 from dkoop_ros.sim.episode import Episode, Snapshot
-from dkoop_ros.vision.stabilizer import Stabilizer
-from dkoop_ros.vision.view import PERSON_HEIGHT, PERSON_RADIUS, scaling
+from dkoop_ros.vision.view import PERSON_HEIGHT, PERSON_RADIUS, View, scaling
 
 LONGER_SIDE = 1.15 * SIDE  # pixels: about as high as the ground beside it
 _YELLOW = (255, 214, 10)
 
 
 class FilmPainter:
-    """The drawing follows the film's sway, from the view of its first frame."""
+    """The drawing follows the camera, as it sways or travels."""
 
     def __init__(self, footage: Footage, episode: Episode | None = None) -> None:
-        self._episode = episode
-        film, view = copy.copy(footage.film), footage.view  # the copy reads at a pace of its own
-        width, height = np.round(np.multiply(view.size, LONGER_SIDE / max(view.size))).tolist()
-        self._film, self._size = film, (max(int(width), 1), max(int(height), 1))
-        self._view = view.transformed(scaling(view.size, self._size), self._size)
-        self._stabilizer, self._motion = Stabilizer(self._resized(film.first)), np.eye(3)
+        self._episode, self._flight = episode, Flight(footage)
+        size = footage.film.first.shape[1::-1]
+        width, height = np.round(np.multiply(size, LONGER_SIDE / max(size))).tolist()
+        self._size = max(int(width), 1), max(int(height), 1)
 
     def paint(self, snapshot: Snapshot) -> Image.Image:
         """The frame of that time; blank past the film's end."""
-        frame = self._film.picture(self._film.number(snapshot.time))
+        number = self._flight.film.number(snapshot.time)
+        view, frame = self._flight.view(number), self._flight.film.picture(number)
         if frame is None:
             return Image.new("RGB", self._size, "white")
-        return self._draw_on(self._resized(frame), snapshot)
+        view = view.transformed(scaling(view.size, self._size), self._size)
+        return self._draw_on(
+            cv2.resize(frame, self._size, interpolation=cv2.INTER_AREA), view, snapshot
+        )
 
-    def _draw_on(self, frame: Array, snapshot: Snapshot) -> Image.Image:
-        if (motion := self._stabilizer.register(frame, self._motion)) is not None:
-            self._motion = motion
-        view = self._view.transformed(self._motion, self._size)
+    def _draw_on(self, frame: Array, view: View, snapshot: Snapshot) -> Image.Image:
         picture = Image.fromarray(cv2.cvtColor(frame, cv2.COLOR_BGR2RGB))
         pen = ImageDraw.Draw(picture, "RGBA")
 
@@ -54,9 +51,6 @@ class FilmPainter:
             pen.line(pixels(circle(place, PERSON_RADIUS)), _YELLOW, 2)
             pen.line(pixels(np.array([place, place]), np.array([0, PERSON_HEIGHT])), _YELLOW, 1)
         return picture
-
-    def _resized(self, frame: Array) -> Array:
-        return cv2.resize(frame, self._size, interpolation=cv2.INTER_AREA)
 
 
 def _detections(grids: Sequence[Grid]) -> Array:

@@ -1,12 +1,14 @@
 """How well a detector's places match the tracks."""
 
 import time
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 from scipy.optimize import linear_sum_assignment
 from scipy.spatial.distance import cdist
 
+from dkoop_ros.arrays import Array
 from dkoop_ros.files.episodes import footage_of
 from dkoop_ros.sim.crowds import Recording
 from dkoop_ros.sim.scene import Scene
@@ -17,6 +19,7 @@ MATCH = 1.0  # m within which a detection counts as a person
 def score_sensor(scene: Scene) -> dict[str, Any]:
     """Over every frame, and inside the tracks' area, as nobody beyond it is labelled.
 
+    In a film, only people whose feet are in the picture count, and only detections there.
     Frames in which the detector is not ready count as all missed.
     """
     assert isinstance(scene.crowd, Recording) and scene.sensor
@@ -24,12 +27,12 @@ def score_sensor(scene: Scene) -> dict[str, Any]:
     times = scene.frame_times(scene.crowd.times.max())
     seconds = time.process_time() - started
     people, detections, errors = 0, 0, list[float]()
+    in_view = _in_view(scene)
     for stamp in times:
         truth, places = scene.crowd.at(stamp)[1], scene.sighting(stamp).places
         places = places[((places > scene.area[:2]) & (places < scene.area[2:])).all(axis=1)]
-        apart = cdist(truth, places)
-        matched = apart[linear_sum_assignment(np.where(apart < MATCH, apart, 1e3))]
-        errors += matched[matched < MATCH].tolist()
+        truth, places = truth[in_view(stamp, truth)], places[in_view(stamp, places)]
+        errors += match(truth, places)
         people, detections = people + len(truth), detections + len(places)
     return {
         "source": scene.sensor.name,
@@ -40,10 +43,27 @@ def score_sensor(scene: Scene) -> dict[str, Any]:
     }
 
 
+def match(truth: Array, places: Array) -> list[float]:
+    """The errors of the places that are someone's, one to one."""
+    apart = cdist(truth, places)
+    matched = apart[linear_sum_assignment(np.where(apart < MATCH, apart, 1e3))]
+    return list(matched[matched < MATCH].tolist())
+
+
+def _in_view(scene: Scene) -> Callable[[float, Array], Array]:
+    """Which of (n, 2) places the sensor looks at, at a time."""
+    if not (footage := footage_of(scene)):
+        return lambda _, places: np.full(len(places), True)
+    from dkoop_ros.files.films import Flight  # needs OpenCV
+
+    flight = Flight(footage)
+    return lambda stamp, places: flight.view(flight.film.number(stamp)).sees(places)
+
+
 def describe(scores: dict[str, Any]) -> str:
     parts = [f"recall {scores['recall']:.3f}", f"precision {scores['precision']:.3f}"]
     if scores["median_error"] is not None:
         parts.append(f"median error {scores['median_error']:.3f} m")
     if scores["frames_per_second"]:
-        parts.append(f"{scores['frames_per_second']:.0f} frames a second on one core")
+        parts.append(f"{scores['frames_per_second']:.1f} frames a second on one core")
     return f"Detections from {scores['source']}, within {MATCH:g} m: {', '.join(parts)}."

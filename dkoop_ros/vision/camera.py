@@ -9,13 +9,17 @@ from dkoop_ros.errors import InputError
 from dkoop_ros.geometry.grid import UNKNOWN, Grid, check_size
 from dkoop_ros.settings import MAX_COORDINATE, CameraSettings
 from dkoop_ros.vision.detector import Detector
+from dkoop_ros.vision.frames import Frame, Framer
 from dkoop_ros.vision.lens import Lens
+from dkoop_ros.vision.levels import Levels
 from dkoop_ros.vision.poses import STALE, Poses
 from dkoop_ros.vision.sighting import Sighting
+from dkoop_ros.vision.trained import TrainedDetector
 from dkoop_ros.vision.view import Size, View, scaling
 
 SAME_SHAPE = 0.01  # by which a resized picture's aspect may differ
 MOST_SPARE = 3.0  # m of grid beyond the view, from which the grid is laid anew
+SMALLEST_BOX = 1.5  # pixels
 _SIDES = np.array([[-0.5, 0], [0.5, 0], [0, -0.5], [0, 0.5]])  # a box's, from its centre
 
 
@@ -27,16 +31,25 @@ class Camera:
         self._size = (int(settings.size[0]), int(settings.size[1])) if settings.size else None
         self._area = np.array(settings.area) if settings.area else None
         self._lens: Lens | None = None
+        self._trained = None
+        if settings.detector:
+            classes = [name.strip() for name in settings.classes.split(",")]
+            self._trained = TrainedDetector(settings.detector, classes, settings.confidence)
         self.reset()
 
     def reset(self) -> None:
         """Forget the background and the poses, as when time jumps back."""
-        self._detector, self.poses = Detector(posed=self._homography is None), Poses()
+        self._forget_pictures()
+        self.poses, self._levels = Poses(self._settings.axes), Levels()
         self._fixed: View | None = None
         self._sizes = Counter[Size]()  # of the pictures so far
 
     def calibrate(self, lens: Lens) -> None:
-        self._lens, self._detector = lens, Detector(posed=self._homography is None)
+        self._lens = lens
+        self._forget_pictures()
+
+    def _forget_pictures(self) -> None:
+        self._framer, self._detector = Framer(self._homography is None), self._trained or Detector()
 
     def awaits_pose(self, stamp: float) -> bool:
         return self._homography is None and bool(self._lens) and not self.poses.reach(stamp)
@@ -50,7 +63,8 @@ class Camera:
             and not self._size
             and self._sizes[self._fixed.size] == 1 < self._sizes[size]
         ):
-            self._fixed, self._detector = None, Detector(posed=False)  # the first was a stray one
+            self._fixed = None  # the first was a stray one
+            self._forget_pictures()
         view = self._view(0.0, size)
         assert isinstance(view, View)
         if abs(size[0] * view.size[1] / (size[1] * view.size[0]) - 1) > SAME_SHAPE:
@@ -58,14 +72,32 @@ class Camera:
         return view.transformed(scaling(view.size, size), size)
 
     def see_picture(self, stamp: float, picture: Array) -> Sighting:
-        """The picture is (rows, columns, 3) bytes of blue, green and red."""
+        """The picture is (rows, columns, 3) of blue, green and red, in 8 or 16 bits."""
+        return self.detect(self.register(stamp, picture))
+
+    def register(self, stamp: float, picture: Array) -> Frame | Sighting:
+        """The quick half of seeing a picture, which every one needs. A sighting names a trouble."""
         if self._homography is not None:
-            return self._detector.see(stamp, picture, self.fixed_view(picture))
-        view = self._view(stamp, (picture.shape[1], picture.shape[0]))
+            view: View | str = self.fixed_view(picture)
+        else:
+            view = self._view(stamp, (picture.shape[1], picture.shape[0]))
         if isinstance(view, str):
             return Sighting(stamp, trouble=view)
-        assert self._lens
-        return self._detector.see(stamp, self._lens.undistort(picture), view)
+        window, picture = self._levels.window, self._levels.to_bytes(picture)
+        if window != self._levels.window:
+            self._detector = self._trained or Detector()
+        if self._homography is None and self._lens:
+            picture = self._lens.undistort(picture)
+        frame = self._framer.frame(stamp, picture, view)
+        if isinstance(frame, str):
+            return Sighting(stamp, trouble=frame)
+        if self._homography is not None and self._framer.registration.travelled:
+            self._cover(frame.view)
+        return frame
+
+    def detect(self, frame: Frame | Sighting) -> Sighting:
+        """The other half, which a trained detector may skip."""
+        return self._detector.see(frame) if isinstance(frame, Frame) else frame
 
     def see_boxes(self, stamp: float, centres: Array, sizes: Array) -> Sighting:
         """A user's own detections, each (n, 2) in pixels."""
@@ -73,6 +105,7 @@ class Camera:
         view = self._view(stamp)
         if isinstance(view, str):
             return Sighting(stamp, trouble=view)
+        _check_pixels(centres, sizes, self._lens.size if self._lens else view.size)
         if self._homography is None and self._lens:
             sides = (centres[:, None] + _SIDES * sizes[:, None]).reshape(-1, 2)
             sides = self._lens.undistort_points(sides).reshape(-1, 4, 2)
@@ -108,7 +141,7 @@ class Camera:
         if self._homography is not None:
             size = self._size or size
             if not self._fixed and size:
-                self._fixed = self._frame(View.from_homography(self._homography, size))
+                self._fixed = self._cover(View.from_homography(self._homography, size))
             return self._fixed or "the picture's size is unknown: set camera.size"
         if not self._lens:
             return "no calibration: there is neither a homography nor camera_info"
@@ -119,9 +152,9 @@ class Camera:
         pose = self.poses.at(stamp)
         if not pose:
             return f"no pose of the camera within {STALE} s of the stamp"
-        return self._frame(self._lens.view(*pose))
+        return self._cover(self._lens.view(*pose))
 
-    def _frame(self, view: View) -> View:
+    def _cover(self, view: View) -> View:
         """Lay the grid over the view, in whole metres, unless it is there already."""
         extent, area = view.extent(), self._area
         if not self._settings.area:
@@ -136,6 +169,13 @@ class Camera:
 def _check_finite(values: Array, what: str) -> None:
     if not (np.abs(values) < MAX_COORDINATE).all():
         raise InputError(f"a {what} is NaN or out of range")
+
+
+def _check_pixels(centres: Array, sizes: Array, picture: Size) -> None:
+    if len(sizes) and sizes.max() <= SMALLEST_BOX:
+        raise InputError("the boxes are a pixel or less: they must be in pixels, not shares of 1")
+    if (np.abs(centres - np.divide(picture, 2)) > (picture + np.abs(sizes)) / 2).any():
+        raise InputError(f"a box is off the picture: they must be in pixels of {_by(picture)}")
 
 
 def _by(size: Size) -> str:

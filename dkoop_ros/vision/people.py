@@ -7,7 +7,8 @@ import cv2
 import numpy as np
 
 from dkoop_ros.arrays import Array
-from dkoop_ros.vision.silhouettes import CLOSEST_PAIR, EVIDENCE_EXPECTED, Silhouette
+from dkoop_ros.vision.silhouettes import CLOSEST_PAIR, Silhouette
+from dkoop_ros.vision.sizes import SizeCheck
 from dkoop_ros.vision.view import PERSON_HEIGHT, View
 
 BACKGROUND_COST = 0.1  # of a background pixel in a silhouette; low, as posts and signs hide people
@@ -24,44 +25,51 @@ OFF_CENTRE = 0.1  # share of the picture from its centre, beyond which a lean ca
 WAIST, ONE_WIDE = 0.8, 1.3  # one person's middle against their width, and that against the usual
 BELOW_FEET = 0.25  # of the body: an outline that goes on further is someone else's
 TOE_ROOM = 4  # widens HIDDEN_FEET as the view steepens, and there is less to hide the feet
+SMALLEST_THING = 30  # pixels: a smaller blob may be noise, and says nothing of the calibration
 SAME_PERSON = 0.8 * CLOSEST_PAIR  # m
 
 
 class PeopleFinder:
-    """Finds the people in one view's foregrounds, and learns how large they look.
+    """Finds the people in one camera's foregrounds, and learns how large they look.
 
     From straight above, a homography does not tell how people lean outwards: that is learned too.
     """
 
-    def __init__(self, view: View) -> None:
-        self._view, self._feet = view, np.empty((0, 2))
+    def __init__(self) -> None:
+        self._view: View
+        self._places, self.sizes = np.empty((0, 2)), SizeCheck()
         self._scales = deque([1.0] * 5, maxlen=MEASURES)
         self._leans = deque([0.0] * 3, maxlen=MEASURES)
 
-    def find(self, foreground: Array, valid: Array) -> tuple[Array, Array]:
-        """Everyone's feet, (n, 2) in pixels, and a mask of the pixels that they take up."""
-        view, scale = self._view, float(np.median(self._scales))
+    def find(self, view: View, foreground: Array, valid: Array) -> tuple[Array, Array]:
+        """Where everyone stands, (n, 2) in metres, and a mask of the pixels that they take up."""
+        self._view, scale = view, float(np.median(self._scales))
         if not view.knows_height:
             view = view.leaning(float(np.clip(np.median(self._leans), 0, MOST_LEAN)))
         found, occupied = [np.empty((0, 2))], np.zeros_like(foreground)
+        expected, ratios = np.nan_to_num(view.to_pixels(self._places), nan=-1e6), []
         for group in self._groups(foreground):
             low, high = group.min(axis=0), group.max(axis=0)
             middle = view.to_pixels(view.under_boxes((low + high)[None] / 2, (high - low)[None]))[0]
             silhouette = Silhouette.at(view, middle, scale)
-            if not silhouette or len(group) < EVIDENCE_EXPECTED * silhouette.mask.sum():
+            if len(group) >= SMALLEST_THING:
+                ratios.append(silhouette.ratios(group) * scale if silhouette else np.zeros(2))
+            if not silhouette or len(group) < silhouette.least_blob:
                 continue
             low, high = low - silhouette.mask.shape[::-1], high + silhouette.mask.shape[::-1]
             gain = -BACKGROUND_COST * _crop(valid, low, high)
             gain[tuple((group - low).T[::-1])] = 1
-            fits = silhouette.explain(gain, self._feet - low) + low
+            fits = silhouette.explain(gain, expected - low) + low
             if len(fits):
                 feet = np.array([_refine(fit, group, silhouette) for fit in fits])
                 found.append(_distinct(feet, silhouette))
                 occupied[tuple(group.T[::-1])] = 1
             self._measure(group, silhouette, scale)
             self._measure_lean(group, silhouette)
-        self._feet = np.concatenate(found)
-        return self._feet, occupied
+        self.sizes.add(np.reshape(ratios, (-1, 2)))
+        places = view.to_ground(np.concatenate(found))
+        self._places = places[~np.isnan(places).any(axis=1)]
+        return self._places, occupied
 
     def _groups(self, foreground: Array) -> Iterator[Array]:
         """The pixels, (n, 2), of each set of blobs that may be parts of the same people."""

@@ -10,12 +10,24 @@ from dkoop_ros.errors import InputError
 from dkoop_ros.settings import MAX_COORDINATE
 
 STALE = 0.5  # seconds between a picture and the nearest pose
+LOWEST = 0.1  # m: a camera below this is on the ground
+LEVEL = np.sin(np.radians(15))  # a camera that looks down by less must be upright
+UPRIGHT = np.cos(np.radians(60))
+AXES_HINT = "if its pose is in body axes or NED, set camera.axes"
+
+# For each convention: its world's axes in east-north-up, and the optical axes in its body's.
+_AXES = {
+    "optical": (np.eye(3), np.eye(3)),
+    "body": (np.eye(3), np.array([[0, 0, 1], [-1, 0, 0], [0, -1, 0]])),
+    "ned": (np.array([[0, 1, 0], [1, 0, 0], [0, 0, -1]]), np.eye(3)[[2, 0, 1]]),
+}
 
 
 class Poses:
-    """The recent poses of an optical frame. One with the stamp 0 is that of a fixed camera."""
+    """The recent poses of a camera. One with the stamp 0 is that of a fixed camera."""
 
-    def __init__(self) -> None:
+    def __init__(self, axes: str = "optical") -> None:
+        self._axes = axes
         self._stamps: deque[float] = deque(maxlen=1000)
         self._poses: deque[tuple[Array, Array]] = deque(maxlen=1000)
         self.parent = np.eye(4)  # from the frame that they are given in, to that of the ground
@@ -34,7 +46,7 @@ class Poses:
         return bool(self._stamps) and not 0 < self._stamps[-1] < stamp
 
     def at(self, stamp: float) -> tuple[Array, Array] | None:
-        """The rotation matrix and the position, or None if no pose is near enough in time."""
+        """The optical frame's rotation matrix and position, or None if no pose is near in time."""
         if not self._stamps:
             return None
         stamps = np.array(self._stamps)
@@ -46,5 +58,17 @@ class Poses:
         share = (stamp - stamps[pair[0]]) / np.ptp(stamps[pair]) if pair[0] < pair[1] else 0.0
         rotation = Slerp([0, 1], Rotation.from_quat(quaternions))(share)
         position = positions[0] + share * (positions[1] - positions[0])
-        turn, shift = self.parent[:3, :3], self.parent[:3, 3]
-        return turn @ rotation.as_matrix(), turn @ position + shift
+        world, optical = _AXES[self._axes]
+        turn, shift = self.parent[:3, :3] @ world, self.parent[:3, 3]
+        return _checked(turn @ rotation.as_matrix() @ optical, turn @ position + shift)
+
+
+def _checked(rotation: Array, position: Array) -> tuple[Array, Array]:
+    """In the wrong axes, a camera is under the ground, or lies on its side and looks up or out."""
+    if not position[2] > LOWEST:
+        height = f"z = {position[2]:g} m"
+        raise InputError(f"the camera must be above the ground, not at {height}: {AXES_HINT}")
+    _, down, forward = -rotation[2]
+    if forward < LEVEL and down < UPRIGHT:
+        raise InputError(f"the camera is not upright, and does not look down: {AXES_HINT}")
+    return rotation, position

@@ -13,7 +13,9 @@ HEIGHTS = PERSON_HEIGHT * np.array([[0.0], [0.5], [0.8], [1.0]])
 RADII = PERSON_RADIUS * np.array([0.6, 0.95, 1.0, 0.4])
 EVIDENCE = 0.25  # share of a silhouette that one more person must explain
 EVIDENCE_EXPECTED = 0.15  # the same where someone was in the picture before
+LEAST_SHOWN = 0.4  # those shares are of the part that is in the picture, or else of this much
 EXPECTED_WITHIN = 0.6  # m
+SOLID = 0.45  # share of its outline that one person's blob fills, at least
 CLOSEST_PAIR = 0.4  # m between two people
 _CIRCLE = np.exp(2j * np.pi * np.arange(12) / 12).view(float).reshape(-1, 2)
 
@@ -50,14 +52,26 @@ class Silhouette:
         """Its columns and rows, (n, 2), from the feet."""
         return np.argwhere(self.mask)[:, ::-1] - self.feet
 
+    @property
+    def least_blob(self) -> float:
+        """The fewest pixels that can be a person."""
+        return LEAST_SHOWN * EVIDENCE_EXPECTED * float(self.mask.sum())
+
+    def ratios(self, blob: Array) -> Array:
+        """A blob's width and length, along its axes and over its own; zeros if it is scattered."""
+        usual, axes = np.linalg.eigh(np.cov(self.pixels.T, bias=True))
+        ratios = np.sqrt(((blob @ axes).var(axis=0) + 0.1) / (usual + 0.1))
+        return ratios * (len(blob) > SOLID * ratios.prod() * self.mask.sum())
+
     def explain(self, gain: Array, expected: Array) -> Array:
         """The feet, (n, 2), of the people who best explain a patch of a picture.
 
-        `gain` is what it earns to cover each pixel, and `expected` holds earlier feet. The person
-        who earns most is added, their neighbours move to suit, and so on while it pays.
+        `gain` is what it earns to cover each pixel, or 0 off the picture, and
+        `expected` holds earlier feet. The person who earns most is added, their neighbours move
+        to suit, and so on while it pays.
         """
         cover, people = _Cover(self, gain, expected), list[Spot]()
-        for _ in range(int((gain > 0).sum() / (EVIDENCE_EXPECTED * self.mask.sum()))):
+        for _ in range(int((gain > 0).sum() / self.least_blob)):
             if not (newest := cover.add_best()):
                 break
             near = [spot for spot in people if cover.overlap(spot, newest)]
@@ -79,11 +93,13 @@ class _Cover:
         rows, columns = np.indices(self._earnings.shape, sparse=True)
         across, down = as_complex(silhouette.to_metres)
         self._ground = (across * columns + down * rows).astype(np.complex64)
-        self._price = np.full(self._earnings.shape, EVIDENCE * self._mask.sum())
+        shown = cv2.matchTemplate((gain != 0).astype(np.float32), self._mask, cv2.TM_CCORR)
+        shown = np.maximum(shown, LEAST_SHOWN * self._mask.sum())
+        self._price = EVIDENCE * shown
         spots = np.round(expected - silhouette.feet).astype(int)[:, ::-1]
         for row, column in spots[((spots >= 0) & (spots < self._price.shape)).all(axis=1)]:
             near = np.abs(self._ground - self._ground[row, column]) < EXPECTED_WITHIN
-            self._price[near] = EVIDENCE_EXPECTED * self._mask.sum()
+            self._price[near] = EVIDENCE_EXPECTED * shown[near]
 
     def overlap(self, one: Spot, other: Spot) -> bool:
         return bool((np.abs(np.subtract(one, other)) < self._mask.shape).all())

@@ -1,4 +1,4 @@
-"""Registration: lays each picture of a swaying camera on a reference picture."""
+"""Lays a picture on a reference picture of much the same ground."""
 
 import cv2
 import numpy as np
@@ -29,9 +29,13 @@ class Stabilizer:
         self._reference, self._corners = _contrast(grey), _find_corners(grey, valid)
         self._size = grey.shape[::-1]
 
+    @property
+    def has_corners(self) -> bool:
+        return bool(len(self._corners))
+
     def register(self, picture: Array, guess: Array) -> Array | None:
         """The homography from the reference's pixels to the picture's, or None if it is lost."""
-        if not len(self._corners):
+        if not self.has_corners:
             return guess
         expected = warp_points(guess, self._corners)
         corners = self._corners[((expected > 0) & (expected < picture.shape[1::-1])).all(axis=1)]
@@ -55,7 +59,7 @@ class Stabilizer:
 
 def align(picture: Array, motion: Array, size: tuple[int, ...]) -> Array:
     """The picture in the reference's pixels. What it does not cover repeats its edge."""
-    if np.array_equal(motion, np.eye(3)):
+    if picture.shape[1::-1] == size and np.allclose(motion, np.eye(3)):
         return picture
     flags = cv2.INTER_LINEAR | cv2.WARP_INVERSE_MAP
     return cv2.warpPerspective(picture, motion, size, flags=flags, borderMode=cv2.BORDER_REPLICATE)

@@ -8,11 +8,11 @@ from dkoop_ros.arrays import Array
 from dkoop_ros.errors import InputError
 
 PERSON_HEIGHT, PERSON_RADIUS = 1.75, 0.24  # m
+KNEES = 0.5  # m: someone of whom less is in the picture is not found
 COARSEST = 0.4  # m of ground in one pixel, beyond which it places nobody
 FURTHEST = 150.0  # m from the ground that the camera sees best
 OVERHEAD = np.radians(10)  # with less tilt, a homography says nothing of the lens
 FOCAL_LENGTHS = (0.4, 6.0)  # the plausible ones, in picture widths
-LOWEST = 0.1  # m: a camera below this is on the ground
 SAMPLES = 60  # along each side of the picture, to find the seen ground
 
 Size = tuple[int, int]  # width and height
@@ -24,15 +24,13 @@ class View:
 
     projection: Array  # (3, 4), from (x, y, z, 1) to (column, row, 1) times a positive depth
     size: Size
-    valid: Array | None = None  # (rows, columns): the pixels that hold a picture, if not all
+    valid: Array | None = None  # a mask at any scale: the parts that hold a picture, if not all
 
     @classmethod
     def from_pose(
         cls, intrinsics: Array, rotation: Array, position: Array, size: Size, valid: Array | None
     ) -> "View":
         """The rotation's columns are the optical frame's axes: right, down and forward."""
-        if not position[2] > LOWEST:
-            raise InputError(f"the camera must be above the ground, not at z = {position[2]:g} m")
         return cls(intrinsics @ np.column_stack([rotation.T, -rotation.T @ position]), size, valid)
 
     @classmethod
@@ -64,6 +62,12 @@ class View:
         projection[:, 2] = -lean / PERSON_HEIGHT * depth * np.append(centre, 1)
         return View(projection, self.size, self.valid)
 
+    def raised(self, height: float) -> "View":
+        """The view of the level plane at this height."""
+        projection = self.projection.copy()
+        projection[:, 3] += height * projection[:, 2]
+        return View(projection, self.size, self.valid)
+
     def transformed(self, matrix: Array, size: Size, valid: Array | None = None) -> "View":
         """The view of the picture whose pixels are `matrix` times this one's."""
         return View(matrix @ self.projection, size, valid)
@@ -92,7 +96,7 @@ class View:
         pixels = np.nan_to_num(self.to_pixels(points) + 0.5, nan=-1.0)
         seen = np.asarray(((pixels >= 0) & (pixels < self.size)).all(axis=-1))
         if self.valid is not None:
-            columns, rows = pixels[seen].astype(int).T
+            columns, rows = (pixels[seen] / self.size * self.valid.shape[::-1]).astype(int).T
             seen[seen] = self.valid[rows, columns]
         seen[seen] = self.pixels_per_metre(points[seen])[0] > 1 / COARSEST
         return seen
@@ -105,9 +109,13 @@ class View:
         if not len(points):
             raise InputError(
                 f"the camera sees no ground finer than {COARSEST} m a pixel: "
-                "check that its calibration is in metres, and for this picture"
+                "check that its calibration is in metres and for this picture, and camera.axes"
             )
         return points
+
+    def middle(self) -> Array:
+        """A point amid the seen ground."""
+        return np.median(self.samples(), axis=0)
 
     def extent(self) -> Array:
         """The seen ground's bounds: x and y of the low corner, then of the high one."""
@@ -160,6 +168,11 @@ def scaling(before: Size, after: Size) -> Array:
     """The homography of a resized picture."""
     x, y = np.divide(after, before)
     return np.array([[x, 0, (x - 1) / 2], [0, y, (y - 1) / 2], [0, 0, 1]])
+
+
+def shifting(pixels: Array) -> Array:
+    """The homography that moves every pixel by this much."""
+    return np.array([[1, 0, pixels[0]], [0, 1, pixels[1]], [0, 0, 1.0]])
 
 
 def _divide(homogeneous: Array) -> Array:

@@ -77,8 +77,8 @@ ENCODED = {
     "rgba8": (np.dstack([BGR[..., ::-1], GREY]), BGR),
     "8UC3": (BGR, BGR),
     "mono8": (GREY, GREY.repeat(3, axis=2)),
-    "mono16": ((GREY.astype(int) << 8).astype(">u2"), GREY.repeat(3, axis=2)),
-    "rgb16": ((BGR[..., ::-1].astype(int) << 4).astype("<u2"), BGR),  # a 12-bit camera
+    "mono16": ((GREY.astype(int) << 8).astype(">u2"), GREY.repeat(3, axis=2).astype(int) << 8),
+    "rgb16": ((BGR[..., ::-1].astype(int) << 4).astype("<u2"), BGR.astype(int) << 4),
     "bayer_rggb8": (np.tile(np.uint8([[200, 90], [90, 10]]), (3, 3)), (10, 90, 200)),
     "yuv422": (np.full((4, 6, 2), (128, 235), dtype=np.uint8), (255, 255, 255)),
 }
@@ -125,6 +125,23 @@ def test_camera_info_and_a_pose_stand_in_for_a_homography(stage):
         grid = lab.show(image(10 + time, now.picture(time, walkers(time))))
     assert grid.frame_id == "site"
     assert_found(bumps(grid), walkers(3), within=0.3)
+
+
+@pytest.mark.parametrize(("name", "lens"), [("image_rect_color", "auto"), ("direct", "rectified")])
+def test_rectified_pictures_are_placed_by_p_and_a_body_pose_by_its_axes(stage, name, lens):
+    studio, topic = Studio(tilt=0, distance=12, zoom=0.8), replace(layout.IMAGE, name=name)
+    lab = Lab(stage, topic, camera__lens=lens, camera__axes="body")
+    info = CameraInfo(width=320, height=240, distortion_model="plumb_bob", d=[-0.3, 0.0, 0.0, 0.0])
+    info.k, info.p = STUDIO.intrinsics.ravel(), np.c_[studio.intrinsics, np.zeros(3)].ravel()
+    pose = PoseStamped(header=compose.header(0, "site"))
+    pose.pose.position.z, pose.pose.orientation = 12.0, Quaternion(x=-0.5, y=0.5, z=0.5, w=0.5)
+    stage.send(layout.CAMERA_INFO, info)
+    stage.until(lambda: stage["camera_0"].camera.awaits_pose(10), "the calibration")
+    stage.send(layout.CAMERA_POSE, pose)
+    stage.until(lambda: stage["camera_0"].camera.poses.reach(10), "the pose")
+    for time in np.arange(3 * FPS + 1) / FPS:
+        grid = lab.show(image(10 + time, studio.picture(time, walkers(time - 3))))
+    assert_found(bumps(grid), walkers(0), within=0.2)
 
 
 def test_frames_that_pile_up_are_passed_over_for_the_newest(stage, homography):
