@@ -196,7 +196,7 @@ class Drive:
         mpc, predictor = stage["mpc"], stage["predictor"]
         stage.set_time(round(world.stamp, 3))
         stage.send(layout.ODOM, self.report(world.state, world.stamp))
-        scanners = (predictor.predictor._scanner, mpc.controller.lookout._scanner)
+        scanners = (predictor.predictor._scanner, mpc.controller.scan_monitor._scanner)
         stage.until(
             lambda: all(s.frame_id and s._poses[-1].stamp > stage.time - 0.01 for s in scanners)
         )
@@ -205,7 +205,7 @@ class Drive:
         stage.send(layout.SCAN, message)
 
         def used():
-            scan = mpc.controller.lookout.scan(stage.time)
+            scan = mpc.controller.scan_monitor.scan(stage.time)
             return scan and scan.stamp > stage.time - 0.01 and self._forecast_is_of(stage.time)
 
         stage.until(lambda: used() or mpc.dropped > dropped[0] and predictor.dropped > dropped[1])

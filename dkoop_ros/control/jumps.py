@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 from dkoop_ros.geometry.transform import IDENTITY, Transform
 
-FAR, ASKEW = 0.5, 0.5  # m and rad: a smaller jump is driven through
+LEAST_DISTANCE, LEAST_ANGLE = 0.5, 0.5  # m and rad: a smaller jump is driven through
 EARLY = 1.0  # s by which the transform may change before the odometry does
 
 
@@ -33,7 +33,9 @@ class Jumps:
                 for then, present in zip(earlier, to_grounds, strict=True)
             ]
             sizes = [(math.hypot(*o.shift), abs(math.remainder(o.yaw, math.tau))) for o in offsets]
-            if not any(metres < FAR and radians < ASKEW for metres, radians in sizes):
+            if not any(
+                metres < LEAST_DISTANCE and radians < LEAST_ANGLE for metres, radians in sizes
+            ):
                 metres, radians = min(sizes)
                 return f"by {metres:.1f} m and {radians:.1f} rad, which no transform explains"
             self._undo = None

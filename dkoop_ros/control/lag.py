@@ -9,7 +9,7 @@ FRESH = 0.03  # s: older odometry does not show the end of the last command
 FORGETTING = 0.995  # for each command
 PRIOR = Twist(0.02, 0.3)  # (m/s)² and (rad/s)² of commanded changes, followed at once
 LONGEST = 0.25  # s: the largest time constant that is made up for
-DEAF = 0.9  # with this much of each change left over, the odometry's twist is not believed
+MOST_LEFTOVER = 0.9  # with this much of each change left over, the odometry's twist is not believed
 
 
 class Lag:
@@ -66,7 +66,7 @@ class _Response:
     @property
     def leftover(self) -> float:
         share = self._left / (self._asked + self._prior)
-        return share if 0 < share < DEAF else 0.0
+        return share if 0 < share < MOST_LEFTOVER else 0.0
 
     def observe(self, measured: float | None) -> None:
         before, self._measured = self._measured, measured

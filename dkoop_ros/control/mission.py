@@ -8,19 +8,18 @@ import numpy as np
 
 from dkoop_ros.arrays import Array
 from dkoop_ros.control.jumps import Jumps
+from dkoop_ros.control.progress import MOVEMENT_RADIUS, ProgressChecker
 from dkoop_ros.control.route import SPACING, STEP, Route
 from dkoop_ros.control.router import Router, terrain_of
 from dkoop_ros.control.terrain import InSight
 from dkoop_ros.control.unicycle import State
 from dkoop_ros.forecast.polytopes import Forecast
 from dkoop_ros.geometry.transform import IDENTITY, Transform
-from dkoop_ros.settings import DEFAULT_ROBOT, RobotSettings, Settings
+from dkoop_ros.settings import Settings
 
-HEADWAY = 1.0  # m from where the robot was, which count as progress
-STALL = 4.0  # s without that, after which standing people count as walls
-LENIENCY = 1.5  # times the seconds that a slow robot needs more for that, which are not counted
+STALL = 4.0  # s without progress, after which standing people count as walls
 SAME_GOAL = 0.5  # m
-FLUKE = 1.0  # s: poses between two jumps that are this close were wrong
+GLITCH = 1.0  # s: poses between two jumps that are this close were wrong
 
 
 @dataclass(frozen=True)
@@ -53,8 +52,8 @@ class Mission:
         self._given = Route(goal.points) if len(goal.points) > 1 else None
         self._checkpoint: _Checkpoint | None = None  # see `relocate`
         self._inherited: Router | None = None  # taken up once this is in the same frame
-        self._joined = self._wary = self._shut = False
-        self._headway_time, self._headway_place = math.inf, self.goal
+        self._joined = self._avoid_standing = self._shut = False
+        self._progress = ProgressChecker()
 
     @property
     def no_way(self) -> bool:
@@ -62,10 +61,8 @@ class Mission:
         return self._shut if self._given else self._router.no_way
 
     def stalled(self, now: float) -> float:
-        """Seconds since the robot last made headway, less those that a slow one needs for it."""
-        own, usual = _headway_times(self.robot), _headway_times(DEFAULT_ROBOT)
-        slowness = sum(max(a - b, 0.0) for a, b in zip(own, usual, strict=True))
-        return max(now - self._headway_time - LENIENCY * slowness, 0.0)
+        """Seconds without progress."""
+        return self._progress.stalled(now, self.robot)
 
     def remaining(self, position: Array) -> float:
         """Metres to go, along the way as it is known."""
@@ -77,17 +74,22 @@ class Mission:
         on_last_metres = given is None or (given.remaining < STEP and given.on_last_leg)
         return on_last_metres and math.dist(position, self.goal) < tolerance
 
-    def turn_to_go(self, state: State) -> float:
-        """Radians to the goal's heading, or 0 if that is near enough or of no account."""
+    def check_goal(self, now: float, state: State) -> float:
+        """Note whether the robot has arrived. Returns the radians that it must first turn there."""
+        self._checkpoint = self._checkpoint or _Checkpoint(now, 0, False)  # this pose may be wrong
+        self.reached |= self.at_end(state.position)
+        if not self.reached or self.arrived:
+            return 0.0
         turn = 0.0 if self.heading is None else math.remainder(self.heading - state.theta, math.tau)
-        return turn if abs(turn) > self._settings.control.yaw_tolerance else 0.0
+        self.arrived = abs(turn) <= self._settings.control.yaw_tolerance
+        return 0.0 if self.arrived else turn
 
     def take_over(self, last: "Mission") -> None:
         """From the one before. A path each second must not hide that the robot is stuck."""
         apart = math.dist(self._asked.points[-1], last._asked.points[-1])
         if not last.arrived and self._asked.frame_id == last._asked.frame_id and apart < SAME_GOAL:
-            self._headway_time, self._headway_place = last._headway_time, last._headway_place
-            self._wary, self.jumps = last._wary, last.jumps
+            self._progress, self.jumps = last._progress, last.jumps
+            self._avoid_standing = last._avoid_standing
             if not self._given:  # nor must a goal each period end every search
                 self._inherited = last._inherited or last._router
 
@@ -105,17 +107,12 @@ class Mission:
             self.heading += change.yaw
         (self._given or self._router).move(change)
 
-    def begin(self, now: float) -> None:
-        """The first pose may be a wrong one too."""
-        self._checkpoint = self._checkpoint or _Checkpoint(now, 0, False)
-
     def pause(self) -> None:
-        """The robot stands for a fault, and that is no lack of headway."""
-        self._headway_time = math.inf
+        self._progress.pause()
 
     def relocate(self, now: float) -> None:
         """The pose has jumped. If it has jumped back, undo what the wrong poses led to."""
-        if (before := self._checkpoint) and 0 <= now - before.time < FLUKE:
+        if (before := self._checkpoint) and 0 <= now - before.time < GLITCH:
             self.reached = self.arrived = before.arrived
             if self._given:
                 self._given.skip_to(before.done)
@@ -126,14 +123,14 @@ class Mission:
         self, now: float, position: Array, forecast: Forecast, in_sight: InSight | None = None
     ) -> Route | None:
         """The way on from here, or None while there is none. Call it once a period."""
-        if now < self._headway_time or math.dist(position, self._headway_place) > HEADWAY:
-            self._headway_time, self._headway_place = now, position
+        self._progress.update(now, position)
         stalled = self.stalled(now) > STALL
-        short_sighted = self.robot.max_speed * self._settings.control.times[-1] < HEADWAY
-        self._wary |= stalled or short_sighted  # whose plans cannot find the way round someone
+        short_sighted = self.robot.max_speed * self._settings.control.times[-1] < MOVEMENT_RADIUS
+        # The plans of a short-sighted robot cannot find the way round someone.
+        self._avoid_standing |= stalled or short_sighted
         self._router, self._inherited = self._inherited or self._router, None
         if not self._given:
-            self._router.update(now, position, self.goal, forecast, self._wary, in_sight)
+            self._router.update(now, position, self.goal, forecast, self._avoid_standing, in_sight)
             return self._router.route
         self._given.advance(position, anywhere=not self._joined)
         self._joined, self._shut = True, False
@@ -142,9 +139,3 @@ class Mission:
             terrain = terrain_of(forecast, self._settings, True, in_sight)
             self._shut = bool(np.any(terrain.room(next_metres) < 0))
         return None if self._shut else self._given
-
-
-def _headway_times(robot: RobotSettings) -> tuple[float, float]:
-    """Seconds in which it can turn round, and then make headway from a standstill."""
-    speed = min(robot.max_speed, math.sqrt(2 * robot.max_acceleration * HEADWAY))
-    return math.pi / robot.max_turn_rate, HEADWAY / speed + speed / robot.max_acceleration / 2

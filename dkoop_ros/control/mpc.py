@@ -4,24 +4,24 @@ import numpy as np
 
 from dkoop_ros.arrays import Array, as_complex, as_xy, length
 from dkoop_ros.control.affine import Affine, Constraint, Term, assemble
-from dkoop_ros.control.candidates import SWAY, Candidates, speed_range
+from dkoop_ros.control.candidates import SIDESLIP, Candidates, speed_range
 from dkoop_ros.control.facets import Facets
-from dkoop_ros.control.planner import UNLIMITED, Reference, Situation, Solution, SpeedLimits
+from dkoop_ros.control.planner import UNLIMITED, PlanRequest, Reference, Solution, SpeedLimits
 from dkoop_ros.control.solver import Problem, Solver
 from dkoop_ros.control.unicycle import Plan
 from dkoop_ros.settings import DEFAULT_ROBOT, Settings
 
-NEAREST = 3  # regions in the QP at each step; the result is checked against all
+NEAREST = 3  # regions in the QP at each step; the result is rejected against all
 OVERLOOKED, ATTEMPTS = 1.0, 2  # slack from any other, for which the QP is solved again; and in all
 STOPPING = 2  # steps from reaching the goal to standing
 CLOSEST = 0.5  # m: Q stops rising this near the goal
-LOYALTY = 0.9  # discount on the last plan, so that a near tie does not make the robot dither
+HYSTERESIS = 0.9  # discount on the last plan, so that a near tie does not make the robot dither
 REVERSING = 6.0  # price of a reverse speed squared, so that a long way back is driven forwards
 TURNING = 0.05  # price of a radian squared, so that a waiting robot does not spin
 # At rest, the two sides of a limit must not coincide, or qpOASES may find no solution.
-LEAST_TURN, LEAST_SWAY = 1e-3, 1e-4  # m/s² and m/s
+LEAST_TURN, LEAST_SIDESLIP = 1e-3, 1e-4  # m/s² and m/s
 LEEWAY = 0.01  # m/s by which a plan may exceed its candidate, where that is at a speed limit
-LIFTED = 1e3  # slack that is given for nothing, once a plan has stopped at the goal
+FREE_SLACK = 1e3  # slack that is given for nothing, once a plan has stopped at the goal
 
 
 class Mpc:
@@ -41,21 +41,19 @@ class Mpc:
         self._reversing = REVERSING * max(DEFAULT_ROBOT.max_speed / self._robot.max_speed, 1)
         self._solver = Solver((3 + NEAREST) * horizon, 3 * horizon)
 
-    def plan(self, situation: Situation) -> Solution | None:
+    def plan(self, request: PlanRequest) -> Solution | None:
         """The best plan, or None if the QP fails."""
-        state, reference, last = situation.state, situation.reference, situation.last
-        facets = Facets.around(
-            situation.obstacles, state.position, self._settings, situation.patience
-        )
+        state, reference, last = request.state, request.reference, request.last
+        facets = Facets.around(request.obstacles, state.position, self._settings, request.padding)
         facets = facets.within(self._reach)
-        candidates = self._candidates.roll_out(state, reference.points, last, situation.limits)
+        candidates = self._candidates.roll_out(state, reference.points, last, request.limits)
         cost = np.sum([*self._candidate_costs(candidates, reference, facets).values()], axis=0)
         if last is not None:
-            cost[Candidates.LAST] *= LOYALTY
+            cost[Candidates.LAST] *= HYSTERESIS
         candidate = candidates[int(cost.argmin())]
-        strayed = None
+        rejected = None
         for _ in range(ATTEMPTS):
-            problem = self.problem(candidate, reference, facets, situation.limits, strayed)
+            problem = self.problem(candidate, reference, facets, request.limits, rejected)
             if (solution := self._solver.solve(problem)) is None:
                 return None
             best = candidate.with_velocity(as_xy(self._local.rows[1:, :-1] @ solution))
@@ -64,8 +62,8 @@ class Mpc:
             unforeseen = slack - self._slack.rows[:, :-1] @ solution
             if not (unforeseen * self._under_way(points, reference) > OVERLOOKED).any():
                 break
-            strayed = points  # into a wall that was not among the nearest regions
-        else:  # the candidate was checked against all
+            rejected = points  # into a wall that was not among the nearest regions
+        else:  # the candidate was rejected against all
             best, (_, points) = candidate, candidate.linearized(self._control.step)
             slack = facets.slack(points[None])[0].max(axis=1, initial=0)
         path = state.position + np.concatenate([[(0, 0)], points])
@@ -77,7 +75,7 @@ class Mpc:
         reference: Reference,
         facets: Facets,
         allowed: SpeedLimits = UNLIMITED,
-        strayed: Array | None = None,
+        rejected: Array | None = None,
     ) -> Problem:
         """The QP near a candidate, as docs/method.md writes it. Vectors are complex here."""
         control, robot, heading, s = self._control, self._robot, candidate.heading, self._slack
@@ -92,35 +90,37 @@ class Mpc:
         ]
 
         # In the middle of each step, the real part is along the heading, and the other across it.
-        unturn = np.exp(-0.5j * (heading[1:] + heading[:-1]))
-        a, speed = unturn * u, (unturn * (self._to_mean @ v)).real
+        to_heading = np.exp(-0.5j * (heading[1:] + heading[:-1]))
+        a, speed = to_heading * u, (to_heading * (self._to_mean @ v)).real
         direction = np.where(self._to_mean @ candidate.speed < -1e-9, -1, 1)
         most_across = (min(robot.max_turn_rate, allowed.turn) * direction) * speed
         _, points = candidate.linearized(control.step)
-        gradient, offset = facets.most_active(points, NEAREST, strayed)
+        gradient, offset = facets.most_active(points, NEAREST, rejected)
         depth = (as_complex(gradient).conj() * z).real + offset
-        free = LIFTED * ~self._under_way(points, reference)
+        free = FREE_SLACK * ~self._under_way(points, reference)
         constraints = [
             Constraint("acceleration", a.real, -robot.max_acceleration, robot.max_acceleration),
             Constraint("turning right", most_across + a.imag, -LEAST_TURN),
             Constraint("turning left", most_across - a.imag, -LEAST_TURN),
             Constraint("avoidance", s - depth + free),
         ]
+        return assemble(terms, constraints, *self._bounds(candidate, allowed))
 
-        lowest, highest = limits = np.empty((2, 3, len(points)))
-        sway = SWAY * np.abs(candidate.speed[1:]) + LEAST_SWAY
-        for bounds, along, side in zip(limits, self._speeds, (-1, 1), strict=True):
-            bounds[0], bounds[1], bounds[2] = along, side * sway, side * np.inf
+    def _bounds(self, candidate: Plan, allowed: SpeedLimits) -> tuple[Array, Array]:
+        """The lowest and the highest of the variables: v_along, v_across and the slack."""
+        speeds, (slowest, fastest) = candidate.speed[1:], self._speeds
         # The candidate slows to what is allowed as fast as it can, so these can always be met.
-        speeds = candidate.speed[1:]
-        lowest[0] = np.maximum(lowest[0], np.minimum(-allowed.reverse, speeds - LEEWAY))
-        highest[0] = np.minimum(highest[0], np.maximum(allowed.forward, speeds + LEEWAY))
-        return assemble(terms, constraints, lowest.ravel(), highest.ravel())
+        reverse = np.maximum(slowest, np.minimum(-allowed.reverse, speeds - LEEWAY))
+        forward = np.minimum(fastest, np.maximum(allowed.forward, speeds + LEEWAY))
+        sideslip = SIDESLIP * np.abs(speeds) + LEAST_SIDESLIP
+        unbounded = np.full(len(speeds), np.inf)
+        lowest = np.concatenate([reverse, -sideslip, -unbounded])
+        return lowest, np.concatenate([forward, sideslip, unbounded])
 
     def _candidate_costs(
         self, plans: Plan, reference: Reference, facets: Facets
     ) -> dict[str, Array]:
-        """Each plan's terms: the QP's, with the slack of every region, and two for its manner."""
+        """Each plan's terms: the QP's, with the slack of every region, and two of their own."""
         control, (inputs, points) = self._control, plans.linearized(self._control.step)
         slack = facets.slack(points)
         intrusion = np.einsum("phl,phl->ph", slack, slack) * self._under_way(points, reference)

@@ -11,7 +11,7 @@ from dkoop_ros.geometry.transform import Transform
 from dkoop_ros.settings import MAX_COORDINATE, Settings
 
 CLOCK_SKEW = 1.0  # s by which a stamp may be off the controller's clock
-LEAP, TWIRL = 0.15, 0.3  # m and rad beyond the robot's reach, at which a pose has jumped
+JUMP_DISTANCE, JUMP_ANGLE = 0.15, 0.3  # m and rad beyond what the robot can have moved
 ZERO = 0.05  # m and rad from the origin, within which a pose after a gap has been restarted
 SETTLED = 3  # messages: a jump that comes sooner is from a wrong first pose
 SPAN, SPANS = 0.19, 3  # s over which a velocity is measured, and how many of those are compared
@@ -52,19 +52,18 @@ class Odometer:
         if self.twist_is_wrong:
             v, omega = self._measured
         self.state, self.stamp, self.frame_id = replace(state, v=v, omega=omega), stamp, frame_id
-        self.overdue = (
-            now + min(gap if math.isfinite(gap) else FIRST_GAP, LONGEST_GAP) + self._grace
-        )
+        next_gap = min(gap, LONGEST_GAP) if math.isfinite(gap) else FIRST_GAP
+        self.overdue = now + next_gap + self._grace
         return undo
 
     def _jump(self, state: State, gap: float, fastest: Twist) -> Transform | None:
         """However long the gap, the robot has braked early in it."""
         last, robot = self.state, self._robot
         driven = min(gap, LONGEST_GAP + self._grace + robot.top_speed / robot.max_acceleration / 2)
-        reach = LEAP + min(fastest.v * gap, robot.top_speed * max(driven, OVERSPEED * LONGEST_GAP))
+        reach = min(fastest.v * gap, robot.top_speed * max(driven, OVERSPEED * LONGEST_GAP))
         turn = abs(math.remainder(state.theta - last.theta, math.tau))
-        jumped = math.dist(state.position, last.position) > reach
-        jumped |= turn > TWIRL + fastest.omega * driven
+        jumped = math.dist(state.position, last.position) > JUMP_DISTANCE + reach
+        jumped |= turn > JUMP_ANGLE + fastest.omega * driven
         restarted = gap > 2 * LONGEST_GAP and max(map(abs, (state.x, state.y, state.theta))) < ZERO
         if not self._count or not (jumped or restarted):
             return None

@@ -54,13 +54,13 @@ def speed_limit(limit: float, percentage: bool, robot: RobotSettings) -> SpeedLi
 
 
 @dataclass(frozen=True)
-class Situation:
+class PlanRequest:
     """One control period. The steps 1 .. H are `control.step` apart."""
 
     state: State
     reference: Reference
     obstacles: Polytopes  # at those steps
-    patience: float  # falls from 1 as the robot waits
+    padding: float  # share of the room for uncertainty to keep; it falls from 1 as the robot waits
     last: Plan | None  # the plan of the period before, shifted to the present
     limits: SpeedLimits = UNLIMITED
 
@@ -73,7 +73,7 @@ class Solution:
 
 
 class Planner(Protocol):
-    def plan(self, situation: Situation) -> Solution | None:
+    def plan(self, request: PlanRequest) -> Solution | None:
         """None makes the robot brake."""
 
 

@@ -9,14 +9,15 @@ from collections.abc import Generator
 import numpy as np
 
 from dkoop_ros.arrays import Array, length
-from dkoop_ros.control.detour import Crowding, choose_detour
+from dkoop_ros.control.detour import CrowdCostmap, choose_detour
 from dkoop_ros.control.route import SPACING, Route
 from dkoop_ros.control.terrain import InSight, Terrain
 from dkoop_ros.forecast.polytopes import Forecast, Kind
 from dkoop_ros.geometry.transform import IDENTITY, Transform
 from dkoop_ros.settings import Settings
 
-ROOMY, SLOP = 0.3, 0.02  # m: a straight way needs this much room, or that of its ends, less this
+STRAIGHT_ROOM = 0.3  # m that a straight way needs, or else as much as its ends have
+TOLERANCE = 0.02  # m
 STRAY = 1.0  # m from a route that calls for a new one
 GRAZING = 0.5  # m at each end of a route, in which it may touch a wall
 SEARCH_PERIOD = 1.0  # s between searches while there is no way
@@ -29,10 +30,12 @@ Work = Generator[None, None, None]
 
 
 def terrain_of(
-    forecast: Forecast, settings: Settings, wary: bool, in_sight: InSight | None = None
+    forecast: Forecast, settings: Settings, avoid_standing: bool, in_sight: InSight | None = None
 ) -> Terrain:
-    """To a `wary` robot, standing people are walls too. To one with a scan, fences are not."""
-    kinds = [Kind.WALL, *([] if in_sight else [Kind.FENCE]), *([Kind.STANDING] if wary else [])]
+    """The walls, and standing people if asked. Fences count only for a robot with no scan."""
+    kinds = [Kind.WALL] if in_sight else [Kind.WALL, Kind.FENCE]
+    if avoid_standing:
+        kinds.append(Kind.STANDING)
     radius = settings.robot.radius + settings.control.margin
     return Terrain(forecast.seen, forecast.polytopes.octagons(0, *kinds), radius, in_sight)
 
@@ -66,13 +69,13 @@ class Router:
         position: Array,
         goal: Array,
         forecast: Forecast,
-        wary: bool,
+        avoid_standing: bool,
         in_sight: InSight | None = None,
     ) -> None:
         """Once a period: do a slice of the work on the newest forecast, and follow the robot."""
         if not self._work and forecast is not self._forecast:
             self._forecast, self._drift = forecast, IDENTITY
-            self._work = self._revise(now, position, goal, forecast, wary, in_sight)
+            self._work = self._revise(now, position, goal, forecast, avoid_standing, in_sight)
         for _ in range(IDLE_SLICES):
             if self._work and next(self._work, DONE) is DONE:
                 self._work = None
@@ -87,15 +90,15 @@ class Router:
         start: Array,
         goal: Array,
         forecast: Forecast,
-        wary: bool,
+        avoid_standing: bool,
         in_sight: InSight | None,
     ) -> Work:
         if self._direct:
             yield  # the period in which a forecast comes has enough to do
-        terrain = terrain_of(forecast, self._settings, wary, in_sight)
+        terrain = terrain_of(forecast, self._settings, avoid_standing, in_sight)
         straight = Route(np.array([start, goal]))
         room = terrain.room(straight.ahead)
-        if room.min() > max(0.0, min(ROOMY, room[0], room[-1]) - SLOP):
+        if room.min() > max(0.0, min(STRAIGHT_ROOM, room[0], room[-1]) - TOLERANCE):
             self._direct = self._placed(straight)
         elif not self._still_good(terrain, start, goal):
             if not self._direct and 0 <= now - self._searched < SEARCH_PERIOD:
@@ -106,9 +109,9 @@ class Router:
             self._detour, self._detoured = None, now
         self.no_way = not self._direct
         if self._direct and not 0 <= now - self._detoured < DETOUR_PERIOD:
-            crowding = Crowding.of(forecast, now, start, self._settings.robot.max_speed)
+            costmap = CrowdCostmap.of(forecast, now, start, self._settings.robot.max_speed)
             self._detoured = now
-            self._detour = yield from choose_detour(self._direct, self._detour, terrain, crowding)
+            self._detour = yield from choose_detour(self._direct, self._detour, terrain, costmap)
 
     def _placed(self, route: Route) -> Route:
         """One that was found before the latest corrections."""
@@ -119,7 +122,7 @@ class Router:
     def _still_good(self, terrain: Terrain, start: Array, goal: Array) -> bool:
         if not self._direct or length(self._direct.ahead[0] - start) > STRAY:
             return False
-        if length(self._direct.ahead[-1] - self._drift.places(goal)) > SLOP:
+        if length(self._direct.ahead[-1] - self._drift.places(goal)) > TOLERANCE:
             return False
         room, ends = terrain.room(self._direct.ahead), int(GRAZING / SPACING)
         return bool(room[ends:-ends].min(initial=1) > 0 and room.min() > -self._tolerance)

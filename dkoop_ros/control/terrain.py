@@ -13,7 +13,7 @@ from dkoop_ros.geometry.lattice import Lattice
 from dkoop_ros.geometry.octagons import Octagons
 
 SEAM = 0.15  # m from a view that count as seen, as a gap of twice this between two has no fence
-COMFORT = 0.5  # m of room beyond which a wall no longer repels the route
+INFLATION = 0.5  # m of room beyond which a wall no longer repels the route
 WALL_PRICE = 3.0  # that a metre along a wall adds, against 1 in the open
 UNSEEN_PRICE = 1.0  # and that a metre out of all sight adds, for a robot with a scan
 UNOBSERVED = -1e3  # m: the room in unobserved space
@@ -53,13 +53,13 @@ class Terrain:
         self._seen, self._walls, self._radius, self._in_sight = seen, walls, radius, in_sight
 
     def room(self, points: Array) -> Array:
-        """Metres to spare at (n, 2) points, up to COMFORT; negative where the robot cannot be."""
-        nearest = self._walls.clearance(points, self._radius + COMFORT)
+        """Metres to spare at (n, 2) points, up to INFLATION; negative where the robot cannot be."""
+        nearest = self._walls.clearance(points, self._radius + INFLATION)
         if self._in_sight:
             return nearest - self._radius
         return np.where(sees(self._seen, points), nearest - self._radius, UNOBSERVED)
 
-    def gamble(self, path: Array) -> float:
+    def unseen_cost(self, path: Array) -> float:
         """What its stretches out of sight add to the cost of a path of (n, 2) points, in metres."""
         if not self._in_sight:
             return 0.0
@@ -72,18 +72,18 @@ class Terrain:
         tolerance: float,
         spacing: float,
         width: float,
-        toll: Callable[[Array], Array] | None = None,
+        crowd_cost: Callable[[Array], Array] | None = None,
     ) -> Search:
         """The cheapest path over a lattice, by Dijkstra's method; None if there is none.
 
         It looks `width` metres beyond its ends, and may end `tolerance` metres short of free
-        ground. `toll` adds to the price of a metre at (n, 2) points.
+        ground. `crowd_cost` adds to the price of a metre at (n, 2) points.
         """
         if self.room(goal[None])[0] < -tolerance:
             return None
-        if self._in_sight:  # beyond the last wall, only a toll can make a way worth while
+        if self._in_sight:  # beyond the last wall, only a crowd can make a way worth while
             corners = np.vstack([start, goal, *self._walls.bounds])
-            margin = width if toll else self._radius + 2 * COMFORT
+            margin = width if crowd_cost else self._radius + 2 * INFLATION
             low, high = corners.min(axis=0) - margin, corners.max(axis=0) + margin
         else:
             low, high = self._seen.bounds[0].min(axis=0), self._seen.bounds[1].max(axis=0)
@@ -100,7 +100,9 @@ class Terrain:
         )
         if not free[last] or length(points[last] - goal) > tolerance + spacing:
             return None
-        price = 1 + WALL_PRICE * np.clip(1 - room / COMFORT, 0, 1) + (toll(points) if toll else 0)
+        price = 1 + WALL_PRICE * np.clip(1 - room / INFLATION, 0, 1)
+        if crowd_cost:
+            price += crowd_cost(points)
         if self._in_sight:
             price += UNSEEN_PRICE * ~self._in_sight(points)
         graph = _graph(np.where(free, price, np.inf), (rows, columns))
@@ -118,7 +120,7 @@ class Terrain:
     def _room_on(self, lattice: Lattice) -> Generator[None, None, Array]:
         """As `room`, in slices."""
         clearances, work = [], 0
-        for shapes, most in ((self._seen, SEAM), (self._walls, self._radius + COMFORT)):
+        for shapes, most in ((self._seen, SEAM), (self._walls, self._radius + INFLATION)):
             clearances.append(np.full(len(lattice.points), most))
             for nodes, gaps in lattice.near(shapes, most):
                 np.minimum.at(clearances[-1], nodes, gaps)

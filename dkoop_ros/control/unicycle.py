@@ -51,13 +51,22 @@ class Plan:
     def __getitem__(self, index: int | None) -> "Plan":
         return Plan(self.heading[index], self.speed[index])
 
+    def at(self, times: Array, own_times: Array) -> "Plan":
+        """One plan, whose steps are at `own_times`, interpolated to other times."""
+        return Plan(*(np.interp(times, own_times, part) for part in (self.heading, self.speed)))
+
+    def twist(self, period: float, own_times: Array) -> Twist:
+        """The command that follows one plan for its first period."""
+        after = self.at(np.array([period]), own_times)
+        return Twist(float(after.speed[0]), float(after.heading[0] - self.heading[0]) / period)
+
     def linearized(self, step: float) -> tuple[Array, Array]:
         """The double integrators' inputs, and their outputs z_1 .. z_H less z_0: (..., H, 2)."""
         velocity = self.speed * unit(self.heading)
         early, late = velocity[..., :-1], velocity[..., 1:]
-        return as_xy((late - early) * (1 / step)), as_xy(
-            (early + late).cumsum(axis=-1) * (step / 2)
-        )
+        acceleration = (late - early) * (1 / step)
+        position = (early + late).cumsum(axis=-1) * (step / 2)
+        return as_xy(acceleration), as_xy(position)
 
     def with_velocity(self, local: Array) -> "Plan":
         """Invert the linearization: the plan with (H, 2) velocities along and across this one.

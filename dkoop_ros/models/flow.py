@@ -43,7 +43,7 @@ class Sum(IntEnum):
     SLIP = 5  # rad from the heading to the way that they went: a filter lags in a bend
     PACE = 6  # to the power OWN_PACE
     SPEED = 7  # m/s at the end, less what they would have kept of their own
-    SURGE_SQUARED = 8  # of the change of speed, over their pace
+    SPEED_CHANGE_SQUARED = 8  # of the change of speed, over their pace
 
 
 COLUMNS = 3 + len(Sum)  # of a table: a node's x, y and heading, and its sums
@@ -69,7 +69,7 @@ class Law(NamedTuple):
     turn_deviation: Array  # rad/√m
     slip: Array  # rad/m
     usual_speed: Array  # times the pace to the power OWN_PACE
-    surge_deviation: Array  # times the pace
+    speed_deviation: Array  # times the pace
 
 
 @dataclass(frozen=True)
@@ -82,7 +82,7 @@ class Block:
     table: Array  # (nodes, COLUMNS)
 
     def __post_init__(self) -> None:
-        sizes = [Sum.SAMPLES, Sum.METRES, Sum.PACE, Sum.TURN_SQUARED, Sum.SURGE_SQUARED]
+        sizes = [Sum.SAMPLES, Sum.METRES, Sum.PACE, Sum.TURN_SQUARED, Sum.SPEED_CHANGE_SQUARED]
         if len(self.table) > MOST_NODES or (self.table[:, -len(Sum) :][:, sizes] < 0).any():
             raise InputError(
                 f"UAV {self.sender} sent a flow that is too large, or has a negative size"
@@ -136,7 +136,7 @@ class Flow:
         sample[:, Sum.SLIP] = np.angle(as_complex(strides.mean_velocity) / before)
         sample[:, Sum.PACE] = strides.pace**OWN_PACE
         sample[:, Sum.SPEED] = later_speed - (1 - RECOVERY) * speed
-        sample[:, Sum.SURGE_SQUARED] = ((later_speed - speed) / strides.pace) ** 2
+        sample[:, Sum.SPEED_CHANGE_SQUARED] = ((later_speed - speed) / strides.pace) ** 2
 
         point = _on_lattice(as_complex(strides.place), np.angle(before))[:, None]
         node = point.round() + _AROUND
@@ -199,7 +199,7 @@ def _laws(keys: Array, sums: Array) -> Array:
         turn_deviation=np.sqrt((s[Sum.TURN_SQUARED] - curvature * s[Sum.TURN]).clip(0) / samples),
         slip=s[Sum.SLIP] / metres,
         usual_speed=s[Sum.SPEED] / (RECOVERY * paces),
-        surge_deviation=np.sqrt(s[Sum.SURGE_SQUARED] / samples),
+        speed_deviation=np.sqrt(s[Sum.SPEED_CHANGE_SQUARED] / samples),
     )
     return np.column_stack([law, np.zeros(len(law))])
 

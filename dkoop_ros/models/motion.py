@@ -41,7 +41,7 @@ CREDIBLE, CREDIBLE_NEW = 0.15, 0.25  # a track that is less likely to exist is l
 YOUNGEST = 0.7  # s: the filter of a younger track is still settling, and would teach that
 FEWEST_FRAMES = 6  # for a track to settle, and then go a few strides
 JUMP = 0.05  # m: what was noted before a larger correction is not learned from
-OVERSHOOT, SPURT = 1.25, 0.3  # nobody is forecast faster than this times their pace, plus m/s
+PACE_FACTOR, PACE_MARGIN = 1.25, 0.3  # nobody is forecast faster than this times their pace + m/s
 
 
 class Motion(Lifting):
@@ -105,20 +105,22 @@ class Motion(Lifting):
         seen, now = self._ground(live), self._observe()
         tracks, (branches, velocities) = self.tracker.tracks[now.rows], self._branches(now, live)
         entering = self._newcomers.entering(stamp, tracks, seen)
-        which, stirred = branches.track, tracks.stirred
+        which, motion_confirmed = branches.track, tracks.motion_confirmed
         if self._settings.forecast.model != "still":
             velocities = velocities + entering[which]
-        travel = self._times[:, None, None] * velocities * stirred[which, None]
+        travel = self._times[:, None, None] * velocities * motion_confirmed[which, None]
         centres = confine(now.place[which] + travel, walls)
 
-        moving = is_moving(now.velocity) & stirred
+        moving = is_moving(now.velocity) & motion_confirmed
         angle = np.where(moving, np.angle(as_complex(now.velocity)), 0.0)[which]
         covariances = self._uncertainty.covariances(
             self.tracker, now.rows[which], moving[which], angle, centres, branches
         )
         uncertainty = ellipse_offsets(covariances, self._settings.delta)
         footprint = np.zeros(uncertainty.shape) + tracks.radius[which, None]
-        kind = np.where(moving | tracks.new & stirred, Kind.MOVING.value, Kind.STANDING.value)
+        kind = np.where(
+            moving | tracks.new & motion_confirmed, Kind.MOVING.value, Kind.STANDING.value
+        )
         return branches.weigh(Polytopes(kind[which], angle, centres, footprint, uncertainty))
 
     def correct(self, change: Transform, steady: Octagons, aboard: bool) -> None:
@@ -192,5 +194,5 @@ class Motion(Lifting):
         by_z *= np.where(branches.probability < 1, 1 - branches.trust, 1)[:, None]
         bends = branches.deviation / np.maximum(times, settings.step)[:, None, None]
         velocities = now.velocity[branches.track] + by_z + bends
-        limit = OVERSHOOT * now.pace[branches.track] + SPURT
+        limit = PACE_FACTOR * now.pace[branches.track] + PACE_MARGIN
         return branches, velocities * (limit / np.maximum(length(velocities), limit))[..., None]

@@ -96,7 +96,7 @@ class Observables:
         moving = speed > MOVING
         heading = moving * velocity / np.maximum(speed, MOVING)
         pace = self._paces(tracker.time, tracks.number[rows], speed[:, 0], age)
-        walking = moving[:, 0] & tracks.stirred[rows] & self._walks
+        walking = moving[:, 0] & tracks.motion_confirmed[rows] & self._walks
         walks = Walks.through(flow, places, velocities, pace * walking, self._strides)
         bends = walks.bends(AHEAD) / AHEAD
         around = others, bends, (pace[:, None] - speed) * heading

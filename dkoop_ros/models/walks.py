@@ -11,10 +11,10 @@ from dkoop_ros.forecast.branches import Branches
 from dkoop_ros.models.flow import OWN_PACE, RECOVERY, STRIDE, Flow
 
 WALKERS, MOST_STRIDES = 16, 20
-SCATTER = 0.15  # m: the deviation of where they start. It also blends the nodes around there.
-CONFORMITY = 0.3  # share of the way to the usual heading that a walker turns in a stride
+START_NOISE = 0.15  # m: the deviation of where they start. It also blends the nodes around there.
+ALIGNMENT = 0.3  # share of the way to the usual heading that a walker turns in a stride
 LONGEST_BEND = 1.3  # m for which one node's curvature holds, however fast the walker
-SURGE = 0.6  # share of the scatter of changes of speed that is lasting, and not noise
+SPEED_NOISE = 0.6  # share of the scatter of changes of speed that is lasting, and not noise
 FORK = 1.8  # m of ground on which no walker ends, between two branches
 # The trust in a bend rises from 0 to 1 over these ranges:
 SLIGHT, JUDGED_AFTER = (1.6, 2.8), 12  # m of mean deviation, after so many strides
@@ -33,7 +33,8 @@ def _draws(count: int) -> Array:
     return np.hstack([half, np.negative(half)])
 
 
-_START, _TURNS, _SURGES = np.split(_draws(2 + 2 * MOST_STRIDES), [2, 2 + MOST_STRIDES])
+_DRAWS = _draws(2 + 2 * MOST_STRIDES)
+_START_DRAWS, _TURN_DRAWS, _SPEED_DRAWS = np.split(_DRAWS, [2, 2 + MOST_STRIDES])
 
 
 @dataclass(frozen=True)
@@ -53,7 +54,8 @@ class Walks:
         deviation, familiarity = np.zeros(shape, dtype=complex), np.zeros(shape)
         (some,) = paces.nonzero()
         if len(some) and len(flow):
-            starts = as_complex(places)[some, None] + SCATTER * (_START[0] + 1j * _START[1])
+            offsets = START_NOISE * (_START_DRAWS[0] + 1j * _START_DRAWS[1])
+            starts = as_complex(places)[some, None] + offsets
             deviation[1:, some], familiarity[1:, some] = _walk(
                 flow, starts, velocity[some, None], paces[some, None], strides
             )
@@ -145,21 +147,24 @@ def _walk(
     flow: Flow, place: Array, velocity: Array, pace: Array, strides: int
 ) -> tuple[Array, Array]:
     """The deviations and the mean familiarity of (n, WALKERS) walkers, after each stride."""
-    start, own_pace, surges = place, pace**OWN_PACE, SURGE * pace * _SURGES[:strides, None]
+    start, pace_factor = place, pace**OWN_PACE
     heading, speed = np.angle(velocity) + np.zeros(WALKERS), np.abs(velocity)
+    speed_draws = SPEED_NOISE * pace * _SPEED_DRAWS[:strides, None]
     places, familiarities = [], []
-    for turns, surge in zip(_TURNS, surges, strict=False):
+    for turn_draw, speed_draw in zip(_TURN_DRAWS, speed_draws, strict=False):
         law, metres = flow.law(place, heading), STRIDE * speed
-        astray = (law.heading - heading + np.pi) % (2 * np.pi) - np.pi
-        own_turn = CONFORMITY * astray + law.turn_deviation * np.sqrt(metres) * turns
+        off_course = (law.heading - heading + np.pi) % (2 * np.pi) - np.pi
+        own_turn = ALIGNMENT * off_course + law.turn_deviation * np.sqrt(metres) * turn_draw
         bending = np.minimum(metres, LONGEST_BEND)
-        surge = RECOVERY * (law.usual_speed * own_pace - speed) + law.surge_deviation * surge
+        recovery = RECOVERY * (law.usual_speed * pace_factor - speed)
+        speed_change = recovery + law.speed_deviation * speed_draw
 
         course = heading + law.familiarity * (law.slip * bending + own_turn / 2)
         place = place + metres * np.exp(1j * course)
         heading = heading + law.familiarity * (law.curvature * bending + own_turn)
-        speed = np.maximum(speed + law.familiarity * surge, 0)
+        speed = np.maximum(speed + law.familiarity * speed_change, 0)
         places.append(place)
         familiarities.append(law.familiarity)
     count = np.arange(1, strides + 1)[:, None, None]
-    return places - (start + count * STRIDE * velocity), np.cumsum(familiarities, axis=0) / count
+    straight_on = start + count * STRIDE * velocity
+    return places - straight_on, np.cumsum(familiarities, axis=0) / count

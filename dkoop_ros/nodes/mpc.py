@@ -108,7 +108,7 @@ class MpcNode(StackNode):
             "slack": solution.slack if solution else 0.0,
         }
         troubles = [] if status in (*AT_EASE, Status.DRIVING) else [self._describe()]
-        scan_trouble = self.controller.lookout.trouble(self.now())
+        scan_trouble = self.controller.scan_monitor.trouble(self.now())
         if scan_trouble and scan_trouble != self._command.cause:
             troubles.append(f"{self._scan}: {scan_trouble}")
         if self.controller.odometer.twist_is_wrong:
@@ -176,7 +176,10 @@ class MpcNode(StackNode):
         self.check_stamp(forecast.stamp, "the forecast")
         now, period = self.now(), self.settings.control.period
         self.controller.expect(now, forecast)
-        if self.controller.lookout.scan(now) and not 0 <= now - self._prompted < SOONEST * period:
+        if (
+            self.controller.scan_monitor.scan(now)
+            and not 0 <= now - self._prompted < SOONEST * period
+        ):
             self._prompted = now
             self._tick(wait=LATEST)
 
@@ -191,14 +194,14 @@ class MpcNode(StackNode):
 
     def _see(self, message: Any) -> None:
         self._update_pose()
-        now, lookout = self.now(), self.controller.lookout
+        now, scan_monitor = self.now(), self.controller.scan_monitor
         try:
             scan = messages.read_scan(message, now)
             self.check_stamp(scan.stamp, self._scan)
         except InputError as error:
-            lookout.refuse(now, error)
+            scan_monitor.refuse(now, error)
             raise
-        lookout.see(now, scan)
+        scan_monitor.see(now, scan)
 
     def _locate(self, odometry: Any) -> None:
         now, odometer = self.now(), self.controller.odometer
@@ -208,7 +211,7 @@ class MpcNode(StackNode):
             was_wrong = odometer.twist_is_wrong
             self.controller.locate(now, state, pose.stamp, pose.frame_id, pose.child_frame_id)
             if self.settings.scan.enabled:
-                self.controller.lookout.locate(pose)
+                self.controller.scan_monitor.locate(pose)
             if odometer.twist_is_wrong and not was_wrong:
                 self.get_logger().warning(self._wrong_twist)
 

@@ -13,7 +13,7 @@ from dkoop_ros.geometry.grid import Grid
 from dkoop_ros.reports.player import add_player
 from dkoop_ros.reports.report import Report, figure, text_table, write_json
 from dkoop_ros.runner import offline
-from dkoop_ros.runner.judge import CLAIMS, Judge
+from dkoop_ros.runner.scorer import CLAIMS, Scorer
 from dkoop_ros.runner.sources import Source
 from dkoop_ros.sensing.decoder import Decoder
 from dkoop_ros.sensing.scan import PlacedScan
@@ -28,12 +28,12 @@ SCAN_CELL = 0.2  # m: the cells in which a scan is scored
 def replay(source: Source, settings: Settings, folder: Path, rate: float | None = None) -> Path:
     """With a rate, the grids play to real nodes; without, their core objects run here, at once."""
     if rate:
-        from dkoop_ros.runner.player import play
+        from dkoop_ros.runner.online import play
 
         events = play(source, settings, rate)
     else:
         events = offline.forecast(source, settings)
-    audience = Audience(source, settings)
+    results = Results(source, settings)
     with (
         (folder / "forecasts.csv").open("w") as table,
         tqdm(total=source.count, desc="frames", mininterval=1) as bar,
@@ -41,46 +41,46 @@ def replay(source: Source, settings: Settings, folder: Path, rate: float | None 
         table.write("stamp,ahead,obstacle,x,y\n")
         for event in events:
             if isinstance(event, Forecast):
-                audience.expect(event)
+                results.expect(event)
                 table.write(_lines(event))
                 continue
             if isinstance(event, PlacedScan):
-                audience.see_scan(event)
+                results.see_scan(event)
             else:
-                audience.see(*event)
+                results.see(*event)
             bar.update()
     for warning in source.warnings:
         warn(warning)
-    if not audience.forecasts:
+    if not results.forecasts:
         raise InputError(
             f"{source.path}: none of its {'scans' if source.scan_topic else 'grids'} could be used"
         )
-    return _report(source, audience, settings, folder)
+    return _report(source, results, settings, folder)
 
 
-class Audience:
-    """Follows the grids and the forecasts: it has them judged, and keeps the first to show."""
+class Results:
+    """Follows the grids and the forecasts: it has them scored, and keeps the first to show."""
 
     def __init__(self, source: Source, settings: Settings) -> None:
-        self.judge, self.snapshots = Judge(settings), list[Snapshot]()
+        self.scorer, self.snapshots = Scorer(settings), list[Snapshot]()
         self.forecasts = self.scored = 0
         self._decoders = [Decoder(settings.fleet.grid_values) for _ in source.topics]
         self._tree, self._frame_id, self._grids = source.tree, "", dict[int, Grid]()
         self._scan: PlacedScan | None = None
-        self._judged, self._step = -np.inf, settings.forecast.step  # the last scan that was
+        self._scanned, self._step = -np.inf, settings.forecast.step  # of the last scored scan
 
     def see(self, index: int, grid: Grid) -> None:
         with contextlib.suppress(InputError):  # its UAV has said why
             self._grids[index] = self._decoders[index](self._tree.place(grid, self._frame_id))
-            self.judge.see(self._grids[index])
+            self.scorer.see(self._grids[index])
 
     def see_scan(self, scan: PlacedScan) -> None:
         """Where there are no grids to score by, one scan for each step of time stands in."""
         with contextlib.suppress(InputError):  # the predictor has said why
             self._scan = scan.moved(self._tree.transform(self._frame_id, scan.frame_id, scan.stamp))
-            if not self._decoders and not 0 <= scan.stamp - self._judged < A_STEP_ON * self._step:
-                self._judged = scan.stamp
-                self.judge.see(self._scan.grid(SCAN_CELL))
+            if not self._decoders and not 0 <= scan.stamp - self._scanned < A_STEP_ON * self._step:
+                self._scanned = scan.stamp
+                self.scorer.see(self._scan.grid(SCAN_CELL))
 
     def site(self, grid: Grid | None) -> Site | None:
         """A map in the frame of the forecasts, as it lay at the first."""
@@ -93,7 +93,7 @@ class Audience:
 
     def expect(self, forecast: Forecast) -> None:
         self.forecasts, self._frame_id = self.forecasts + 1, forecast.frame_id
-        if not self.judge.expect(forecast):
+        if not self.scorer.expect(forecast):
             return
         self.scored += 1
         grids = [grid for _, grid in sorted(self._grids.items()) if grid.frame_id == self._frame_id]
@@ -111,10 +111,10 @@ def _lines(forecast: Forecast) -> str:
     return len(rows) * f"{forecast.stamp:.3f},%.2f,%d,%.4f,%.4f\n" % tuple(rows.ravel().tolist())
 
 
-def _report(source: Source, audience: Audience, settings: Settings, folder: Path) -> Path:
+def _report(source: Source, results: Results, settings: Settings, folder: Path) -> Path:
     topics = [*source.topics, *filter(None, [source.scan_topic])]
-    scores, shown = audience.judge.scores(), audience.snapshots
-    summary = {"topics": list(topics), "forecasts": audience.forecasts, "scores": scores}
+    scores, shown = results.scorer.scores(), results.snapshots
+    summary = {"topics": list(topics), "forecasts": results.forecasts, "scores": scores}
     summary |= {"warnings": source.warnings, "settings": settings.flat()}
     write_json(folder / "summary.json", summary)
     rows = [["seconds ahead", *CLAIMS.values()]]
@@ -125,10 +125,10 @@ def _report(source: Source, audience: Audience, settings: Settings, folder: Path
 
     report = Report(folder, f"Replay of {source.path.name}")
     fleet = f" by {settings.uavs} UAVs," if settings.uavs else ""
-    report.text(f"{audience.forecasts} forecasts{fleet} from {', '.join(topics)}.")
+    report.text(f"{results.forecasts} forecasts{fleet} from {', '.join(topics)}.")
     for warning in source.warnings:
         report.text(f"Warning: {warning}")
-    if len(shown) < audience.scored:
+    if len(shown) < results.scored:
         report.text(
             "The player shows only part of the recording: its first "
             f"{shown[-1].time - shown[0].time:.0f} s. The scores and forecasts.csv cover all of it."
@@ -139,7 +139,7 @@ def _report(source: Source, audience: Audience, settings: Settings, folder: Path
         points = np.concatenate(corners)
         films = list(map(source.overlay, shown)) if source.overlay else []
         area = np.r_[points.min(axis=0), points.max(axis=0)]
-        add_player(report, area, shown, films, site=audience.site(source.map))
+        add_player(report, area, shown, films, site=results.site(source.map))
     report.heading("The forecasts, against the occupied cells of later frames")
     report.text(
         "Recall is the share of those cells that were forecast; newcomers to the view count as "

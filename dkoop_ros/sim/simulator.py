@@ -55,8 +55,8 @@ def simulate(
             expect(fleet.step(grids))
         if scan := world.scan():
             with contextlib.suppress(InputError):  # its status will say so
-                controller.lookout.locate(world.odometry)
-                controller.lookout.see(now, scan)
+                controller.scan_monitor.locate(world.odometry)
+                controller.scan_monitor.see(now, scan)
             expect(fleet.see(world.odometry, scan))
             episode.scan = fleet.predictor.scan
         world.tick()

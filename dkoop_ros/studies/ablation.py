@@ -51,7 +51,7 @@ def watch_newcomer(
     scene: Scene, settings: Settings, hears: bool, seconds: float
 ) -> Iterator[Forecast]:
     """Forecasts of everyone by the model of UAV 0 alone, which keeps forgetting everything."""
-    fleet, cameras, judge = Fleet(settings), Cameras(scene, settings), Predictor(settings)
+    fleet, cameras, predictor = Fleet(settings), Cameras(scene, settings), Predictor(settings)
     newcomer, joined = fleet.uavs[0], 0.0
     if not hears:
         for uav in fleet.uavs:
@@ -63,8 +63,8 @@ def watch_newcomer(
             joined = time
         fleet.step(cameras.views(time, time))
         for share in fleet.predictor.live:
-            judge.receive(replace(share, z=newcomer.agent.z))
-        if forecast := judge.forecast():
+            predictor.receive(replace(share, z=newcomer.agent.z))
+        if forecast := predictor.forecast():
             yield forecast
 
 

@@ -9,18 +9,18 @@ from dkoop_ros.arrays import Array, length, pairs_within
 from dkoop_ros.geometry.octagons import Octagons, normals
 from dkoop_ros.sensing.blobs import Blobs
 from dkoop_ros.sensing.scan import PlacedScan
-from dkoop_ros.tracking.kalman import IDENTITY, Beliefs, Measurement, density
+from dkoop_ros.tracking.kalman import IDENTITY, Beliefs, Measurement, Mode, density
 from dkoop_ros.tracking.sensor import SensorModel
 from dkoop_ros.tracking.tracks import Tracks
 
 GATE, WIDEST_GATE = 4.0, 7.0  # deviations, and m
-WILD_SHARE, WILD_ERROR = 0.001, 0.3  # of the detections, and the m by which those are further out
+OUTLIER_SHARE, OUTLIER_ERROR = 0.001, 0.3  # of the detections, and their further error in m
 MERGING = 0.4  # m from a blob within which two people may both be in it
 NEGLIGIBLE = 1e-3  # probability
 ROUNDS = 10  # of belief propagation, at most
 FLANK = 0.35  # m from a blob's centre, within which an edge of the view cuts it
 _FLANKS = FLANK * normals(0.0)[::2]
-_WILD = WILD_ERROR**2 * IDENTITY
+_OUTLIER = OUTLIER_ERROR**2 * IDENTITY
 
 
 @dataclass(frozen=True)
@@ -69,82 +69,119 @@ class Association:
     unexplained: Array  # (m,): probability that a detection is new or false
 
 
+@dataclass(frozen=True)
+class _Gated:
+    """The p pairs of a track and a detection in its gate."""
+
+    track: Array  # (p,) rows
+    detection: Array  # (p,) rows
+    modes: Array  # (p, 3): the track's
+    innovation: Array  # y, (p, 3, 2)
+    covariance: Array  # S, (p, 3, 2, 2)
+    shared: Array  # (p,): probability that the blob holds this track and another
+    contested: bool  # whether any detection is in two gates
+
+
 def associate(
     tracks: Tracks, detections: Detections, sensor: SensorModel, lateness: float
 ) -> Association:
-    """Joint probabilistic data association, from which the sensor's model learns.
+    """Joint integrated probabilistic data association, from which the sensor's model learns.
 
     The tracks are predicted to `lateness` seconds after the detections' stamp.
     """
-    places, count, beliefs, old = detections.places, len(tracks), tracks.beliefs, ~tracks.new
-    viewpoint, visible = sensor.viewpoint, tracks.visible[:, sensor.viewpoint.column]
+    viewpoint, count = sensor.viewpoint, len(tracks)
     model = Measurement.of(sensor.noise, viewpoint.drifts, lateness)
-    expected, spread = beliefs.expected(model)
-    centres = (beliefs.modes[:, None] @ expected)[:, 0]
-    widest = (spread[..., 0, 0] + spread[..., 1, 1]).max(axis=1) / 2 + viewpoint.shift**2
-    i, j = pairs_within(centres, np.minimum(GATE * np.sqrt(widest), WIDEST_GATE), places)
-    modes, spread, shown = beliefs.modes.take(i, 0), spread.take(i, 0), places.take(j, 0)
-    innovation, cut = shown[:, None] - expected.take(i, 0), detections.cut[j]
-    contested = len(j) > np.count_nonzero(np.bincount(j))  # else no two tracks want one detection
-    shared = np.zeros(len(i))
-    if contested:
-        shared = _shared(tracks.existence * old, i, j, length(shown - centres[i]) < MERGING)
-    merged = np.bincount(i, shared, count)
-    spread += (viewpoint.shift**2 * np.maximum(shared, cut))[:, None, None, None] * IDENTITY
-    likelihood, robust = _likelihood(modes, innovation, spread)
+    pairs, centres = _gate(tracks, detections, model, viewpoint.shift)
+    i, j = pairs.track, pairs.detection
+    likelihood, robust_covariance = _likelihood(pairs)
 
-    found = (
-        tracks.existence * sensor.detection_probability(visible) * (1 - viewpoint.hiding * merged)
-    )
+    # That a track exists and is detected. Out of view, its absence proves nothing.
+    visible, merged = tracks.visible[:, viewpoint.column], np.bincount(i, pairs.shared, count)
+    hidden = viewpoint.hiding * merged
+    p_detection = tracks.existence * sensor.detection_probability(visible) * (1 - hidden)
     in_view = detections.in_view(centres) & (tracks.born <= detections.stamp)
-    unfound = 1 - found * in_view  # elsewhere, a track's absence proves nothing
-    odds = (found / unfound)[i] * likelihood / sensor.unexplained.value
-    claims = _claims(i, j, odds) if contested else odds
-    probability = claims / (1 + np.bincount(i, claims)[i])
-    detected = np.bincount(i, probability, count)
-    missed = (1 - detected) * (1 - (1 - tracks.existence) / unfound)
-    unexplained = np.maximum(1 - np.bincount(j, probability, len(places)), 0)
+    p_no_detection = 1 - p_detection * in_view
 
-    plain = (old & in_view) * visible * (1 - merged)
+    # Each pair against its track being missed and its detection being new or false.
+    odds = (p_detection / p_no_detection)[i] * likelihood / sensor.unexplained.value
+    if pairs.contested:
+        odds = _belief_propagation(i, j, odds)
+    probability = odds / (1 + np.bincount(i, odds)[i])
+    detected = np.bincount(i, probability, count)
+    missed = (1 - detected) * (1 - (1 - tracks.existence) / p_no_detection)
+    unexplained = np.maximum(1 - np.bincount(j, probability, len(detections.places)), 0)
+
+    # The sensor's model learns from established tracks that are whole, alone and in plain view.
+    established = ~tracks.new
+    plain = (established & in_view) * visible * (1 - merged)
     sensor.misses.count(plain @ missed, plain @ (missed + detected))
     sensor.unexplained.count(unexplained.sum(), detections.area)
-    blend = modes[:, None]
-    sensor.learn_noise(
-        (blend @ innovation)[:, 0],
-        (blend @ spread.reshape(-1, modes.shape[1], 4)).reshape(-1, 2, 2),
-        probability * (old[i] & ~cut & (shared < 0.5)),
-    )
+    clean = established[i] & ~detections.cut[j] & (pairs.shared < 0.5)
+    sensor.learn_noise(*_mean_over_modes(pairs), probability * clean)
 
-    (some,) = (probability > NEGLIGIBLE).nonzero()
-    i, innovation, robust = i[some], innovation.take(some, 0), robust.take(some, 0)
-    corrected = beliefs[i].corrected(innovation, robust, model)
-    return Association(i, j[some], probability[some], corrected, missed, in_view, unexplained)
+    (likely,) = (probability > NEGLIGIBLE).nonzero()
+    i, j, innovation = i[likely], j[likely], pairs.innovation[likely]
+    beliefs = tracks.beliefs[i].corrected(innovation, robust_covariance[likely], model)
+    return Association(i, j, probability[likely], beliefs, missed, in_view, unexplained)
+
+
+def _gate(
+    tracks: Tracks, detections: Detections, model: Measurement, shift: float
+) -> tuple[_Gated, Array]:
+    """The pairs, and where each track is expected. A cut or shared blob errs by `shift` m more."""
+    expected, covariance = tracks.beliefs.expected(model)
+    centres = (tracks.beliefs.modes[:, None] @ expected)[:, 0]
+    variance = (covariance[..., 0, 0] + covariance[..., 1, 1]).max(axis=1) / 2 + shift**2
+    gates = np.minimum(GATE * np.sqrt(variance), WIDEST_GATE)
+    i, j = pairs_within(centres, gates, detections.places)
+
+    places, shared = detections.places[j], np.zeros(len(i))
+    contested = bool(len(j) > np.count_nonzero(np.bincount(j)))
+    if contested:
+        near = length(places - centres[i]) < MERGING
+        shared = _shared(tracks.existence * ~tracks.new, i, j, near)
+    added_variance = shift**2 * np.maximum(shared, detections.cut[j])
+    covariance = covariance[i] + added_variance[:, None, None, None] * IDENTITY
+    innovation = places[:, None] - expected[i]
+    return _Gated(i, j, tracks.beliefs.modes[i], innovation, covariance, shared, contested), centres
+
+
+def _mean_over_modes(pairs: _Gated) -> tuple[Array, Array]:
+    """The innovations, (p, 2), and their covariances, (p, 2, 2)."""
+    weights = pairs.modes[:, None]
+    covariance = weights @ pairs.covariance.reshape(-1, len(Mode), 4)
+    return (weights @ pairs.innovation)[:, 0], covariance.reshape(-1, 2, 2)
 
 
 def _shared(established: Array, i: Array, j: Array, near: Array) -> Array:
     """For each pair, the probability that its blob holds this track and another one."""
     within = near * established[i]
-    others = np.minimum(np.bincount(j, within)[j] - within, 1)
+    others = np.minimum(_sum_of_others(j, within), 1)
     only_blob = np.bincount(i, near)[i] == 1  # with a blob for each, nothing has merged
     return within * others * only_blob
 
 
-def _likelihood(modes: Array, innovation: Array, spread: Array) -> tuple[Array, Array]:
-    """Per m², for each pair; and the spread, widened where the detection seems to be a wild one."""
-    usual, wild = (modes * density(innovation, np.array([spread, spread + _WILD]))).sum(axis=-1)
-    likelihood = (1 - WILD_SHARE) * usual + WILD_SHARE * wild + 1e-300
-    return likelihood, spread + ((WILD_SHARE * wild / likelihood) ** 2)[:, None, None, None] * _WILD
+def _likelihood(pairs: _Gated) -> tuple[Array, Array]:
+    """Per m², for each pair; and its S, widened where the detection seems to be an outlier."""
+    both = np.array([pairs.covariance, pairs.covariance + _OUTLIER])
+    usual, outlier = (pairs.modes * density(pairs.innovation, both)).sum(axis=-1)
+    likelihood = (1 - OUTLIER_SHARE) * usual + OUTLIER_SHARE * outlier + 1e-300
+    p_outlier = OUTLIER_SHARE * outlier / likelihood
+    return likelihood, pairs.covariance + (p_outlier**2)[:, None, None, None] * _OUTLIER
 
 
-def _claims(tracks: Array, detections: Array, odds: Array) -> Array:
-    """Each pair's odds, given that no detection has two tracks. By loopy belief propagation.
-
-    `odds` weighs a pair against the track being missed and the detection being new or false.
-    """
-    claim = odds
+def _belief_propagation(tracks: Array, detections: Array, odds: Array) -> Array:
+    """Each pair's odds, given that no detection has two tracks (Williams and Lau, 2014)."""
+    to_track = odds
     for _ in range(ROUNDS):
-        offer = odds / (1 + (np.bincount(tracks, claim)[tracks] - claim))
-        before, claim = claim, odds / (1 + (np.bincount(detections, offer)[detections] - offer))
-        if not np.count_nonzero(np.abs(claim - before) > NEGLIGIBLE * before):
+        before = to_track
+        to_detection = odds / (1 + _sum_of_others(tracks, to_track))
+        to_track = odds / (1 + _sum_of_others(detections, to_detection))
+        if not np.count_nonzero(np.abs(to_track - before) > NEGLIGIBLE * before):
             break
-    return claim
+    return to_track
+
+
+def _sum_of_others(groups: Array, values: Array) -> Array:
+    """For each value, the sum of the others in its group."""
+    return np.asarray(np.bincount(groups, values)[groups] - values)

@@ -28,8 +28,8 @@ class Mode(IntEnum):
 DWELL = np.array([20.0, 6.0, 1.5])  # s until it ends
 NEXT = np.array([[0, 0, 1], [0.1, 0, 0.9], [0.3, 0.7, 0]])  # which mode follows
 BRAKING = np.array([0.2, 1e3, 1e3])  # s in which the velocity fades
-AGILITY = np.array([0.04, 0.08, 0.35])  # m/s by which it wanders in a second, at rest
-AGILITY_GROWTH = np.array([0.0, 0.04, 0.25])  # and by which that grows with each m/s of speed
+VELOCITY_NOISE = np.array([0.04, 0.08, 0.35])  # m/s that it gains in a second, at rest
+NOISE_GROWTH = np.array([0.0, 0.04, 0.25])  # and by which that grows with each m/s of speed
 DRIFT_SHARE = 0.8  # of the variance of the sensor's error; the rest is white
 DRIFT_TIME = 1.1  # s
 
@@ -79,32 +79,35 @@ class Beliefs(Rows):
     @property
     def covariance_of_all(self) -> Array:
         """Over all modes, (n, 6, 6)."""
-        return self._blended(self.modes[:, None])[1][:, 0]
+        return self._mixed(self.modes[:, None])[1][:, 0]
 
     @property
-    def wander(self) -> Array:
+    def process_noise(self) -> Array:
         """The variance that a second adds to each coordinate of the velocity, (n,), in m²/s³."""
-        return (self.modes * _agility(self.mean) ** 2).sum(axis=1)
+        return (self.modes * _velocity_noise(self.mean) ** 2).sum(axis=1)
 
-    def _blended(self, weights: Array) -> tuple[Array, Array]:
-        """Means and covariances of k blends of each track's modes, by (n, k, 3) weights."""
-        count, blends = weights.shape[:2]
+    def _mixed(self, weights: Array) -> tuple[Array, Array]:
+        """Means and covariances of k mixes of each track's modes, by (n, k, 3) weights."""
+        count, mixes = weights.shape[:2]
         mean = weights @ self.mean
         apart = self.mean[:, None] - mean[:, :, None]
         within = weights @ self.covariance.reshape(count, len(Mode), SIZE**2)
         between = (weights[..., None] * apart).swapaxes(-1, -2) @ apart
-        return mean, within.reshape(count, blends, SIZE, SIZE) + between
+        return mean, within.reshape(count, mixes, SIZE, SIZE) + between
 
     def predicted(self, seconds: float, noise: Array) -> "Beliefs":
         """`noise` is the covariance of the error that drifts: (2, 2), or (n, 1, 2, 2)."""
         step = _Transition.over(round(seconds, 9))
-        flow = self.modes[:, None] * step.switching + 1e-12
-        modes = flow.sum(axis=-1)
-        mean, covariance = self._blended(flow / modes[..., None])
-        covariance = step.motion @ covariance @ step.motion.swapaxes(1, 2)
-        covariance += (_agility(mean) ** 2)[..., None, None] * step.wander
-        covariance[..., DRIFT, DRIFT] += step.renewal * noise
-        return Beliefs(modes, (step.motion @ mean[..., None])[..., 0], covariance)
+        # Each mode starts from a mix of those that may have switched to it.
+        mixing = self.modes[:, None] * step.switching + 1e-12
+        modes = mixing.sum(axis=-1)
+        x, p = self._mixed(mixing / modes[..., None])
+
+        f, q = step.motion, (_velocity_noise(x) ** 2)[..., None, None] * step.noise
+        x = (f @ x[..., None])[..., 0]  # x⁻ = F x
+        p = f @ p @ f.swapaxes(1, 2) + q  # P⁻ = F P Fᵀ + Q
+        p[..., DRIFT, DRIFT] += step.renewal * noise
+        return Beliefs(modes, x, p)
 
     def with_new_drift(self, which: Array, noise: Array) -> "Beliefs":
         """Some tracks pass to another sensor, whose error owes nothing to that of the last."""
@@ -114,18 +117,19 @@ class Beliefs(Rows):
         return replace(self, mean=mean, covariance=covariance)
 
     def expected(self, model: Measurement) -> tuple[Array, Array]:
-        """Where each mode expects its detection, (n, 3, 2), and the innovation's covariance."""
+        """Each mode's expected detection H x, (n, 3, 2), and S = H P Hᵀ + R, (n, 3, 2, 2)."""
         h = model.matrix
         return self.mean @ h.T, h @ self.covariance @ h.T + model.noise
 
-    def corrected(self, innovation: Array, spread: Array, model: Measurement) -> "Beliefs":
-        """After one detection each. The innovation is (n, 3, 2), and `spread` its covariance."""
-        cross = self.covariance @ model.matrix.T
-        gain, joint = cross @ invert(spread), self.modes * density(innovation, spread) + 1e-300
-        mean = self.mean + (gain @ innovation[..., None])[..., 0]
-        covariance = self.covariance - gain @ cross.swapaxes(-1, -2)
-        covariance = (covariance + covariance.swapaxes(-1, -2)) / 2  # or rounding errors would grow
-        return Beliefs(joint / joint.sum(axis=1, keepdims=True), mean, covariance)
+    def corrected(self, innovation: Array, s: Array, model: Measurement) -> "Beliefs":
+        """After one detection each. The innovation y is (n, 3, 2), and S is its covariance."""
+        cross = self.covariance @ model.matrix.T  # P Hᵀ
+        gain = cross @ invert(s)  # K = P Hᵀ S⁻¹
+        x = self.mean + (gain @ innovation[..., None])[..., 0]  # x + K y
+        p = self.covariance - gain @ cross.swapaxes(-1, -2)  # P − K H P
+        p = (p + p.swapaxes(-1, -2)) / 2  # or rounding errors would grow
+        posterior = self.modes * density(innovation, s) + 1e-300
+        return Beliefs(posterior / posterior.sum(axis=1, keepdims=True), x, p)
 
     def merged(self, weights: Array, starts: Array) -> "Beliefs":
         """Each run of rows as one belief with the same moments. `starts` marks where runs begin."""
@@ -145,8 +149,8 @@ class _Transition:
     """What some seconds do."""
 
     switching: Array  # (3, 3): the probability of each mode, after each
-    motion: Array  # (3, 6, 6)
-    wander: Array  # (6, 6): the process noise, for an agility of 1
+    motion: Array  # F, (3, 6, 6)
+    noise: Array  # Q, (6, 6), for a velocity noise of 1
     renewal: float  # share of the sensor's variance that is new drift
 
     @staticmethod
@@ -157,12 +161,12 @@ class _Transition:
         motion = np.zeros((len(Mode), SIZE, SIZE)) + np.diag([1, 1, 0, 0, lingering, lingering])
         motion[:, VELOCITY, VELOCITY] = kept[:, None, None] * IDENTITY
         motion[:, POSITION, VELOCITY] = (BRAKING * (1 - kept))[:, None, None] * IDENTITY
-        wander = np.zeros((SIZE, SIZE))
-        wander[POSITION, POSITION] = seconds**3 / 3 * IDENTITY
-        wander[POSITION, VELOCITY] = wander[VELOCITY, POSITION] = seconds**2 / 2 * IDENTITY
-        wander[VELOCITY, VELOCITY] = seconds * IDENTITY
+        noise = np.zeros((SIZE, SIZE))
+        noise[POSITION, POSITION] = seconds**3 / 3 * IDENTITY
+        noise[POSITION, VELOCITY] = noise[VELOCITY, POSITION] = seconds**2 / 2 * IDENTITY
+        noise[VELOCITY, VELOCITY] = seconds * IDENTITY
         switching = (np.diag(stay) + (1 - stay)[:, None] * NEXT).T
-        return _Transition(switching, motion, wander, (1 - lingering**2) * DRIFT_SHARE)
+        return _Transition(switching, motion, noise, (1 - lingering**2) * DRIFT_SHARE)
 
 
 def mahalanobis(vectors: Array, covariance: Array) -> tuple[Array, Array]:
@@ -173,9 +177,9 @@ def mahalanobis(vectors: Array, covariance: Array) -> tuple[Array, Array]:
     return (x * x + (xx * y - xy * x) ** 2 / determinant) / xx, determinant
 
 
-def density(innovation: Array, spread: Array) -> Array:
+def density(innovation: Array, covariance: Array) -> Array:
     """The Gaussian density, per m², of (..., 2) innovations."""
-    squared, determinant = mahalanobis(innovation, spread)
+    squared, determinant = mahalanobis(innovation, covariance)
     return np.exp(-0.5 * squared) / (2 * np.pi * np.sqrt(determinant))
 
 
@@ -185,8 +189,8 @@ def invert(matrices: Array) -> Array:
     return matrices[..., ::-1, ::-1] * _ADJUGATE / determinant[..., None, None]
 
 
-def _agility(mean: Array) -> Array:
-    return AGILITY + AGILITY_GROWTH * length(mean[..., VELOCITY])
+def _velocity_noise(mean: Array) -> Array:
+    return VELOCITY_NOISE + NOISE_GROWTH * length(mean[..., VELOCITY])
 
 
 @lru_cache(maxsize=16)

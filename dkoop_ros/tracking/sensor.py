@@ -30,12 +30,9 @@ class Viewpoint:
     first_motion: float  # the `motion` of a track that it begins
 
 
-ABOVE = Viewpoint(
-    0, drifts=True, miss_run=0.6, hiding=0.7, shift=0.2, first_motion=1.0
-)  # a UAV's grid
-ABOARD = Viewpoint(
-    1, drifts=False, miss_run=0.12, hiding=0.0, shift=0.12, first_motion=0.1
-)  # the robot's scan
+# A UAV's grid, and the robot's scan.
+ABOVE = Viewpoint(0, drifts=True, miss_run=0.6, hiding=0.7, shift=0.2, first_motion=1.0)
+ABOARD = Viewpoint(1, drifts=False, miss_run=0.12, hiding=0.0, shift=0.12, first_motion=0.1)
 VIEWPOINTS = (ABOVE, ABOARD)
 
 
@@ -83,22 +80,25 @@ class SensorModel:
         found_again = 1 - math.exp(-self._period / self.viewpoint.miss_run)
         return visible * (1 - self.misses.value) + (1 - visible) * found_again
 
-    def learn_noise(self, innovations: Array, spreads: Array, weights: Array) -> None:
+    def learn_noise(self, innovations: Array, covariances: Array, weights: Array) -> None:
         """Stretch the noise until the (n, 2) innovations are as large as their covariances say."""
         total = weights.sum()
         self._innovations = self._kept * self._innovations + total
         if total < 1e-3:
             return
-        # Cholesky's factor of a 2 x 2 matrix, written out, makes the innovations white.
-        (x, y), (xx, xy, _, yy) = innovations.T, spreads.reshape(-1, 4).T
-        slope = xy / xx
-        white = np.array([x, y - slope * x]) / np.sqrt([xx, yy - slope * xy])
+        white = _whitened(innovations, covariances)
         weights = weights * OUTLIER / np.maximum((white * white).sum(axis=0), OUTLIER)
         step = min(STEP * total / (self._innovations + FIRST_SAMPLES), LONGEST_STEP)
         stretch = (1 - step) * IDENTITY + step / total * (weights * white) @ white.T
-        (xx, xy), (_, yy) = self.noise.tolist()
-        root = np.array([[xx**0.5, 0], [xy / xx**0.5, (yy - xy**2 / xx) ** 0.5]])
+        root = np.linalg.cholesky(self.noise)
         self.noise = _bounded(root @ stretch @ root.T)
+
+
+def _whitened(vectors: Array, covariances: Array) -> Array:
+    """L⁻¹ v for (n, 2) vectors, as (2, n), where L is the Cholesky factor of each's covariance."""
+    (x, y), (xx, xy, _, yy) = vectors.T, covariances.reshape(-1, 4).T
+    slope = xy / xx
+    return np.asarray(np.array([x, y - slope * x]) / np.sqrt([xx, yy - slope * xy]))
 
 
 def _bounded(covariance: Array) -> Array:

@@ -6,11 +6,11 @@ branches instead: into one track for each detection that may be its second.
 """
 
 import math
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from dkoop_ros.arrays import Array
+from dkoop_ros.arrays import Array, Rows
 from dkoop_ros.geometry import octagons
 from dkoop_ros.geometry.octagons import Octagons
 from dkoop_ros.geometry.transform import Transform
@@ -24,12 +24,39 @@ from dkoop_ros.tracking.tracks import Tracks
 
 LIFETIME = 15.0  # s that someone stays, on average
 LONGEST_COAST = 4.0  # s for which a track can outlive its last detection
-NEWCOMER = 0.5  # probability that a detection of nobody known is real
-UNLIKELY = 0.01  # a track that is less probable is dropped
-UNTRIED = 0.5  # probability that someone would show from a viewpoint that is yet to look
+P_BIRTH = 0.5  # probability that a detection of nobody known is real
+LEAST_EXISTENCE = 0.01  # a track that is less probable is dropped
+P_VISIBLE = 0.5  # probability that someone would show from a viewpoint that is yet to look
 MOTION_MEMORY = 0.8  # s over which the detections that bear out a motion are counted
 FOLLOWED = 0.3  # s for which the scan is taken to follow a track that it has detected
-DECISIVENESS = 2  # power of the weights by which a track takes in detections; keeps pairs apart
+WEIGHT_POWER = 2  # power of the weights by which a track takes in detections; keeps pairs apart
+
+
+@dataclass(frozen=True)
+class _Hypotheses(Rows):
+    """What may have become of the tracks. Those of one track are together, the likeliest first."""
+
+    parent: Array  # the track's row
+    weight: Array  # probability
+    detected: Array  # or else missed
+    beliefs: Beliefs
+    radius: Array
+    moved: Array
+
+    @classmethod
+    def of(cls, tracks: Tracks, detections: Detections, pairs: Association) -> "_Hypotheses":
+        parent = np.concatenate([np.arange(len(tracks)), pairs.track])  # misses, and then pairs
+        weight = np.concatenate([pairs.missed, pairs.probability])
+        every = cls(
+            parent,
+            weight,
+            detected=np.arange(len(parent)) >= len(tracks),
+            beliefs=tracks.beliefs + pairs.beliefs,
+            radius=np.concatenate([tracks.radius, detections.radii[pairs.detection]]),
+            moved=np.concatenate([tracks.motion, detections.moved[pairs.detection]]),
+        )
+        order = np.lexsort((-weight, parent))
+        return every[order[weight[order] > NEGLIGIBLE]]
 
 
 class Tracker:
@@ -71,11 +98,11 @@ class Tracker:
         if sensor.viewpoint.drifts and len(self._sensors) > 1:
             tracks = self._handed_over(tracks, detections, sensor)
         association = associate(tracks, detections, sensor, self.time - stamp)
-        tracks = self._continued(tracks, detections, association, sensor)
-        existence = NEWCOMER * association.unexplained
-        if np.count_nonzero(existence > UNLIKELY):
+        tracks = self._updated(tracks, detections, association, sensor)
+        existence = P_BIRTH * association.unexplained
+        if np.count_nonzero(existence > LEAST_EXISTENCE):
             tracks += self._newborn(detections, existence, sensor)
-        self._record(_only(tracks, tracks.existence > UNLIKELY))
+        self._record(_only(tracks, tracks.existence > LEAST_EXISTENCE))
         self._arrivals.watch(self.tracks, self.time, seconds)
 
     def forget(self, which: Array) -> None:
@@ -94,9 +121,9 @@ class Tracker:
     def states(self, rows: Array, times: Array) -> Array:
         """The states of these tracks at these recent times, (..., 6)."""
         frame = np.interp(times, self._times, np.arange(len(self._times)))
-        before, history = frame.astype(int), self.tracks.history.reshape(-1, SIZE)
-        share, before = frame - before, rows * len(self._times) + before
-        early, late = history.take(before, 0), history.take(before + (share > 0), 0)
+        before, history = frame.astype(int), self.tracks.history
+        share = frame - before
+        early, late = history[rows, before], history[rows, before + (share > 0)]
         return early + share[..., None] * (late - early)
 
     def _predicted(self, tracks: Tracks, seconds: float) -> Tracks:
@@ -115,46 +142,42 @@ class Tracker:
         beliefs = tracks.beliefs.with_new_drift(coming, sensor.noise)
         return replace(tracks, beliefs=beliefs, sensor=np.where(coming, number, tracks.sensor))
 
-    def _continued(
+    def _updated(
         self, tracks: Tracks, detections: Detections, pairs: Association, sensor: SensorModel
     ) -> Tracks:
-        """Each track has outcomes: a miss, and each pair. They are merged, unless it is new."""
-        parent = np.concatenate([np.arange(len(tracks)), pairs.track])
-        weight = np.concatenate([pairs.missed, pairs.probability])
-        radius = np.concatenate([tracks.radius, detections.radii[pairs.detection]])
-        order = np.lexsort((-weight, parent))
-        order = order[weight[order] > NEGLIGIBLE]
-        parent, weight, detected = parent[order], weight[order], order >= len(tracks)
+        """Each track's hypotheses, a miss and each of its pairs, are merged into one belief."""
+        hypotheses = _Hypotheses.of(tracks, detections, pairs)
+        parent, weight = hypotheses.parent, hypotheses.weight
         likeliest = parent != np.concatenate([[-1], parent[:-1]])
-        starts = likeliest | tracks.new[parent]
+        starts = likeliest | tracks.new[parent]  # a new track becomes one for each hypothesis
         (firsts,) = starts.nonzero()
-        outcomes = (tracks.beliefs + pairs.beliefs)[order]
-        if len(firsts) < len(order):
-            outcomes = outcomes.merged(weight**DECISIVENESS, starts)
+        beliefs, parent = hypotheses.beliefs, parent[firsts]
+        if len(firsts) < len(hypotheses):
+            beliefs = beliefs.merged(weight**WEIGHT_POWER, starts)
+        existence = np.add.reduceat(weight, firsts)
+        p_detected = np.add.reduceat(weight * hypotheses.detected, firsts) / existence
 
-        existence, parent = np.add.reduceat(weight, firsts), parent[firsts]
-        shown = np.add.reduceat(weight * detected, firsts) / existence
-        visible, latest = tracks.visible.take(parent, 0), tracks.detected.take(parent, 0)
         own, stamp = sensor.viewpoint.column, detections.stamp
-        moved = np.concatenate([tracks.motion, detections.moved[pairs.detection]])[order[firsts]]
-        kept = np.exp(-np.clip(stamp - latest[:, own], 0, MOTION_MEMORY / 4) / MOTION_MEMORY)
-        visible[:, own] = np.maximum(shown, ~pairs.in_view[parent] * visible[:, own])
-        latest[:, own] = np.where(shown > 0.5, np.maximum(stamp, latest[:, own]), latest[:, own])
+        visible, detected = tracks.visible[parent], tracks.detected[parent]
+        since = np.clip(stamp - detected[:, own], 0, MOTION_MEMORY / 4)
+        kept = np.exp(-since / MOTION_MEMORY)
+        visible[:, own] = np.maximum(p_detected, ~pairs.in_view[parent] * visible[:, own])
+        detected[(p_detected > 0.5) & (detected[:, own] < stamp), own] = stamp
         return Tracks(
             number=np.where(likeliest[firsts], tracks.number[parent], self._numbers(len(firsts))),
-            beliefs=outcomes,
+            beliefs=beliefs,
             existence=np.minimum(existence, 1),
             visible=visible,
             born=tracks.born[parent],
-            detected=latest,
+            detected=detected,
             sensor=tracks.sensor[parent],
-            motion=kept * tracks.motion[parent] + (1 - kept) * moved,
-            radius=(tracks.radius[parent] + radius[order[firsts]]) / 2,
-            history=tracks.history.take(parent, 0),
+            motion=kept * tracks.motion[parent] + (1 - kept) * hypotheses.moved[firsts],
+            radius=(tracks.radius[parent] + hypotheses.radius[firsts]) / 2,
+            history=tracks.history[parent],
         )
 
     def _newborn(self, detections: Detections, existence: Array, sensor: SensorModel) -> Tracks:
-        (some,) = (existence > UNLIKELY).nonzero()
+        (some,) = (existence > LEAST_EXISTENCE).nonzero()
         places, stamps = detections.places[some], np.full(len(some), detections.stamp)
         prior = self._arrivals.prior(places)
         added = sensor.viewpoint.shift**2 * detections.cut[some]
@@ -166,7 +189,7 @@ class Tracker:
             number=self._numbers(len(some)),
             beliefs=beliefs,
             existence=existence[some],
-            visible=np.tile(np.where(own, 1.0, UNTRIED), (len(some), 1)),
+            visible=np.tile(np.where(own, 1.0, P_VISIBLE), (len(some), 1)),
             born=stamps,
             detected=np.where(own, stamps[:, None], -np.inf),
             sensor=np.full(len(some), self._sensors.index(sensor)),

@@ -36,7 +36,7 @@ class Tracks(Rows):
         return self.last == self.born
 
     @property
-    def stirred(self) -> Array:
+    def motion_confirmed(self) -> Array:
         """Whether its velocity is to be believed: what a scan sees of a wall slides too."""
         return self.motion > np.interp(length(self.velocity), SPEEDS, MOTION_NEEDED)
 

@@ -7,6 +7,7 @@ import pytest
 from scenes import configured, open_ground, scene, walker, wall
 
 from dkoop_ros.control.controller import Controller
+from dkoop_ros.control.mpc import Mpc
 from dkoop_ros.control.planner import UNLIMITED, SpeedLimits, speed_limit
 from dkoop_ros.control.status import Status
 from dkoop_ros.control.unicycle import State, drive
@@ -27,14 +28,17 @@ def settings_of(robot, **more):
 
 
 class Spy:
-    """A controller on empty ground, whose planner notes the patience that it is given."""
+    """A controller on empty ground, whose planner notes the padding that it is given."""
 
     def __init__(self, goal, start=(0, 0, 0), **robot):
-        self.settings, self.patience = settings_of(robot), []
-        self.controller, self.state, self.time = Controller(self.settings), State(*start), 0.0
-        plan = self.controller._planner.plan
-        self.controller._planner.plan = lambda s: self.patience.append(s.patience) or plan(s)
+        self.settings, self.padding = settings_of(robot), []
+        self.mpc, self.state, self.time = Mpc(self.settings), State(*start), 0.0
+        self.controller = Controller(self.settings, planner=lambda _: self)
         self.controller.go(np.array([goal], dtype=float))
+
+    def plan(self, request):
+        self.padding.append(request.padding)
+        return self.mpc.plan(request)
 
     def run(self, seconds):
         commands = []
@@ -54,7 +58,7 @@ def test_a_slow_robot_drives_straight_at_full_speed_and_never_counts_as_waiting(
     spy.controller.limits = SpeedLimits(speed, speed) if by_limit else UNLIMITED
     commands = spy.run(14)
     assert {command.status for command in commands} == {Status.DRIVING}
-    assert min(spy.patience) == 1
+    assert min(spy.padding) == 1
     assert all(c.v > 0.95 * speed and abs(c.omega) < 0.1 for c in commands[50:])
 
 

@@ -12,7 +12,7 @@ from dkoop_ros.control.candidates import Candidates
 from dkoop_ros.control.controller import Controller
 from dkoop_ros.control.facets import Facets
 from dkoop_ros.control.mpc import Mpc
-from dkoop_ros.control.planner import Reference, Situation
+from dkoop_ros.control.planner import PlanRequest, Reference
 from dkoop_ros.control.solver import Solver
 from dkoop_ros.control.status import Status
 from dkoop_ros.control.unicycle import State, drive
@@ -87,7 +87,7 @@ def test_the_plan_itself_keeps_the_limits_even_from_inside_an_obstacle(state, be
         posts([(0.1, 0), *np.random.default_rng(seed).uniform(-3, 3, (6, 2))]),
     )
     reference = Reference(ray(bearing), final=False)
-    plan = mpc.plan(Situation(state, reference, crowd, 1.0, None)).plan
+    plan = mpc.plan(PlanRequest(state, reference, crowd, 1.0, None)).plan
     step = SETTINGS.control.step
     assert plan.speed.min() >= -0.5 - 1e-4 and plan.speed.max() <= 1.2 + 1e-4
     # Acceleration is limited along the candidate's heading, which a sharp later turn may leave.

@@ -102,9 +102,9 @@ def test_a_lost_scan_is_named_and_leaves_the_robot_to_the_uavs_ground():
     def step(now, scanning):
         controller.expect(now, open_ground(now))  # out to x = 15
         controller.locate(now, state, now, "map")
-        controller.lookout.locate(odometry(now, state))
+        controller.scan_monitor.locate(odometry(now, state))
         if scanning:
-            controller.lookout.see(now, laser.scan(now, now, state))
+            controller.scan_monitor.see(now, laser.scan(now, now, state))
         return controller.command(now)
 
     assert step(0.0, True).status is Status.DRIVING

@@ -15,8 +15,8 @@ from dkoop_ros.cli import main
 from dkoop_ros.forecast.polytopes import Forecast, Kind, Polytopes
 from dkoop_ros.geometry.octagons import Octagons
 from dkoop_ros.nodes import compose, layout
-from dkoop_ros.runner.judge import Judge
 from dkoop_ros.runner.recorder import Recorder
+from dkoop_ros.runner.scorer import Scorer
 from dkoop_ros.settings import Settings
 
 FRAMES, TOPIC = 24, "/view/<i>"
@@ -184,11 +184,11 @@ def test_a_replay_is_the_same_with_its_uavs_in_a_process_of_their_own(tmp_path, 
 def test_recall_and_precision_are_shares_of_the_occupied_cells_and_of_the_claimed_area():
     """A box of 2 x 2 m is forecast, with an uncertainty as wide again. Half of it comes true."""
     box = Polytopes.fixed(Kind.MOVING, Octagons.boxes((6, 3), 0, 2, 2), 15)
-    judge, grid = Judge(Settings()), picture(0.4, [])
+    scorer, grid = Scorer(Settings()), picture(0.4, [])
     grid.cells[10:15, 25:40] = 100  # x from 5 to 8, y from 2 to 3
-    judge.expect(Forecast(0, "map", 0.4, 0.4, replace(box, uncertainty=box.footprint)))
-    judge.see(grid)
-    (score,) = judge.scores()
+    scorer.expect(Forecast(0, "map", 0.4, 0.4, replace(box, uncertainty=box.footprint)))
+    scorer.see(grid)
+    (score,) = scorer.scores()
     found = [(score[key], score["precision"][key]) for key in ("in_forecast", "in_forecast_body")]
     np.testing.assert_allclose(found, [(1, 3 / 16), (2 / 3, 1 / 2)])
 

@@ -8,7 +8,7 @@ import pytest
 from scenes import configured, posts, scene, walker
 
 from dkoop_ros.control.controller import Controller
-from dkoop_ros.control.planner import Reference, Situation
+from dkoop_ros.control.planner import PlanRequest, Reference
 from dkoop_ros.control.unicycle import State
 from dkoop_ros.sim.simulator import simulate
 from dkoop_ros.studies.planners import planner_named
@@ -39,7 +39,7 @@ def test_orca_takes_all_of_an_avoidance(monkeypatch):
     )  # so it cannot just slow down
     ahead = Reference(np.outer(np.arange(1, 15), [1.0, 0]), final=False)
     obstacles = posts([(1.3, 0.1)])
-    vx, vy = orca.velocity(Situation(State(0, 0, 0, 1.2), ahead, obstacles, 1.0, None))
+    vx, vy = orca.velocity(PlanRequest(State(0, 0, 0, 1.2), ahead, obstacles, 1.0, None))
     passing = abs(1.3 * vy - 0.1 * vx) / np.hypot(vx, vy)
     assert passing == pytest.approx(0.35 + obstacles.footprint.mean(), abs=0.01)
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from dkoop_ros.arrays import Array
-from dkoop_ros.control.planner import Situation, Solution
+from dkoop_ros.control.planner import PlanRequest, Solution
 from dkoop_ros.control.unicycle import Plan, Twist
 from dkoop_ros.forecast.polytopes import MOVABLE
 from dkoop_ros.settings import Settings
@@ -20,17 +20,17 @@ class Discs:
     uncertainty: Array  # (H, n), m
 
     @classmethod
-    def of(cls, situation: Situation) -> "Discs":
-        people = situation.obstacles.only(*MOVABLE)
-        centre = people.centre - situation.state.position
+    def of(cls, request: PlanRequest) -> "Discs":
+        people = request.obstacles.only(*MOVABLE)
+        centre = people.centre - request.state.position
         return cls(
             centre, people.footprint.mean(axis=2).max(axis=0), people.uncertainty.mean(axis=2)
         )
 
 
-def holding(twist: Twist, situation: Situation, settings: Settings) -> Solution:
+def holding(twist: Twist, request: PlanRequest, settings: Settings) -> Solution:
     """The plan from which the controller reads this twist, and within the robot's limits."""
-    state, control = situation.state, settings.control
+    state, control = request.state, settings.control
     speed = np.full(
         len(control.times), state.v + (twist.v - state.v) * control.step / control.period
     )

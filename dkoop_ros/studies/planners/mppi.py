@@ -4,7 +4,7 @@ import torch
 from pytorch_mppi.mppi import KMPPI, RBFKernel
 from torch import Tensor
 
-from dkoop_ros.control.planner import Situation, Solution
+from dkoop_ros.control.planner import PlanRequest, Solution
 from dkoop_ros.control.unicycle import Twist
 from dkoop_ros.forecast.polytopes import Kind
 from dkoop_ros.geometry.octagons import normals
@@ -49,14 +49,14 @@ class Mppi:
         )
 
     @torch.inference_mode()
-    def plan(self, situation: Situation) -> Solution:
-        self._situation, solver, state = situation, self._solver, situation.state
+    def plan(self, request: PlanRequest) -> Solution:
+        self._request, solver, state = request, self._solver, request.state
         control, support = self._settings.control, solver.Tk[0]
         later = (support + control.period / control.step).clamp(max=control.horizon - 1)
         solver.theta, _ = solver.do_kernel_interpolation(later, support, solver.theta)
         start = torch.tensor([0, 0, state.theta, state.v], dtype=torch.float32)
         v, omega = solver.command(start, shift_nominal_trajectory=False).tolist()
-        return holding(Twist(v, omega), situation, self._settings)
+        return holding(Twist(v, omega), request, self._settings)
 
     def _dynamics(self, states: Tensor, inputs: Tensor) -> Tensor:
         step, (x, y, theta, v), (wanted, omega) = self._settings.control.step, states.T, inputs.T
@@ -68,7 +68,7 @@ class Mppi:
 
     def _cost(self, states: Tensor, inputs: Tensor) -> Tensor:
         """Of (1, samples, H, ...) rollouts. Obstacles count until the goal is reached."""
-        reference, places = self._situation.reference, states[0, ..., :2]
+        reference, places = self._request.reference, states[0, ..., :2]
         astray = (places - _tensor(reference.points)).norm(dim=-1)
         danger = self._people(places.transpose(0, 1)).T + self._walls(places)
         if reference.final:
@@ -78,24 +78,24 @@ class Mppi:
 
     def _people(self, places: Tensor) -> Tensor:
         """For (H, samples, 2) places: (H, samples)."""
-        people, settings = Discs.of(self._situation), self._settings
+        people, settings = Discs.of(self._request), self._settings
         uncertainty = people.uncertainty.clip(max=people.uncertainty[: HEED_UNTIL + 1].max(axis=0))
         sweep = _tensor(people.centre[1] - people.centre[0]).norm(dim=-1) / 2
-        patience = self._situation.patience
+        padding = self._request.padding
         kept = _tensor(
-            people.radius + settings.robot.radius + MARGIN + HEED * patience * uncertainty
+            people.radius + settings.robot.radius + MARGIN + HEED * padding * uncertainty
         )
         gaps = torch.cdist(places, _tensor(people.centre)) - (kept + sweep)[:, None]
         inside = (-gaps).clamp(min=0)
         near = torch.exp(-(gaps / NEARNESS_SCALE).clamp(0, 20))
-        cost = COLLISION * (CONTACT * inside.sign() + inside) + NEARNESS * patience**0.5 * near
+        cost = COLLISION * (CONTACT * inside.sign() + inside) + NEARNESS * padding**0.5 * near
         return cost.sum(dim=-1) / (1 + self._ahead[:, None]) ** COLLISION_FADING
 
     def _walls(self, places: Tensor) -> Tensor:
         """For (samples, H, 2) places: (samples, H)."""
-        walls = self._situation.obstacles.octagons(0, Kind.WALL, Kind.FENCE)
+        walls = self._request.obstacles.octagons(0, Kind.WALL, Kind.FENCE)
         facing = normals(walls.angle)
-        offsets = (facing @ (walls.centre - self._situation.state.position)[..., None])[..., 0]
+        offsets = (facing @ (walls.centre - self._request.state.position)[..., None])[..., 0]
         offsets += walls.reach + self._settings.robot.radius + self._settings.control.margin
         gaps = _tensor(facing) @ places.reshape(-1, 2).T - _tensor(offsets)[..., None]
         return WALL * (gaps.amax(dim=1) < 0).any(dim=0).reshape(places.shape[:2])

@@ -6,7 +6,7 @@ import numpy as np
 import pyrvo
 
 from dkoop_ros.arrays import Array, length
-from dkoop_ros.control.planner import Situation, Solution
+from dkoop_ros.control.planner import PlanRequest, Solution
 from dkoop_ros.control.unicycle import Twist
 from dkoop_ros.forecast.polytopes import Kind
 from dkoop_ros.settings import Settings
@@ -31,20 +31,20 @@ class Orca:
     def __init__(self, settings: Settings) -> None:
         self._settings = settings
 
-    def plan(self, situation: Situation) -> Solution:
-        robot, state = self._settings.robot, situation.state
-        vx, vy = self.velocity(situation)
+    def plan(self, request: PlanRequest) -> Solution:
+        robot, state = self._settings.robot, request.state
+        vx, vy = self.velocity(request)
         speed, turn = math.hypot(vx, vy), math.remainder(math.atan2(vy, vx) - state.theta, math.tau)
         if abs(turn) > REVERSE_ANGLE and robot.max_reverse:
             speed, turn = -speed, math.remainder(turn + math.pi, math.tau)
         twist = Twist(speed * max(math.cos(turn), 0), turn / TURN_TIME if speed else 0.0)
-        return holding(twist, situation, self._settings)
+        return holding(twist, request, self._settings)
 
-    def velocity(self, situation: Situation) -> Array:
+    def velocity(self, request: PlanRequest) -> Array:
         """The safe velocity that is nearest to the preferred one, for a robot that can slide."""
-        robot, control, state = self._settings.robot, self._settings.control, situation.state
+        robot, control, state = self._settings.robot, self._settings.control, request.state
         own = state.v * np.array([math.cos(state.theta), math.sin(state.theta)])
-        people, world = Discs.of(situation), pyrvo.RVOSimulator()
+        people, world = Discs.of(request), pyrvo.RVOSimulator()
         world.set_time_step(ESCAPE)
 
         def add(place: Array, velocity: Array, radius: float, neighbours: int) -> None:
@@ -53,15 +53,15 @@ class Orca:
 
         add(np.zeros(2), own, robot.radius + control.margin, NEIGHBOURS)
         velocities = (people.centre[1] - people.centre[0]) / control.step
-        radii = people.radius + MARGIN * math.sqrt(situation.patience)
+        radii = people.radius + MARGIN * math.sqrt(request.padding)
         for first, velocity, radius in zip(people.centre[0], velocities, radii, strict=True):
             add(first - control.step * velocity, velocity, radius, 0)
-        for corners in situation.obstacles.octagons(0, Kind.WALL, Kind.FENCE).vertices:
+        for corners in request.obstacles.octagons(0, Kind.WALL, Kind.FENCE).vertices:
             distinct = length(corners - np.roll(corners, 1, axis=0)) > 1e-3
             world.add_obstacle((corners[distinct] - state.position).tolist())
         world.process_obstacles()
 
-        aim = situation.reference.points[min(AIM, control.horizon - 1)]
+        aim = request.reference.points[min(AIM, control.horizon - 1)]
         braking = robot.max_speed**2 / (2 * robot.max_acceleration)  # m
         preferred = aim * robot.max_speed / max(length(aim), braking)
         world.set_agent_pref_velocity(0, (preferred / 2).tolist())

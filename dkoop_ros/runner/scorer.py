@@ -44,7 +44,7 @@ class _Claims:
         return centre, reach
 
 
-class Judge:
+class Scorer:
     """For each step ahead: the recall and the precision of each claim.
 
     Recall is the share of the occupied cells that lie in it. Precision is the share of its area, on

@@ -14,13 +14,10 @@ from dkoop_ros.settings import Settings
 LONGEST_PERIOD = 0.25  # s within which the next scan is expected
 
 
-class Lookout:
+class ScanMonitor:
     def __init__(self, settings: Settings, frames: Frames) -> None:
-        self._settings, self._scanner, self._cadence = (
-            settings,
-            Scanner(settings, frames),
-            Cadence(),
-        )
+        self._settings = settings
+        self._scanner, self._cadence = Scanner(settings, frames), Cadence()
         self._scan: PlacedScan | None = None
         self._overdue = -math.inf
         self._refusal, self._refusal_ends = "", -math.inf
@@ -41,9 +38,8 @@ class Lookout:
             self.refuse(now, error)
             raise
         self._scan, self._refusal = placed, ""
-        self._overdue = (
-            now + min(self._cadence.period, LONGEST_PERIOD) + self._settings.control.grace
-        )
+        period = min(self._cadence.period, LONGEST_PERIOD)
+        self._overdue = now + period + self._settings.control.grace
 
     def refuse(self, now: float, error: InputError) -> None:
         """Note why a scan was of no use."""
@@ -52,12 +48,9 @@ class Lookout:
 
     def scan(self, now: float) -> PlacedScan | None:
         """The newest, in the odometry's frame, unless the next is overdue."""
-        scan = self._scan
-        return (
-            scan
-            if scan and now <= self._overdue and scan.frame_id == self._scanner.frame_id
-            else None
-        )
+        if self._scan and now <= self._overdue and self._scan.frame_id == self._scanner.frame_id:
+            return self._scan
+        return None
 
     def fault(self, now: float) -> Status | None:
         """Whether a scan that should be there has stopped, or is being refused."""
