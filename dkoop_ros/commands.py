@@ -1,10 +1,8 @@
 """What each `dkoop` command does. Each checks all its input first, and returns its report."""
 
 import os
-import sys
-import time
 from argparse import Namespace
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -24,6 +22,7 @@ from dkoop_ros.files.profiles import load_settings
 from dkoop_ros.files.scenarios import load_scene
 from dkoop_ros.files.tracks import TrackFile
 from dkoop_ros.nodes.layout import GRID, camera_for, fleet_for
+from dkoop_ros.progress import status_line
 from dkoop_ros.reports.folders import run_folder, unused
 from dkoop_ros.settings import FRAME_RATE, RULES, Rule, Settings
 from dkoop_ros.sim import simulator
@@ -32,14 +31,16 @@ from dkoop_ros.sim.fleet import Fleet
 from dkoop_ros.sim.scene import Scene
 
 FILMS = (".avi", ".m4v", ".mkv", ".mov", ".mp4", ".mpg", ".webm")
-QUIET = 2.0  # s between the lines in which a slow simulation shows its progress
 
 
 def simulate(arguments: Namespace) -> Path:
     settings = _settings(arguments)
     scene, fleet = _scene(_source(arguments), settings), Fleet(settings, load_model(settings))
     with run_folder(arguments.out) as folder:
-        episode = simulator.simulate(scene, settings, fleet=fleet, on_tick=_progress())
+        with status_line() as show:
+            episode = simulator.simulate(
+                scene, settings, fleet=fleet, on_tick=lambda episode: show(episode.progress())
+            )
         report = _finish(folder, episode, settings)
     save_model(settings, learned_by(fleet.members))
     return report
@@ -225,18 +226,6 @@ def _described(scenes: Sequence[Scene]) -> Sequence[Scene]:
     for text in dict.fromkeys(map(str, crowds)):
         print(text, flush=True)
     return scenes
-
-
-def _progress() -> Callable[[Episode], None]:
-    due = time.monotonic() + QUIET
-
-    def show(episode: Episode) -> None:
-        nonlocal due
-        if time.monotonic() > due:
-            print(episode.progress(), file=sys.stderr)
-            due = time.monotonic() + QUIET
-
-    return show
 
 
 def _finish(folder: Path, episode: Episode, settings: Settings) -> Path:

@@ -15,7 +15,12 @@ MAX_CELLS = 16_000_000  # in one grid
 MAX_PIXEL_CELLS = 250_000  # in one grid under the pixel lifting, which ships whole frames
 MAX_BLOBS = 2000  # in one grid
 MAX_COORDINATE = 1e8  # metres
-FAMILIES = ("history", "turning", "neighbours", "place")  # of observables
+FAMILIES = ("turning", "neighbours", "place")  # of observables
+
+
+def families_in(observables: str) -> set[str]:
+    """Settings and saved models may still name `history`, a family that has no columns."""
+    return set(observables.lower().replace(",", " ").split()) - {"history"}
 
 
 @dataclass(frozen=True)
@@ -150,7 +155,7 @@ class LearnerSettings:
 
     @property
     def families(self) -> set[str]:
-        return set(self.observables.lower().replace(",", " ").split())
+        return families_in(self.observables)
 
 
 @dataclass(frozen=True)

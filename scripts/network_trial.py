@@ -5,15 +5,19 @@ Needs root, iproute2 and nftables:  sudo .venv/bin/python scripts/network_trial.
 All traffic stays on a bridge inside the namespaces that it makes, and removes.
 """
 
+import argparse
 import os
+import shutil
 import subprocess
 import sys
 from functools import partial
+from pathlib import Path
 
 import rclpy
 from rclpy.context import Context
 from rclpy.signals import SignalHandlerOptions
 
+from dkoop_ros.errors import RunError
 from dkoop_ros.files.scenarios import load_scene
 from dkoop_ros.forecast.polytopes import Kind
 from dkoop_ros.nodes import layout, wiring
@@ -21,15 +25,45 @@ from dkoop_ros.runner.demo import Watcher
 from dkoop_ros.runner.processes import Rig
 from dkoop_ros.settings import Settings
 
+TOOLS = {"ip": "iproute2", "nft": "nftables"}  # and their packages
 UAVS, LOSS_PERCENT = 3, 30
 CUT_AT, HEAL_AT = 5.0, 13.0  # seconds into the episode; the last UAV sees the goal
 
 
 def run(line: str) -> None:
-    subprocess.run(line.split(), check=True)
+    ended = subprocess.run(line.split(), capture_output=True, text=True)
+    if ended.returncode:
+        raise RunError(f"`{line}` failed: {ended.stderr.strip()}")
 
 
 def main() -> int:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument(
+        "--mixed-with", type=Path, metavar="CHECKOUT", help="run all UAVs but the first from there"
+    )
+    parser.add_argument("--inside", nargs="+", help=argparse.SUPPRESS)  # the UAVs' namespaces
+    arguments = parser.parse_args()
+    try:
+        if arguments.inside:
+            return trial(arguments.inside, arguments.mixed_with)
+        check(arguments.mixed_with)
+        return trial_in_namespaces()
+    except RunError as error:
+        print(f"network_trial: {error}", file=sys.stderr)
+        return 2
+
+
+def check(checkout: Path | None) -> None:
+    missing = [package for tool, package in TOOLS.items() if not shutil.which(tool)]
+    if missing:
+        raise RunError(f"it needs {' and '.join(missing)}: apt install {' '.join(missing)}")
+    if os.geteuid():
+        raise RunError("it needs root, to make network namespaces")
+    if checkout and not (checkout / "dkoop_ros" / "nodes").is_dir():
+        raise RunError(f"{checkout} is no checkout of dkoop_ros")
+
+
+def trial_in_namespaces() -> int:
     ground = f"dkoop{os.getpid()}"
     spaces = [f"{ground}-{i}" for i in range(UAVS)]
     try:
@@ -53,11 +87,11 @@ def main() -> int:
             "FASTDDS_BUILTIN_TRANSPORTS": "UDPv4",
             "ROS_AUTOMATIC_DISCOVERY_RANGE": "SUBNET",
         }
-        inside = ["ip", "netns", "exec", ground, sys.executable, __file__, *spaces]
+        inside = ["ip", "netns", "exec", ground, sys.executable, *sys.argv, "--inside", *spaces]
         return subprocess.run(inside, env={**os.environ, **settings}).returncode
     finally:
         for space in (ground, *spaces):
-            subprocess.run(["ip", "netns", "delete", space])
+            subprocess.run(["ip", "netns", "delete", space], capture_output=True)
 
 
 def _connect(space: str, link: str, host: int) -> None:
@@ -67,7 +101,7 @@ def _connect(space: str, link: str, host: int) -> None:
     run(f"ip -n {space} route add 224.0.0.0/4 dev {link}")
 
 
-def trial(spaces: list[str]) -> int:
+def trial(spaces: list[str], checkout: Path | None) -> int:
     settings, context = Settings(uavs=UAVS), Context()
     rclpy.init(args=[], context=context, signal_handler_options=SignalHandlerOptions.NO)
     nodes, watcher = Rig(context), Watcher(load_scene(), settings)
@@ -88,7 +122,10 @@ def trial(spaces: list[str]) -> int:
     nft = f"ip netns exec {spaces[-1]} nft"
     try:
         for spec, space in zip(specs, spaces, strict=False):
-            nodes.start([spec], prefix=["ip", "netns", "exec", space])
+            prefix = ["ip", "netns", "exec", space]
+            if checkout and space != spaces[0]:  # a node imports the package in its folder
+                prefix += ["env", f"--chdir={checkout.resolve()}"]
+            nodes.start([spec], prefix)
         nodes.start(specs[UAVS:])
         nodes.spin_until(
             lambda: episode.elapsed > CUT_AT and views_are(UAVS), "the episode to start"
@@ -111,4 +148,4 @@ def trial(spaces: list[str]) -> int:
 
 
 if __name__ == "__main__":
-    sys.exit(trial(sys.argv[1:]) if sys.argv[1:] else main())
+    sys.exit(main())

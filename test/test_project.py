@@ -1,6 +1,9 @@
 """The shape of the project: imports run one way, and the reference is whole."""
 
 import ast
+import os
+import subprocess
+import sys
 from pathlib import Path
 
 import pytest
@@ -51,3 +54,10 @@ def test_the_api_example_runs():
     names = {}
     exec(page.split("```python")[1].split("```")[0], names)
     assert names["future"].shape == (90, 14)
+
+
+def test_without_its_tools_the_network_trial_names_them_in_one_line(tmp_path):
+    words, path = [sys.executable, ROOT / "scripts/network_trial.py"], {"PATH": str(tmp_path)}
+    ended = subprocess.run(words, env={**os.environ, **path}, capture_output=True, text=True)
+    assert ended.returncode == 2
+    assert ended.stderr.splitlines()[-1].endswith("apt install iproute2 nftables")

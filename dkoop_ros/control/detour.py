@@ -45,7 +45,7 @@ class CrowdCostmap:
         """For a metre at each of (m, 2) points. After the last step, people go straight on."""
         seconds = length(points - self.robot) / self.speed  # until the robot can be there
         before = np.minimum(seconds / STEP, STEPS - 2).astype(int)
-        early, late = self.paths.take(before, 0), self.paths.take(before + 1, 0)
+        early, late = self.paths[before], self.paths[before + 1]
         places = early + (seconds / STEP - before)[:, None] * (late - early)
         # In single precision and with no tiny values, as this is most of a search's time.
         apart = (as_complex(points) - places.T).astype(np.complex64)

@@ -86,7 +86,7 @@ class Facets:
     def within(self, reach: Array) -> "Facets":
         """Only the regions that the robot can meet, if it gets (H,) metres by each step."""
         near = np.flatnonzero((self.offset > -reach[:, None, None]).all(axis=1).any(axis=0))
-        return Facets(self.normal.take(near, 1), self.offset.take(near, 2), self.gain.take(near, 2))
+        return Facets(self.normal[:, near], self.offset[..., near], self.gain[..., near])
 
     def slack(self, points: Array) -> Array:
         """What plans, (plans, H, 2), take from each region: (plans, H, L)."""

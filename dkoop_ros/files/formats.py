@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from dkoop_ros.arrays import Array
+from dkoop_ros.arrays import Array, as_xy
 from dkoop_ros.errors import InputError, warn
 from dkoop_ros.files.tables import (
     FRAMES,
@@ -58,6 +58,7 @@ class Samples:
     places: Array  # (n, 2)
     unit: str = ""  # of the places, if the file says
     fps: float | None = None  # if the file says
+    likely_fps: float | None = None  # if its shape suggests one
     in_seconds: bool = False
     left_out: int = 0  # rows that place nobody
 
@@ -145,7 +146,9 @@ def _named(table: Table, fps_given: bool) -> Samples:
     samples = replace(samples, unit="".join(units), left_out=count - len(table.rows))
     if clock != "frame":
         return _timed(table, samples, clock, fps_given)
-    return replace(samples, fps=_stated_fps(table, samples))
+    if fps := _stated_fps(table, samples):
+        return replace(samples, fps=fps)
+    return replace(samples, likely_fps=_citr_or_dut_fps(table, samples))
 
 
 def _timed(table: Table, samples: Samples, clock: str, fps_given: bool) -> Samples:
@@ -178,14 +181,24 @@ def _stated_fps(table: Table, samples: Samples) -> float | None:
                 return float(f"{fps:.6g}")
     if "tracklifetime" in table:
         return IND_FPS
-    if "x_est" in table and "vx_est" in table and "vy_est" in table:  # CITR and DUT share a header
-        order = np.lexsort((samples.ticks, samples.people))
-        next_frame = (np.diff(samples.people[order]) == 0) & (np.diff(samples.ticks[order]) == 1)
-        travel = np.diff(samples.places[order], axis=0)[next_frame]
-        velocity = _pair(table, "vx_est", "vy_est")[order][1:][next_frame]
-        if (along := (travel * velocity).sum()) > 0:
-            return min(CITR_FPS, DUT_FPS, key=lambda fps: abs(fps - (velocity**2).sum() / along))
     return None
+
+
+def _citr_or_dut_fps(table: Table, samples: Samples) -> float | None:
+    """The two share their headers, and are told apart by the velocities in them."""
+    if all(name in table for name in ("x_est", "vx_est", "vy_est")):  # pedestrians
+        velocity = _pair(table, "vx_est", "vy_est")
+    elif all(name in table for name in ("x_est", "vel_est", "psi_est")):  # vehicles
+        velocity = as_xy(table.numbers("vel_est") * np.exp(1j * table.numbers("psi_est")))
+    else:
+        return None
+    order = np.lexsort((samples.ticks, samples.people))
+    next_frame = (np.diff(samples.people[order]) == 0) & (np.diff(samples.ticks[order]) == 1)
+    travel = np.diff(samples.places[order], axis=0)[next_frame]
+    velocity = velocity[order][1:][next_frame]
+    if (along := (travel * velocity).sum()) <= 0:
+        return None
+    return min(CITR_FPS, DUT_FPS, key=lambda fps: abs(fps - (velocity**2).sum() / along))
 
 
 def _obsmat(table: Table) -> Samples:
@@ -193,7 +206,7 @@ def _obsmat(table: Table) -> Samples:
     if table.numbers("z").any():
         raise _unknown(table, len(table.columns))
     samples = _samples(table, "ETH obsmat", _pair(table, "x", "y"))
-    return replace(samples, unit="m", fps=samples.step / ETH_PERIOD or None)
+    return replace(samples, unit="m", likely_fps=samples.step / ETH_PERIOD or None)
 
 
 def _boxes(table: Table) -> Samples:
@@ -226,7 +239,7 @@ BY_WIDTH: dict[int, Callable[[Table], Samples]] = {8: _obsmat, 10: _boxes}  # fo
 
 def _trajnet_ndjson(path: Path, text: str) -> Samples:
     """A scene's `fps` counts samples a second, not frame numbers. Predictions are nobody."""
-    table, rate, left_out = Table(path), 1 / ETH_PERIOD, 0
+    table, rate, left_out = Table(path), 0.0, 0
     for number, line in enumerate(text.split("\n"), start=1):
         try:
             entry = json.loads(line) if line.strip() else {}
@@ -242,7 +255,8 @@ def _trajnet_ndjson(path: Path, text: str) -> Samples:
         raise InputError(f"{path}: no rows with a track")
     table.require(PLAIN)
     samples = _samples(table, "TrajNet++", _pair(table, "x", "y"))
-    return replace(samples, unit="m", fps=samples.step * rate or None, left_out=left_out)
+    stated, likely = samples.step * rate or None, samples.step / ETH_PERIOD or None
+    return replace(samples, unit="m", fps=stated, likely_fps=likely, left_out=left_out)
 
 
 def _samples(

@@ -15,7 +15,7 @@ from dkoop_ros.files.upgrades import from_version_1
 from dkoop_ros.fleet.predictor import Predictor
 from dkoop_ros.fleet.uav import Uav
 from dkoop_ros.learned import Learned
-from dkoop_ros.settings import Settings
+from dkoop_ros.settings import Settings, families_in
 from dkoop_ros.sim.fleet import Fleet
 
 FORMAT, VERSION = "dkoop_ros model", 2
@@ -110,8 +110,10 @@ def _parts(entries: Mapping[str, Any], settings: Settings) -> dict[str, Learned]
         raise InputError(
             f"it is of version {header['version']}, and this release reads 1 to {VERSION}"
         )
+    meaning = header["settings"]
+    meaning["learner.observables"] = " ".join(sorted(families_in(meaning["learner.observables"])))
     for name, value in _meaning(settings).items():
-        if (saved := header["settings"][name]) != value:
+        if (saved := meaning[name]) != value:
             raise InputError(f"it was learned with {name} {saved!r}, not {value!r}")
     parts = {name: Learned(str(frame_id), {}) for name, frame_id in header["parts"].items()}
     for entry in entries.keys() - {"header"}:

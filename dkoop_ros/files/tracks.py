@@ -30,9 +30,12 @@ MOST_BREAKS = 0.2  # share of the gaps between samples across which people may v
 class TrackFile(Recording):
     """A recording, with how it was read. Time 0 is `offset` seconds after its frame number 0."""
 
-    def __init__(self, path: Path, samples: Samples, fps: float, scale: float) -> None:
-        self.path, self.fps, self.scale, self.format = path, fps, scale, samples.format
-        self.left_out, rate = samples.left_out, 1.0 if samples.in_seconds else fps
+    def __init__(self, path: Path, samples: Samples, fps: float | None, scale: float) -> None:
+        """`fps` is the rate that was given, if any."""
+        self.path, self.scale, self.format = path, scale, samples.format
+        self.fps = fps or samples.fps or samples.likely_fps or FPS
+        self.fps_is_a_guess = not (fps or samples.fps or samples.in_seconds)
+        self.left_out, rate = samples.left_out, 1.0 if samples.in_seconds else self.fps
         self.offset = float(samples.ticks.min()) / rate
         times = (samples.ticks - samples.ticks.min()) / rate
         if samples.in_seconds:
@@ -70,10 +73,11 @@ class TrackFile(Recording):
             how.append(f"{self.scale:g} m a unit")
         if self.left_out:
             how.append(f"{self.left_out} rows left out")
+        guess = " The frame rate is a guess: --fps sets it." if self.fps_is_a_guess else ""
         return (
             f"Read {self.path.name}: {len(self._names)} people, {self.times.max():.1f} s, "
             f"{width:.1f} x {depth:.1f} m, median speed "
-            f"{np.median(speeds) if len(speeds) else 0:.2f} m/s ({'; '.join(how)})."
+            f"{np.median(speeds) if len(speeds) else 0:.2f} m/s ({'; '.join(how)}).{guess}"
         )
 
 
@@ -85,9 +89,8 @@ def read_tracks(
     if samples.unit == PIXELS and not scale:
         raise InputError(f"{path}: its positions are in pixels: give --scale, in metres a pixel")
     _check_unique(path, samples)
-    rate, metres = fps or samples.fps or FPS, scale or METRES.get(samples.unit, 1.0)
-    tracks = TrackFile(path, samples, rate, metres)
-    fps_known = bool(fps or samples.fps or samples.in_seconds)
+    tracks = TrackFile(path, samples, fps, scale or METRES.get(samples.unit, 1.0))
+    fps_known = bool(samples.likely_fps) or not tracks.fps_is_a_guess
     _check_speeds(tracks, samples, fps_known, scale_known=bool(scale or samples.unit))
     if tracks.times.max() > 3600 * MAX_HOURS:
         raise InputError(f"{path}: its frames span more than the limit of {MAX_HOURS} hours")

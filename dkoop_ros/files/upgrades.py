@@ -8,7 +8,8 @@ from dkoop_ros.arrays import Array, length
 from dkoop_ros.errors import InputError
 from dkoop_ros.learned import collect
 from dkoop_ros.models.flow import STRIDE, Flow, Strides
-from dkoop_ros.models.observables import AHEAD, PLACE, WALKING
+from dkoop_ros.models.learner import WALKING
+from dkoop_ros.models.observables import AHEAD, PLACE
 from dkoop_ros.models.regression import TIMES
 
 # Its flow had a lattice of places and velocities. A node's sums were of legs: their count, their
@@ -17,6 +18,7 @@ SPACING, LEG = 2.0, 1.2  # m, s
 _SHIFTS, _NODES = np.array([36, 12]), 2**24  # of x and y in a node's key
 _SPREAD = SPACING / 3 * np.array(list(itertools.product((-1, 0, 1), repeat=2)))
 _FLOW, _SUMS = "lifting.flow.", ("gram", "transition", "deviation")
+_KEPT = np.array(2 * [True] + 5 * [False] + 24 * [True])  # of its ψ: all but `history`
 FOLLOWED, GUESS_WEIGHT = 0.7, 0.5  # share of a bend at first; its weight against the data
 
 
@@ -26,15 +28,23 @@ def from_version_1(arrays: dict[str, Array]) -> dict[str, Array]:
     if sums.shape != (len(keys), 5) or not np.isfinite(sums).all():
         raise InputError(f"its {_FLOW}sums is not a finite array of shape {(len(keys), 5)}")
     upgraded = arrays | collect(_flow(keys, sums), _FLOW)
-    gram, transition, deviation = (f"lifting.regression.{name}" for name in _SUMS)
+    names = [f"lifting.regression.{name}" for name in _SUMS]
+    gram, transition, deviation = (_kept_columns(arrays[name], name) for name in names)
+    gram, transition = _kept_columns(gram.T, names[0]).T, _kept_columns(transition.T, names[1]).T
     # The old `place` columns meant something else. The new ones start from a guess.
-    weight, guess = GUESS_WEIGHT * arrays[gram].diagonal().mean(), _guess()
-    upgraded[gram] = arrays[gram] * np.outer(~PLACE, ~PLACE) + np.diag(weight * PLACE)
-    upgraded[transition] = arrays[transition] * np.outer(~PLACE, ~PLACE)
-    upgraded[deviation] = arrays[deviation] * ~PLACE + weight * guess
+    weight, guess, others = GUESS_WEIGHT * gram.diagonal().mean(), _guess(), ~PLACE
+    upgraded[names[0]] = gram * np.outer(others, others) + np.diag(weight * PLACE)
+    upgraded[names[1]] = transition * np.outer(others, others)
+    upgraded[names[2]] = deviation * others + weight * guess
     if "agent.z" in arrays:
-        upgraded["agent.z"] = arrays["agent.z"] * ~PLACE + guess
+        upgraded["agent.z"] = _kept_columns(arrays["agent.z"], "agent.z") * others + guess
     return upgraded
+
+
+def _kept_columns(matrix: Array, name: str) -> Array:
+    if matrix.ndim != 2 or matrix.shape[1] != len(_KEPT):
+        raise InputError(f"its {name} does not fit {len(_KEPT)} observables")
+    return matrix[:, _KEPT]
 
 
 def _guess() -> Array:

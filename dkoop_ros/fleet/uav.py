@@ -81,17 +81,16 @@ class Uav:
         seen, z = grid.seen(), self.agent.z
         own = self._without_ceded_cells(grid, seen)
         earlier = self._earlier(grid)
-        lifted = self.lifting.lift(own, find_structure(grid, earlier), seen, z)
+        lifted = self.lifting.lift(own, find_structure(grid, earlier))
         pieces = structures.cover_structure(grid, lifted.structure, earlier)
         period = self._cadence.period
         share = Share(self.index, grid.stamp, period, grid.frame_id, seen, pieces, lifted.rows, z)
-        self.lifting.overhear(share)
-        share = replace(share, flow=self._flow_block(grid))
         if self.lifting.AWAITS_ROUNDS:
             self._held = share
-        else:
-            self._report(share)
-        first = self.agent.begin(grid.stamp, lifted.gram + self._ridge, lifted.drive)
+        else:  # the forecast need not wait for the learning
+            self._report(replace(share, flow=self._flow_block(grid)))
+        gram, drive = self.lifting.learn(share)
+        first = self.agent.begin(grid.stamp, gram + self._ridge, drive)
         self._tell(Consensus(first, self._view))
         self.advance()
 

@@ -12,7 +12,7 @@ from dkoop_ros.geometry.octagons import Octagons
 RESOLUTION, COARSEST = 0.2, 10.0  # m: the first, unless that would take more than MOST_CELLS
 MOST_CELLS = 250_000
 FADING = 0.2  # for each step ahead
-LOCATED, LOST = 0.6, 90  # m of uncertainty beyond which someone may have left; and their value then
+UNCERTAIN, UNCERTAIN_VALUE = 0.6, 90  # m from which someone may have left, and their value then
 BETWEEN = 3  # footprints for each step, so that a way has no gaps
 
 
@@ -43,7 +43,7 @@ def _footprints(forecast: Forecast, steps: Sequence[int]) -> Iterator[tuple[int,
     ahead = np.linspace(steps[0], steps[-1], BETWEEN * (steps[-1] - steps[0]) + 1)
     people = forecast.only(*MOVABLE).at(forecast.stamp + forecast.step * ahead)
     for k, step in enumerate(ahead):
-        highest = np.where(people.uncertainty[k].mean(axis=1) < LOCATED, 100, LOST)
+        highest = np.where(people.uncertainty[k].mean(axis=1) < UNCERTAIN, 100, UNCERTAIN_VALUE)
         values = highest * people.probability[k].round(1) * fading(step) * people.present[k]
         shapes = Octagons(people.centre[k], people.angle, people.footprint[k])
         for value in np.unique(values[values >= 1]):

@@ -45,7 +45,8 @@ class Polytopes:
 
     def __post_init__(self) -> None:
         if not self.probability.ndim:
-            object.__setattr__(self, "probability", self.probability + 0 * self.centre[..., 0])
+            for_each = np.full(self.centre.shape[:-1], self.probability)
+            object.__setattr__(self, "probability", for_each)
 
     @classmethod
     def fixed(cls, kind: Kind, shapes: Octagons, steps: int) -> "Polytopes":
@@ -133,13 +134,13 @@ class Forecast:
         position = np.minimum(np.maximum((times - self.stamp) / self.step, 0), last)
         before = np.minimum(position.astype(int), last - 1)
         after, share = before + 1, (position - before)[:, None]
+        # A column that appears, vanishes or leaps is not blended, but takes the nearer step.
         whole = p.present[:-1] & p.present[1:]
         whole &= length(p.centre[1:] - p.centre[:-1]) <= FASTEST * self.step
-        share = np.where(whole.take(before, 0), share, share.round())[..., None]
+        share = np.where(whole[before], share, share.round())[..., None]
 
         def blended(part: Array) -> Array:
-            early = part.take(before, 0)
-            return np.asarray(early + share * (part.take(after, 0) - early))
+            return np.asarray(part[before] + share * (part[after] - part[before]))
 
         centre, footprint, uncertainty = map(blended, (p.centre, p.footprint, p.uncertainty))
         probability = blended(p.probability[..., None])[..., 0]

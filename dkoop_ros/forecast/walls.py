@@ -50,7 +50,7 @@ class _Pairs:
 
     def gaps(self, places: Array) -> Array:
         """How far the paths' (..., n, 2) places are beyond each facet, (..., p, 8)."""
-        offsets = places.take(self.path, axis=-2) - self._walls.centre
+        offsets = places[..., self.path, :] - self._walls.centre
         return np.asarray((self._normals @ offsets[..., None])[..., 0] - self._walls.reach)
 
     def advance(self, places: Array, moves: Array) -> tuple[Array, Array]:

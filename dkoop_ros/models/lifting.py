@@ -26,8 +26,6 @@ class Lifted:
 
     rows: Array  # for the predictor
     structure: Array  # mask of the cells to report as walls or vehicles
-    gram: Array  # Γ_i
-    drive: Array  # B_i
 
 
 @dataclass(frozen=True)
@@ -77,11 +75,15 @@ class Lifting(ABC):
         """Raises InputError for settings, or a number of cells in a grid, that it cannot take."""
 
     @abstractmethod
-    def lift(self, grid: Grid, structure: Array, seen: Octagons, z: Array) -> Lifted:
-        """Take in a frame, with the mask of its walls, its seen ground, and the present Z_i."""
+    def lift(self, grid: Grid, structure: Array) -> Lifted:
+        """Take in a frame, with the mask of its walls."""
+
+    @abstractmethod
+    def learn(self, share: Share) -> tuple[Array, Array]:
+        """Γ_i and the drive B_i, given the UAV's own share of that frame."""
 
     def overhear(self, share: Share) -> None:  # noqa: B027
-        """Take the share of this UAV, or of a neighbour, to learn from at the next frame."""
+        """Take a neighbour's share, to learn from at the next frame."""
 
     @abstractmethod
     def check_share(self, share: Share) -> None:

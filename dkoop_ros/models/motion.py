@@ -24,10 +24,11 @@ from dkoop_ros.koopman.agent import check_block
 from dkoop_ros.models import regression
 from dkoop_ros.models.baselines import BASELINES
 from dkoop_ros.models.flow import Flow
+from dkoop_ros.models.learner import Learner
 from dkoop_ros.models.lifting import Lifted, Lifting, Share
-from dkoop_ros.models.observables import Observables, Observed, is_moving
+from dkoop_ros.models.observables import Observables, Sample, is_moving
 from dkoop_ros.models.overheard import Overheard, instants
-from dkoop_ros.models.regression import LEG, LegWatch, Regression
+from dkoop_ros.models.regression import LEG, Regression
 from dkoop_ros.sensing import blobs
 from dkoop_ros.sensing.blobs import Blobs
 from dkoop_ros.sensing.plateaus import are_stubs
@@ -37,8 +38,6 @@ from dkoop_ros.tracking.association import at_edge
 from dkoop_ros.tracking.fusion import Fusion
 from dkoop_ros.tracking.tracker import Tracker
 
-CREDIBLE, CREDIBLE_NEW = 0.15, 0.25  # a track that is less likely to exist is left out
-YOUNGEST = 0.7  # s: the filter of a younger track is still settling, and would teach that
 FEWEST_FRAMES = 6  # for a track to settle, and then go a few strides
 JUMP = 0.05  # m: what was noted before a larger correction is not learned from
 PACE_FACTOR, PACE_MARGIN = 1.25, 0.3  # nobody is forecast faster than this times their pace + m/s
@@ -54,21 +53,32 @@ class Motion(Lifting):
         self._settings, learner, step = settings, settings.learner, settings.forecast.step
         self.shape, self.least_frames = regression.SHAPE, min(learner.window + 2, FEWEST_FRAMES)
         self.tracker, self.flow = Tracker(max(learner.window * step, 2 * LEG)), Flow()
-        self._legs, self._regression = LegWatch(), Regression(learner.forgetting)
+        self._regression = Regression(learner.forgetting)
         self._newcomers, self._uncertainty = Newcomers(), Uncertainty(settings)
         self._views, self._seen = list[Octagons](), octagons.NONE
         self.fusion = Fusion(self.tracker) if settings.scan.enabled and uav is None else None
         self._z = np.zeros(self.shape)  # the fleet's model, which outlasts the fleet
-        self._overheard = Overheard(uav)
-        self._before: tuple[Observed, Array] | None = None  # the last sample, and its sound tracks
+        self._overheard = Overheard()
         self._times = step * np.arange(settings.forecast.horizon + 1)
         self._observables = Observables(settings, self._times[-1] if uav is None else 0.0)
         self._interpolation = regression.interpolation(self._times)
+        self._learner = Learner(self.tracker, self._observables, self.flow, self._regression)
 
-    def lift(self, grid: Grid, structure: Array, seen: Octagons, z: Array) -> Lifted:
+    def lift(self, grid: Grid, structure: Array) -> Lifted:
         found, others = blobs.find_blobs(grid, structure)
-        self._learn(self._overheard.take_before(grid, seen), seen, z)
-        return Lifted(found.rows, structure | others, *self._regression.system(z))
+        return Lifted(found.rows, structure | others)
+
+    def learn(self, share: Share) -> tuple[Array, Array]:
+        newest: dict[int, Share] = {}
+        for frame in instants(self._overheard.take_before(share)):
+            found, _ = blobs.fuse([Blobs.from_rows(each.rows) for each in frame])
+            seen = self._ground(frame)
+            self.tracker.update(frame[-1].stamp, _whole(found, seen), seen)
+            newest |= {each.sender: each for each in frame}
+        if newest:
+            self._learner.update(share.seen, self._ground([*newest.values()]), share.z)
+        self._overheard.add(share)
+        return self._regression.system(share.z)
 
     def overhear(self, share: Share) -> None:
         self._overheard.add(share)
@@ -102,25 +112,23 @@ class Motion(Lifting):
 
     def _people(self, stamp: float, live: Sequence[Share], walls: Octagons) -> Polytopes:
         """One moving ellipse for each track, and one more for each other way that it may go."""
-        seen, now = self._ground(live), self._observe()
+        seen, now = self._ground(live), self._observables.sample(self.tracker)
         tracks, (branches, velocities) = self.tracker.tracks[now.rows], self._branches(now, live)
         entering = self._newcomers.entering(stamp, tracks, seen)
-        which, motion_confirmed = branches.track, tracks.motion_confirmed
+        which, confirmed = branches.track, tracks.motion_confirmed
         if self._settings.forecast.model != "still":
             velocities = velocities + entering[which]
-        travel = self._times[:, None, None] * velocities * motion_confirmed[which, None]
+        travel = self._times[:, None, None] * velocities * confirmed[which, None]
         centres = confine(now.place[which] + travel, walls)
 
-        moving = is_moving(now.velocity) & motion_confirmed
+        moving = is_moving(now.velocity) & confirmed
         angle = np.where(moving, np.angle(as_complex(now.velocity)), 0.0)[which]
         covariances = self._uncertainty.covariances(
             self.tracker, now.rows[which], moving[which], angle, centres, branches
         )
         uncertainty = ellipse_offsets(covariances, self._settings.delta)
         footprint = np.zeros(uncertainty.shape) + tracks.radius[which, None]
-        kind = np.where(
-            moving | tracks.new & motion_confirmed, Kind.MOVING.value, Kind.STANDING.value
-        )
+        kind = np.where(moving | tracks.new & confirmed, Kind.MOVING.value, Kind.STANDING.value)
         return branches.weigh(Polytopes(kind[which], angle, centres, footprint, uncertainty))
 
     def correct(self, change: Transform, steady: Octagons, aboard: bool) -> None:
@@ -149,37 +157,7 @@ class Motion(Lifting):
             self._views, self._seen = views, Octagons.joined(views or [octagons.NONE])
         return self._seen
 
-    def _observe(self) -> Observed:
-        """The tracks that are credible."""
-        tracks = self.tracker.tracks
-        (rows,) = (tracks.existence > np.where(tracks.new, CREDIBLE_NEW, CREDIBLE)).nonzero()
-        return self._observables.of(self.tracker, rows, self.flow)
-
-    def _learn(self, shares: Sequence[Share], own: Octagons, z: Array) -> None:
-        """From the strides and the legs that began on its `own` ground, and have just ended.
-
-        A leg counts if it was expected to end in view. To ask whether it did would favour the slow.
-        """
-        newest: dict[int, Share] = {}
-        for frame in instants(shares):
-            found, _ = blobs.fuse([Blobs.from_rows(share.rows) for share in frame])
-            seen = self._ground(frame)
-            whole = ~(found.cut & at_edge(found.place, seen))
-            self.tracker.update(frame[-1].stamp, found[whole], seen)
-            newest |= {share.sender: share for share in frame}
-        if not newest or not self._legs.due(self.tracker.time):
-            return
-        now, tracks, seen = self._observe(), self.tracker.tracks, self._ground([*newest.values()])
-        detected = tracks.last[now.rows] > now.time - regression.SAMPLING
-        sound = detected & (tracks.born[now.rows] < now.time - YOUNGEST) & own.contain(now.place)
-        staying = ~at_edge(now.place + LEG * now.velocity, seen)
-        if legs := self._legs.follow(self.tracker, now, sound & staying):
-            self._regression.add(legs, z)
-        if self._before and (strides := now.strides_since(*self._before, detected)):
-            self.flow.add(strides)
-        self._before = now, sound
-
-    def _branches(self, now: Observed, live: Sequence[Share]) -> tuple[Branches, Array]:
+    def _branches(self, now: Sample, live: Sequence[Share]) -> tuple[Branches, Array]:
         """With each one's mean velocity until each step, (steps, b, 2); or (b, 2) for all steps."""
         settings, times = self._settings.forecast, self._times
         if settings.model in BASELINES:
@@ -188,11 +166,23 @@ class Motion(Lifting):
         if live:
             models = [s.z for s in live if s.z.shape == self.shape and np.count_nonzero(s.z)]
             self._z = sum(models, np.zeros(self.shape)) / max(len(models), 1)
-        branches = now.walks.branches(times)
-        by_z = (self._interpolation @ self._z @ now.psi).swapaxes(0, 1).take(branches.track, 1)
+        if not self._z.any() and not self.flow:  # nothing has been learned, as with no UAV
+            return Branches.straight(len(now.rows), len(times)), now.velocity
+
+        observed = self._observables.lift(self.tracker, now, self.flow)
+        branches = observed.walks.branches(times)
+        by_flow = branches.deviation / np.maximum(times, settings.step)[:, None, None]
+        by_z = (self._interpolation @ self._z @ observed.psi)[branches.track].swapaxes(0, 1)
         # At a fork, Z has learned the mean of the branches, which is no part of any that is known.
         by_z *= np.where(branches.probability < 1, 1 - branches.trust, 1)[:, None]
-        bends = branches.deviation / np.maximum(times, settings.step)[:, None, None]
-        velocities = now.velocity[branches.track] + by_z + bends
+        velocities = now.velocity[branches.track] + by_z + by_flow
         limit = PACE_FACTOR * now.pace[branches.track] + PACE_MARGIN
         return branches, velocities * (limit / np.maximum(length(velocities), limit))[..., None]
+
+
+def _whole(found: Blobs, seen: Octagons) -> Blobs:
+    """Those that the edge of the ground does not cut. A border between two views cuts nobody."""
+    if not found.cut.any():
+        return found
+    cut = found.cut & at_edge(found.place, seen)
+    return replace(found, cut=cut)[~cut]

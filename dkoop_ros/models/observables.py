@@ -6,36 +6,34 @@ from dataclasses import dataclass
 import numpy as np
 
 from dkoop_ros.arrays import Array, as_complex, as_xy, find, length, pairs_within
-from dkoop_ros.models.flow import STRIDE, Flow, Strides
+from dkoop_ros.models.flow import STRIDE, Flow
 from dkoop_ros.models.walks import MOST_STRIDES, Walks
 from dkoop_ros.settings import Settings
 from dkoop_ros.tracking.kalman import POSITION, VELOCITY
 from dkoop_ros.tracking.tracker import Tracker
 
+CREDIBLE, CREDIBLE_NEW = 0.15, 0.25  # a track that is less likely to exist is left out
 MOVING = 0.2  # m/s: a slower track has no direction of travel
-WALKING = 0.3  # m/s: and the turns of one that is slower than this teach nothing
-LONGEST_STRIDE = 1.3  # s between two samples, from which a stride is still worked out
 PACE_MEMORY, PACE_SETTLED = 25.0, 0.7  # s in which a pace fades, and the age from which it is kept
 SMALL = 0.3  # brings a velocity in m/s, or an offset in m, to about the size of the others
 LAGS = 4  # times in the past that are looked at, from one step to the whole window
 AHEAD = np.array([1.2, 2.4, 4.8])  # s after which the flow's walkers are looked at
 REACH = 5.0  # m within which others are neighbours
 SETTLED = 0.5  # s before which a neighbour's velocity is not worth following
-SOLITUDE = 0.5  # neighbours of no effect, blended into every mean over them
+SHRINKAGE = 0.5  # neighbours of no effect, blended into every mean over them
 # Deviations of the kernels that weigh a neighbour: by distance in m, and by velocity in m/s.
 COMPANIONS, STREAM, IN_THE_WAY = (1.0, 0.35), (2.5, 0.5), (0.6, 5.0)
 _EXPONENTS = -0.5 / np.square([COMPANIONS, STREAM, COMPANIONS, IN_THE_WAY])
-_MEANS = np.arange(len(_EXPONENTS))[:, None]
-# The family of each column. Past motion across the course is the turn rate times the speed.
+# The family of each column: the velocity of a standing track, then the parts along the course,
+# and then those across it. Past motion across the course is the turn rate times the speed.
 _AROUND = 4 * ["neighbours"] + 4 * ["place"]
-_ALONG, _ACROSS = (LAGS + 1) * ["history"] + _AROUND, 2 * LAGS * ["turning"] + _AROUND
-_FAMILY = ["velocity", "velocity", *_ALONG, *_ACROSS]
+_FAMILY = ["velocity", "velocity", *_AROUND, *(2 * LAGS * ["turning"]), *_AROUND]
 WIDTH = len(_FAMILY)  # of ψ
 PLACE = np.array(_FAMILY) == "place"  # a mask of its columns
 
 
 @dataclass(frozen=True)
-class Observed:
+class Sample:
     """n tracks at one time."""
 
     time: float
@@ -44,22 +42,15 @@ class Observed:
     place: Array  # (n, 2)
     velocity: Array  # (n, 2)
     pace: Array  # (n,): the highest speed of late
+
+
+@dataclass(frozen=True)
+class Observed:
+    """A sample, lifted."""
+
+    sample: Sample
     walks: Walks
     psi: Array  # (n, WIDTH, 2)
-
-    def strides_since(self, start: "Observed", sound: Array, detected: Array) -> Strides | None:
-        """Of the tracks that were `sound` and walking at the start, and are `detected` now."""
-        seconds = self.time - start.time
-        if seconds > LONGEST_STRIDE:
-            return None
-        walking = sound & (length(start.velocity) > WALKING)
-        before, after = find(
-            np.where(walking, start.number, -1), np.where(detected, self.number, -2)
-        )
-        place, velocity = start.place[before], start.velocity[before]
-        mean, later = (self.place[after] - place) / seconds, self.velocity[after]
-        mean, later = (velocity + STRIDE / seconds * (each - velocity) for each in (mean, later))
-        return Strides(place, velocity, start.pace[before], mean, later)
 
 
 def is_moving(velocity: Array) -> Array:
@@ -80,35 +71,45 @@ class Observables:
         self._last_paces = 0.0, np.empty(0, dtype=int), np.empty(0)  # when, whose, and the m/s
         self._walks = "place" in used and settings.forecast.model == "koopman"
 
-    def of(self, tracker: Tracker, rows: Array, flow: Flow) -> Observed:
-        """Lift these tracks."""
-        tracks, step = tracker.tracks, self._step
-        places, velocities = tracks.place.take(rows, 0), tracks.velocity.take(rows, 0)
-        place, velocity = as_complex(places)[:, None], as_complex(velocities)[:, None]
-        age = tracker.time - tracks.born[rows]
-        lags = np.minimum(np.maximum(age - step, 0)[:, None], self._lags)  # not to a first step
-        past = tracker.states(rows[:, None], tracker.time - lags)
-        earlier = as_complex(past[..., VELOCITY]) - velocity
-        means = (place - as_complex(past[..., POSITION]) - lags * velocity) / np.maximum(lags, step)
-        others = _neighbours(places, velocities, tracks.existence[rows] * (age > SETTLED))
+    def sample(self, tracker: Tracker) -> Sample:
+        """The tracks that are credible. Call it for each frame, as it keeps their paces."""
+        tracks, now = tracker.tracks, tracker.time
+        (rows,) = (tracks.existence > np.where(tracks.new, CREDIBLE_NEW, CREDIBLE)).nonzero()
+        number, velocity = tracks.number[rows], tracks.velocity[rows]
+        pace = self._paces(now, number, length(velocity), now - tracks.born[rows])
+        return Sample(now, rows, number, tracks.place[rows], velocity, pace)
 
+    def lift(self, tracker: Tracker, sample: Sample, flow: Flow) -> Observed:
+        """ψ of a sample that has just been taken. Vectors are complex here."""
+        tracks, rows = tracker.tracks, sample.rows
+        age = sample.time - tracks.born[rows]
+        velocity, pace = as_complex(sample.velocity)[:, None], sample.pace[:, None]
         speed = np.abs(velocity)
         moving = speed > MOVING
-        heading = moving * velocity / np.maximum(speed, MOVING)
-        pace = self._paces(tracker.time, tracks.number[rows], speed[:, 0], age)
+        heading = moving * velocity / np.maximum(speed, MOVING)  # 0 for a standing track
+
         walking = moving[:, 0] & tracks.motion_confirmed[rows] & self._walks
-        walks = Walks.through(flow, places, velocities, pace * walking, self._strides)
-        bends = walks.bends(AHEAD) / AHEAD
-        around = others, bends, (pace[:, None] - speed) * heading
-        along = (
-            np.concatenate([SMALL * velocity, means, earlier[:, :1], *around], 1) * heading.conj()
+        walks = Walks.through(
+            flow, sample.place, sample.velocity, sample.pace * walking, self._strides
         )
-        across = np.concatenate([means, earlier, *around], 1) * heading.conj()
-        parts = [~moving * velocity, along.real * heading, across.imag * (1j * heading)]
+        turning = self._past_velocities(tracker, sample, age)
+        neighbours = _neighbours(sample, tracks.existence[rows] * (age > SETTLED))
+        place = np.hstack([walks.bends(AHEAD) / AHEAD, (pace - speed) * heading])
+
+        along = (np.hstack([SMALL * velocity, neighbours, place]) * heading.conj()).real
+        across = (np.hstack([turning, neighbours, place]) * heading.conj()).imag
+        psi = np.hstack([~moving * velocity, along * heading, across * (1j * heading)])
         # The more the flow explains of where a track goes, the less is left to these.
-        psi = as_xy(np.concatenate(parts, 1) * self._used * (1 - walks.trust[:, None]))
-        number = tracks.number[rows]
-        return Observed(tracker.time, rows, number, places, velocities, pace, walks, psi)
+        return Observed(sample, walks, as_xy(psi * self._used * (1 - walks.trust[:, None])))
+
+    def _past_velocities(self, tracker: Tracker, sample: Sample, age: Array) -> Array:
+        """The mean velocity over each lag, and then that at each, less the present one."""
+        place, velocity = as_complex(sample.place)[:, None], as_complex(sample.velocity)[:, None]
+        lags = np.minimum(np.maximum(age - self._step, 0)[:, None], self._lags)  # not to its birth
+        past = tracker.states(sample.rows[:, None], sample.time - lags)
+        deviation = place - as_complex(past[..., POSITION]) - lags * velocity
+        mean = deviation / np.maximum(lags, self._step)
+        return np.hstack([mean, as_complex(past[..., VELOCITY]) - velocity])
 
     def _paces(self, time: float, numbers: Array, speeds: Array, ages: Array) -> Array:
         """Each one's highest speed, slowly forgotten. Whoever was held up goes on at that."""
@@ -120,14 +121,15 @@ class Observables:
         return paces
 
 
-def _neighbours(places: Array, velocities: Array, trust: Array) -> Array:
-    """Means of the others' relative velocities and offsets, (n, 4) and complex."""
-    own, other = pairs_within(places, np.full(len(places), REACH), places)
-    place, velocity = as_complex(places), as_complex(velocities)
+def _neighbours(sample: Sample, credibility: Array) -> Array:
+    """Kernel means over the others, (n, 4): two of their relative velocity, two of their offset."""
+    count = len(sample.place)
+    own, other = pairs_within(sample.place, np.full(count, REACH), sample.place)
+    place, velocity = as_complex(sample.place), as_complex(sample.velocity)
     offset, relative = place[other] - place[own], velocity[other] - velocity[own]
-    weight = np.exp(_EXPONENTS @ np.abs([offset, relative]) ** 2) * (trust[other] * (own != other))
-    offset *= SMALL
-    values = (weight * np.array([relative, relative, offset, offset])).ravel()
-    mean, count = (len(_MEANS) * own + _MEANS).ravel(), len(_MEANS) * len(places)
-    sums = np.bincount(mean, values.real, count) + 1j * np.bincount(mean, values.imag, count)
-    return (sums / (np.bincount(mean, weight.ravel(), count) + SOLITUDE)).reshape(-1, len(_MEANS))
+    kernels = np.exp(_EXPONENTS @ np.abs([offset, relative]) ** 2)  # (4, pairs)
+    weights = kernels * (credibility[other] * (own != other))
+    values = np.array([relative, relative, SMALL * offset, SMALL * offset])
+    firsts = own.searchsorted(np.arange(count))  # each is paired with itself, at least
+    sums, totals = (np.add.reduceat(each, firsts, axis=1) for each in (weights * values, weights))
+    return np.asarray((sums / (totals + SHRINKAGE)).T)

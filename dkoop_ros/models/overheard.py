@@ -5,7 +5,6 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from dkoop_ros.geometry.grid import Grid
 from dkoop_ros.geometry.octagons import Octagons
 from dkoop_ros.koopman.agent import SAME_FRAME
 from dkoop_ros.models.lifting import Share
@@ -18,19 +17,19 @@ MOST = 200  # shares that wait for a UAV's next frame
 class Overheard:
     """Nothing waits for a neighbour: an instant is learned from when the next frame comes."""
 
-    def __init__(self, uav: int | None) -> None:
-        self._uav, self._shares = uav, deque[Share](maxlen=MOST)
+    def __init__(self) -> None:
+        self._shares = deque[Share](maxlen=MOST)
 
     def add(self, share: Share) -> None:
         self._shares.append(share)
 
-    def take_before(self, grid: Grid, seen: Octagons) -> list[Share]:
-        """Those of the instants before this frame, which shows the ground `seen`."""
-        past = grid.stamp - 2 * SAME_FRAME
+    def take_before(self, own: Share) -> list[Share]:
+        """Those of the instants before this one."""
+        past = own.stamp - 2 * SAME_FRAME
         due = [s for s in self._shares if past - OLDEST < s.stamp < past]
         self._shares = deque((s for s in self._shares if s.stamp >= past), MOST)
-        alike = (share for share in due if share.frame_id == grid.frame_id)
-        return [share for share in alike if share.sender == self._uav or _adjoin(share.seen, seen)]
+        alike = (share for share in due if share.frame_id == own.frame_id)
+        return [s for s in alike if s.sender == own.sender or _adjoin(s.seen, own.seen)]
 
 
 def instants(shares: Sequence[Share]) -> list[list[Share]]:

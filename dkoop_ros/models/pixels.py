@@ -57,7 +57,7 @@ class Pixels(Lifting):
     AWAITS_ROUNDS = True
 
     def __init__(self, settings: Settings, uav: int | None) -> None:
-        self._settings, self._uav, window = settings, uav, settings.learner.window
+        self._settings, window = settings, settings.learner.window
         self.shape, self.least_frames = (settings.uavs * window, window), window + 2
         self._grids: deque[Grid] = deque()
         self._densities: list[Grid] = []  # the newest forecast's ρ at h = 0 .. H
@@ -80,14 +80,14 @@ class Pixels(Lifting):
                 f"the pixel lifting takes {MAX_PIXEL_CELLS:,} cells a UAV, not {cells:,}"
             )
 
-    def lift(self, grid: Grid, structure: Array, seen: Octagons, z: Array) -> Lifted:
-        assert self._uav is not None
-        settings = self._settings
-        self.check(settings, grid.cells.size)
-        cells = self._slide(grid)
-        x = powers(cells.densities[:, :-1], settings.learner.order)
-        drive = rules.identity_drive(self._uav, settings.uavs, settings.learner.window)
-        return Lifted(cells.rows, structure, x.T @ x, drive)
+    def lift(self, grid: Grid, structure: Array) -> Lifted:
+        self.check(self._settings, grid.cells.size)
+        return Lifted(self._slide(grid).rows, structure)
+
+    def learn(self, share: Share) -> tuple[Array, Array]:
+        learner = self._settings.learner
+        x = powers(Cells.from_rows(share.rows).densities[:, :-1], learner.order)
+        return x.T @ x, rules.identity_drive(share.sender, self._settings.uavs, learner.window)
 
     def check_share(self, share: Share) -> None:
         check_block(share.z, self.shape, share.sender)

@@ -8,21 +8,21 @@ ever measured. The rest of a deviation is that which Z forecasts from the leg's 
 the same as taking powers of the Koopman operator ψ(t + LEG) = K ψ(t).
 """
 
-from collections import deque
 from dataclasses import dataclass
 
 import numpy as np
 
 from dkoop_ros.arrays import Array, Rows, find, length
+from dkoop_ros.models.flow import STRIDE
 from dkoop_ros.models.observables import WIDTH, Observed
 from dkoop_ros.tracking.kalman import POSITION, VELOCITY
 from dkoop_ros.tracking.tracker import Tracker
 
-LEG, EARLY = 1.2, 0.05  # s: short enough to stay in one view; and by how much it may end early
+LEG = 1.2  # s: short enough to stay in one view
 TIMES = LEG * np.array([1 / 3, 1, 2, 3, 4])
 _ONE_LEG = 1  # its place among those
 SHAPE = (len(TIMES), WIDTH)  # of Z
-SAMPLING = 0.36  # s that pass between the starts of a track's legs, at least
+STRIDES = round(LEG / STRIDE)  # in a leg. Data are weighed, and forgotten, by the stride.
 USUAL_ERROR = 0.15  # m/s. A leg that is further out weighs less, as in least absolute deviations.
 # Γ_i is scaled to about this diagonal, against 1 for each neighbour. A lower one pools the data
 # more closely, but takes more rounds than a poor network gives.
@@ -40,40 +40,22 @@ class Legs(Rows):
     later_psi: Array  # at its end
     deviation: Array  # (n, TIMES, 2), if they go on from its end as the walkers do
 
+    @classmethod
+    def between(cls, start: Observed, end: Observed, which: Array, tracker: Tracker) -> "Legs":
+        """Of the tracks in the mask `which` at the start that are still there."""
+        then, now = start.sample, end.sample
+        before, after = find(np.where(which, then.number, -1), now.number)
+        measured = np.minimum(TIMES, min(LEG, now.time - then.time))  # s of each of TIMES
+        states = tracker.states(now.rows[after, None], then.time + measured)
+        path = states[..., POSITION] + (TIMES - measured)[:, None] * states[..., VELOCITY]
+        straight_on = then.place[before, None] + TIMES[:, None] * then.velocity[before, None]
+        bends = end.walks.mean(TIMES - measured)[after] - start.walks.mean(TIMES)[before]
+        return cls(start.psi[before], end.psi[after], path - straight_on + bends)
+
     @property
     def change(self) -> Array:
         """Their mean velocity over the leg, less the walkers'."""
         return self.deviation[:, _ONE_LEG] / LEG
-
-
-class LegWatch:
-    """Keeps what was observed until its legs are over."""
-
-    def __init__(self) -> None:
-        self._starts: deque[tuple[Observed, Array]] = deque()
-        self._sampled = -np.inf
-
-    def due(self, time: float) -> bool:
-        """Whether it is time for the next call of `follow`."""
-        return time - self._sampled > SAMPLING
-
-    def follow(self, tracker: Tracker, now: Observed, sound: Array) -> Legs | None:
-        """Start a leg for each of the `sound` tracks. Returns those that have just ended."""
-        self._sampled, ended = now.time, None
-        self._starts.append((now, sound))
-        while now.time - self._starts[0][0].time > LEG - EARLY:
-            ended = self._starts.popleft()
-        if not ended or now.time - ended[0].time > 2 * LEG:
-            return None
-        start, sound = ended
-        before, after = find(np.where(sound, start.number, -1), now.number)
-        rows, place, velocity = now.rows[after], start.place[before], start.velocity[before]
-        seconds = np.minimum(TIMES, min(LEG, now.time - start.time))
-        states = tracker.states(rows[:, None], start.time + seconds)
-        path = states[..., POSITION] + (TIMES - seconds)[:, None] * states[..., VELOCITY]
-        deviation = path - place[:, None] - TIMES[:, None] * velocity[:, None]
-        deviation += now.walks.mean(TIMES - seconds)[after] - start.walks.mean(TIMES)[before]
-        return Legs(start.psi[before], now.psi[after], deviation)
 
 
 class Regression:
@@ -82,20 +64,17 @@ class Regression:
     LEARNED = ("_gram", "_transition", "_deviation")
 
     def __init__(self, forgetting: float) -> None:
-        self._forgetting = forgetting
+        self._forgetting = forgetting**STRIDES
         self._gram, self._transition = np.zeros((WIDTH, WIDTH)), np.zeros((WIDTH, WIDTH))
         self._deviation = np.zeros(SHAPE)
 
     def add(self, legs: Legs, z: Array) -> None:
         error = length(legs.change - z[_ONE_LEG] @ legs.psi / LEG)
-        weighted = _rows(legs.psi / np.hypot(error, USUAL_ERROR)[:, None, None])
-        for sums, values in (
-            (self._gram, legs.psi),
-            (self._transition, legs.later_psi),
-            (self._deviation, legs.deviation),
-        ):
-            sums *= self._forgetting
-            sums += _rows(values).T @ weighted
+        weights = STRIDES / np.hypot(error, USUAL_ERROR)
+        weighted, kept = _rows(weights[:, None, None] * legs.psi), self._forgetting
+        self._gram = kept * self._gram + _rows(legs.psi).T @ weighted  # Σ w ψ ψᵀ
+        self._transition = kept * self._transition + _rows(legs.later_psi).T @ weighted  # Σ w ψ⁺ ψᵀ
+        self._deviation = kept * self._deviation + _rows(legs.deviation).T @ weighted  # Σ w d ψᵀ
 
     def system(self, z: Array) -> tuple[Array, Array]:
         """Γ_i and the drive B_i, given the model so far."""

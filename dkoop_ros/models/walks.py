@@ -85,8 +85,8 @@ class Walks:
 
         def means(values: Array) -> Array:
             """Over each branch, of a row for each stride or time."""
-            in_order = values.reshape(len(values), -1).take(walkers, 1)
-            return np.asarray((np.add.reduceat(in_order, firsts, axis=1) / sizes).take(ranked, 1))
+            in_order = values.reshape(len(values), -1)[:, walkers]
+            return np.asarray((np.add.reduceat(in_order, firsts, axis=1) / sizes)[:, ranked])
 
         mean, familiarity = means(self.deviation), means(self.familiarity)
         blend = self._blend(times)

@@ -10,6 +10,7 @@ from rosgraph_msgs.msg import Clock
 from dkoop_ros.errors import InputError
 from dkoop_ros.files.episodes import footage_of
 from dkoop_ros.files.scenarios import load_scene
+from dkoop_ros.files.tracks import TrackFile
 from dkoop_ros.geometry.grid import Grid
 from dkoop_ros.nodes import compose, layout, tf, wiring
 from dkoop_ros.nodes.base import StackNode
@@ -59,6 +60,8 @@ class WorldNode(StackNode):
         scene = load_scene(**source, seed=settings.world.seed, camera=settings.camera)
         self.world = World(scene, settings)
         if not self.values["watchers"]:  # who would have said so
+            if isinstance(scene.crowd, TrackFile):
+                self.get_logger().info(str(scene.crowd))
             for fault in scene.misplaced(settings.scan.enabled):
                 self.get_logger().warning(fault)
         self._clock_out = wiring.publisher(self, layout.CLOCK)

@@ -8,7 +8,6 @@ from pathlib import Path
 from typing import Any
 
 from rclpy.serialization import deserialize_message
-from tqdm import tqdm
 
 from dkoop_ros.bags import messages
 from dkoop_ros.bags.forecasts import ForecastReader
@@ -17,6 +16,7 @@ from dkoop_ros.errors import InputError
 from dkoop_ros.forecast.polytopes import Forecast
 from dkoop_ros.geometry.frames import Frames
 from dkoop_ros.nodes import layout, tf, wiring
+from dkoop_ros.progress import status_line
 from dkoop_ros.runner.processes import rig
 from dkoop_ros.sensing.scanner import Scanner
 from dkoop_ros.settings import Settings
@@ -113,11 +113,10 @@ def demo(
         specs = layout.simulation(settings, {**source, "watchers": 1})
         nodes.start(specs)
         nodes.spin_until(lambda: watcher.stamp, "the nodes to start")
-        bar = stack.enter_context(tqdm(bar_format="{desc}", mininterval=0.5))
+        show = stack.enter_context(status_line())
         while not episode.over:
             nodes.spin_until(partial(_moved_on, watcher, watcher.stamp), "the world's clock", 30)
-            bar.set_description_str(episode.progress(), refresh=False)
-            bar.update()
+            show(episode.progress())
     return episode
 
 

@@ -1,15 +1,16 @@
 """`dkoop replay`: forecasts from a bag or a film, scored against the later frames."""
 
 import contextlib
+from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
-from tqdm import tqdm
 
 from dkoop_ros.errors import InputError, warn
 from dkoop_ros.forecast.polytopes import A_STEP_ON, MOVABLE, Forecast
 from dkoop_ros.geometry.grid import Grid
+from dkoop_ros.progress import counted
 from dkoop_ros.reports.player import add_player
 from dkoop_ros.reports.report import Report, figure, text_table, write_json
 from dkoop_ros.runner import offline
@@ -34,21 +35,22 @@ def replay(source: Source, settings: Settings, folder: Path, rate: float | None 
     else:
         events = offline.forecast(source, settings)
     results = Results(source, settings)
-    with (
-        (folder / "forecasts.csv").open("w") as table,
-        tqdm(total=source.count, desc="frames", mininterval=1) as bar,
-    ):
+    with (folder / "forecasts.csv").open("w") as table:
         table.write("stamp,ahead,obstacle,x,y\n")
-        for event in events:
-            if isinstance(event, Forecast):
-                results.expect(event)
-                table.write(_lines(event))
-                continue
-            if isinstance(event, PlacedScan):
-                results.see_scan(event)
+
+        def frames() -> Iterator[PlacedScan | tuple[int, Grid]]:
+            for event in events:
+                if isinstance(event, Forecast):
+                    results.expect(event)
+                    table.write(_lines(event))
+                else:
+                    yield event
+
+        for frame in counted(frames(), "frames", source.count):
+            if isinstance(frame, PlacedScan):
+                results.see_scan(frame)
             else:
-                results.see(*event)
-            bar.update()
+                results.see(*frame)
     for warning in source.warnings:
         warn(warning)
     if not results.forecasts:

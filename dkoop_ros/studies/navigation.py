@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 from scipy import stats
-from tqdm import tqdm
 
 from dkoop_ros.control.controller import Command, Controller
 from dkoop_ros.files.episodes import footage_of
+from dkoop_ros.progress import counted
 from dkoop_ros.reports.report import Link, Report, figure, plain, text_table, write_json
 from dkoop_ros.reports.runs import write_page, write_trajectory
 from dkoop_ros.settings import Settings
@@ -63,7 +63,7 @@ def evaluate_navigation(
     """`earlier` holds the episodes of a run to compare with."""
     (folder / "episodes").mkdir(exist_ok=True)
     filmed = sorted(filter(footage_of, scenes), key=lambda scene: scene.at)
-    for scene in tqdm(filmed, "detecting", mininterval=1, disable=not filmed):
+    for scene in counted(filmed, "detecting", len(filmed)):
         scene.sighting(scene.at + scene.time_limit)  # here, once, and not in every worker
     starts = head_starts(scenes, settings)
     jobs = [(scene, starts[n], settings, planner, folder, n) for n, scene in enumerate(scenes)]

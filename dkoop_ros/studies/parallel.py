@@ -5,17 +5,16 @@ import signal
 from collections.abc import Callable, Iterator, Sequence
 from typing import TypeVar
 
-from tqdm import tqdm
-
 from dkoop_ros.process import cores
+from dkoop_ros.progress import counted
 
 Job = TypeVar("Job")
 Result = TypeVar("Result")
 
 
 def run_all(work: Callable[[Job], Result], jobs: Sequence[Job], title: str) -> Iterator[Result]:
-    """The results in order, with a progress bar. Ctrl-C reaches only the caller."""
+    """The results in order, with their progress shown. Ctrl-C reaches only the caller."""
     deaf = (signal.SIGINT, signal.SIG_IGN)
     context = multiprocessing.get_context("spawn")
     with context.Pool(min(cores(), len(jobs)), signal.signal, deaf) as pool:
-        yield from tqdm(pool.imap(work, jobs), title, len(jobs), mininterval=1)
+        yield from counted(pool.imap(work, jobs), title, len(jobs))

@@ -11,8 +11,8 @@ from dkoop_ros.tracking.tracker import Tracker
 DELAYS = np.arange(0.0, 0.85, 0.05)  # s before its stamp at which a picture may have been taken
 MATCH = 0.4  # m: deviation of the kernel by which a detection counts as a track's
 MEMORY = 30.0  # s
-TRUST = 8.0  # matches that "on time, and in place" is worth
-DOUBT = 2.0  # matches by which a delay of one second must fit better than none
+PRIOR_MATCHES = 8.0  # matches that "on time, and in place" is worth
+DELAY_PENALTY = 2.0  # matches by which a delay of one second must fit better than none
 SETTLED = 0.3  # s for which a track must have been followed before the time in question
 
 
@@ -54,8 +54,8 @@ class Alignment:
 
     @property
     def _best(self) -> int:
-        return int((self._matches - DOUBT * DELAYS).argmax())
+        return int((self._matches - DELAY_PENALTY * DELAYS).argmax())
 
     @property
     def _offsets(self) -> Array:
-        return self._errors / (self._matches + TRUST)
+        return self._errors / (self._matches + PRIOR_MATCHES)

@@ -136,9 +136,9 @@ class Beliefs(Rows):
         run, firsts = starts.cumsum() - 1, starts.nonzero()[0]
         joint = weights[:, None] * self.modes + 1e-300
         modes = np.add.reduceat(joint, firsts)
-        share = (joint / modes.take(run, 0))[..., None]
+        share = (joint / modes[run])[..., None]
         mean = np.add.reduceat(share * self.mean, firsts)
-        apart = self.mean - mean.take(run, 0)
+        apart = self.mean - mean[run]
         moments = self.covariance + apart[..., None] * apart[..., None, :]
         covariance = np.add.reduceat(share[..., None] * moments, firsts)
         return Beliefs(modes / modes.sum(axis=1, keepdims=True), mean, covariance)

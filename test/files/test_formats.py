@@ -47,6 +47,12 @@ def vci(fps):
     )
 
 
+def vci_vehicle(fps):
+    """Going north, with its heading and speed."""
+    rows = [f"1,{f},veh,0,{2.4 * f / fps},1.571,2.4" for f in range(100)]
+    return "\n".join(["id,frame,label,x_est,y_est,psi_est,vel_est", *rows])
+
+
 @pytest.fixture
 def read(tmp_path):
     def run(text, **options):
@@ -132,6 +138,30 @@ def test_people_exist_between_samples_that_are_far_apart(read):
 @pytest.mark.parametrize("fps", [29.97, 23.98])
 def test_citr_and_dut_are_told_apart_by_their_velocities(read, fps):
     assert read(vci(fps)).fps == fps and read(vci(fps), fps=24).fps == 24
+    assert read(vci_vehicle(fps)).fps == fps
+
+
+@pytest.mark.parametrize(
+    ("text", "guess"),
+    [
+        (table(plain), True),
+        (table(lambda f, i, x, y: (1.2 * f, i, x, y)), True),
+        (table(lambda *row: (*row, "ped"), "frame,id,x,y,type", ","), True),
+        (table(ndjson), True),
+        (vci(29.97), True),
+        (vci_vehicle(23.98), True),
+        (SAME["obsmat"][0], True),
+        (SAME["mot"][0], True),
+        (SAME["trajnet++"][0], False),
+        (SAME["ind"][0], False),
+        ("# framerate: 25\n" + table(plain), False),
+        (table(lambda f, i, x, y: (f / 25, i, x, y), "seconds id x y"), False),
+    ],
+    ids=lambda value: str(value)[:12],
+)
+def test_a_rate_that_is_a_guess_is_called_one_with_the_flag_that_sets_it(read, text, guess):
+    assert ("is a guess: --fps sets it" in str(read(text))) == guess
+    assert "guess" not in str(read(text, fps=25))
 
 
 @pytest.mark.parametrize(

@@ -182,7 +182,7 @@ def test_nodes_save_their_parts_when_they_stop_and_start_from_them(stage, tmp_pa
     settings = configured(learner__load_from=file, learner__save_to=file)
     specs, cameras = layout.forecasters(settings, sim_time=True), Cameras(paper_scene(), settings)
     stage.start(*specs)
-    for time in 10 + 0.4 * np.arange(8):
+    for time in 10 + 0.4 * np.arange(12):
         stage.show(cameras.views(time, time))
     z = stage["uav_1"].uav.agent.z
     for name in PARTS:

@@ -76,7 +76,7 @@ def test_in_a_browser_the_page_opens_at_the_collision_and_its_controls_work(blin
 
 
 def test_a_start_or_a_goal_outside_the_area_gets_a_warning(tmp_path, capsys, monkeypatch):
-    monkeypatch.setattr("dkoop_ros.commands.QUIET", 0)
+    monkeypatch.setattr("dkoop_ros.progress.LOG_PERIOD", 0)
     (tmp_path / "s.yaml").write_text(
         "area: [0, 0, 4, 4]\nstart: [1, 1]\ngoal: [9, 1]\ntime_limit: 1"
     )

@@ -9,9 +9,10 @@ from scenes import configured, posts, scene, walker
 
 from dkoop_ros.control.controller import Controller
 from dkoop_ros.control.planner import PlanRequest, Reference
-from dkoop_ros.control.unicycle import State
+from dkoop_ros.control.unicycle import State, Twist
 from dkoop_ros.sim.simulator import simulate
 from dkoop_ros.studies.planners import planner_named
+from dkoop_ros.studies.planners.common import holding
 
 MODULES = {"orca": "pyrvo", "mppi": "pytorch_mppi"}
 
@@ -29,6 +30,13 @@ def test_a_peer_avoids_people_who_do_not_make_way_within_the_same_limits(name):
     v, omega = np.transpose([sample.state.twist for sample in episode.samples])
     assert episode.outcome().success and episode.outcome().time_to_goal < 16
     assert v.min() >= -0.5 and 1 < v.max() <= 1.2 and np.abs(omega).max() <= 2
+
+
+@pytest.mark.parametrize(("ramp", "commanded"), [(0.25, 0.7), (0.1, 1.0)])
+def test_a_peers_speed_is_reached_over_the_time_for_which_it_was_planned(ramp, commanded):
+    settings, request = configured(), PlanRequest(State(0, 0, 0, 0.5), None, None, 1.0, None)
+    plan = holding(Twist(1.0, 0.3), ramp, request, settings).plan
+    assert plan.twist(0.1, settings.control.times) == pytest.approx((commanded, 0.3))
 
 
 def test_orca_takes_all_of_an_avoidance(monkeypatch):

@@ -6,9 +6,8 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-from tqdm import tqdm
-
 from dkoop_ros.process import cores
+from dkoop_ros.progress import counted
 from dkoop_ros.reports.report import Report, figure, text_table, write_json
 from dkoop_ros.studies.bench import cycles, growth, live, peers, scans
 
@@ -18,11 +17,13 @@ TARGETS = {
     "speedup_vs_pydmd": ">= 10",
     "speedup_vs_opti": ">= 10",
     "cycle_ms_p50": "<= 15",
+    "cycle_ms_mean": "",
     "cycle_ms_p99": "<= 40",
     "paper_cycle_ms_p50": "<= 80",
     "dds_latency_ms_p99": "<= 60",
     "scan_ms_p50": "<= 5",
     "scan_to_command_ms_p99": "<= 100, a control period",
+    "launch_to_command_s": "",
     "predictor_growth": "<= 13",
     "command_ms_p99_open": "",
     "command_ms_p99_on_map": "<= 3 times that",
@@ -53,7 +54,7 @@ def bench(folder: Path, quick: bool) -> Path:
         "python": platform.python_version(),
     }
     with tempfile.TemporaryDirectory() as scratch:
-        for stage in tqdm(stages, "benchmarks"):
+        for stage in counted(stages, "benchmarks", len(stages)):
             results.update(stage())
     write_json(folder / "bench.json", results)
     rows = [

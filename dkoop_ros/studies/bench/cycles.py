@@ -38,6 +38,7 @@ def measure(quick: bool) -> dict[str, Any]:
     cycles = [each.forecast_ms + each.command_ms for each in default]
     return {
         "cycle_ms_p50": float(np.median(cycles)),
+        "cycle_ms_mean": float(np.mean(cycles)),  # a UAV learns in one frame of three
         "cycle_ms_p99": float(np.percentile(cycles, 99)),
         "forecast_ms_p50": float(np.median([each.forecast_ms for each in default])),
         "command_ms_p50": float(np.median([each.command_ms for each in default])),

@@ -16,13 +16,13 @@ import psutil
 from geometry_msgs.msg import PoseStamped
 from rclpy.parameter import Parameter
 from rclpy.serialization import deserialize_message
-from tqdm import tqdm
 
 from dkoop_ros.bags import messages
 from dkoop_ros.forecast.polytopes import Forecast
 from dkoop_ros.geometry.grid import Grid
 from dkoop_ros.nodes import compose, layout, wiring
 from dkoop_ros.nodes.world import WorldNode
+from dkoop_ros.progress import counted
 from dkoop_ros.runner.processes import Rig, rig
 from dkoop_ros.sensing.scan import Scan
 from dkoop_ros.settings import Settings
@@ -63,6 +63,7 @@ def measure(scratch: Path, quick: bool) -> dict[str, Any]:
         "dds_latency_ms_p50": built_in["latency_ms_p50"],
         "dds_latency_ms_p99": built_in["latency_ms_p99"],
         "dds_latency_ms_cold": built_in["latency_ms_cold"],
+        "launch_to_command_s": _launch_to_command(),
         **_scan_to_command(4.0 if quick else 18.0),
         "cells_on_nodes": [{key: row[key] for key in keys} for row in cells or [built_in]],
         "uavs_on_nodes": [{key: row[key] for key in fleet_keys} for row in uavs or [built_in]],
@@ -70,8 +71,8 @@ def measure(scratch: Path, quick: bool) -> dict[str, Any]:
 
 
 def soak(seconds: float) -> dict[str, dict[str, Any]]:
-    """The robot shuttles across the built-in scene. Then the world stops, and the nodes idle."""
-    with _running("", Settings()) as (nodes, world):
+    """A robot with a scan shuttles across the built-in scene. Then the world stops."""
+    with _running("", Settings().updated({"scan.enabled": True})) as (nodes, world):
         scene, goals = world.world.scene, wiring.publisher(nodes.node, layout.GOAL)
         ends = itertools.cycle([scene.start, scene.goal])
 
@@ -88,7 +89,7 @@ def soak(seconds: float) -> dict[str, dict[str, Any]]:
                 results[name][key] = process.cpu_percent()  # since the call before
 
         load("busy_percent")
-        for _ in tqdm(range(100), "soaking", mininterval=5):
+        for _ in counted(range(100), "soaking", 100):
             nodes.spin_for(seconds / 100)
             for name, process in processes.items():
                 results[name]["mb"].append(process.memory_info().rss / 1e6)
@@ -114,6 +115,17 @@ def _running(scenario: str, settings: Settings) -> Iterator[tuple[Rig, TimedWorl
             yield nodes, world
         finally:
             world.destroy_node()
+
+
+def _launch_to_command() -> float:
+    """Seconds from starting three UAVs, the predictor and the MPC, to a command that moves."""
+    settings, speeds = Settings().updated({"world.warm_up": 0}), list[float]()
+    started = time.perf_counter()
+    with _running("", settings) as (nodes, _):
+        topic = layout.cmd_vel(settings)
+        wiring.subscription(nodes.node, topic, lambda m: speeds.append(m.linear.x))
+        nodes.spin_until(lambda: any(speeds), "the first command")
+        return time.perf_counter() - started
 
 
 def _scan_to_command(seconds: float) -> dict[str, float]:

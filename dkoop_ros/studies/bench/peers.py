@@ -4,7 +4,7 @@ import itertools
 import time
 import timeit
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -31,6 +31,8 @@ from dkoop_ros.studies import literal
 from dkoop_ros.studies.paper.learning import grams
 from dkoop_ros.studies.paper.scene import HORIZON, RING, ROUNDS, paper_scene, snapshots
 from dkoop_ros.studies.scoring import watch
+
+UNBOUNDED = 1e20  # IPOPT's infinity
 
 Way = tuple[Callable[[], Any], Callable[[Any], Array]]  # what is timed, and its answer in numbers
 
@@ -103,17 +105,36 @@ def _opti() -> tuple[Way, Way]:
         people = forecast.at(forecast.stamp + times).only(*MOVABLE)
         candidate = Candidates(settings).roll_out(state, reference.points, None)[Candidates.DIRECT]
         cases.append((candidate, reference, Facets.around(people, state.position, settings, 1.0)))
-    solver = Solver(*mpc.problem(*cases[0]).a.shape)
+    problems = [mpc.problem(*case) for case in cases]
+    solver, opti = Solver(*problems[0].a.shape), OptiSolver(problems)
     ours = (lambda: [solver.solve(mpc.problem(*case)) for case in cases], np.array)
-    return ours, (lambda: [solve_with_ipopt(mpc.problem(*case)) for case in cases], np.array)
+    return ours, (lambda: [opti.solve(mpc.problem(*case)) for case in cases], np.array)
 
 
-def solve_with_ipopt(problem: Problem) -> Array:
-    opti = casadi.Opti()
-    x = opti.variable(len(problem.g))
-    hessian, rows = (casadi.sparsify(casadi.DM(m)) for m in (problem.h, problem.a))
-    opti.minimize(casadi.bilin(hessian, x, x) / 2 + casadi.dot(problem.g, x))
-    opti.subject_to(opti.bounded(problem.lba, rows @ x, problem.uba))
-    opti.subject_to(opti.bounded(problem.lbx, x, problem.ubx))
-    opti.solver("ipopt", {"print_time": False}, {"print_level": 0, "sb": "yes"})
-    return np.asarray(opti.solve().value(x))
+class OptiSolver:
+    """CasADi's Opti with IPOPT. Like ours, it is built once, and starts from its last solution."""
+
+    def __init__(self, problems: Sequence[Problem]) -> None:
+        """Its parameters are the entries that any of these problems has."""
+        self._opti = opti = casadi.Opti()
+        self._entries, self._parameters, given = {}, {}, {}
+        for name in vars(problems[0]):
+            used = np.any([getattr(problem, name) for problem in problems], axis=0)
+            self._entries[name] = used
+            self._parameters[name] = opti.parameter(np.count_nonzero(used))
+            sparsity = casadi.sparsify(casadi.DM(used.astype(float))).sparsity()
+            given[name] = casadi.MX(sparsity, self._parameters[name])
+        self._x = x = opti.variable(len(problems[0].g))
+        vector = {name: casadi.densify(given[name]) for name in ("g", "lba", "uba", "lbx", "ubx")}
+        opti.minimize(casadi.bilin(given["h"], x, x) / 2 + casadi.dot(vector["g"], x))
+        opti.subject_to(opti.bounded(vector["lba"], given["a"] @ x, vector["uba"]))
+        opti.subject_to(opti.bounded(vector["lbx"], x, vector["ubx"]))
+        opti.solver("ipopt", {"print_time": False}, {"print_level": 0, "sb": "yes"})
+
+    def solve(self, problem: Problem) -> Array:
+        for name, array in vars(problem).items():
+            by_column = array.T[self._entries[name].T]
+            self._opti.set_value(self._parameters[name], by_column.clip(-UNBOUNDED, UNBOUNDED))
+        solution = np.asarray(self._opti.solve().value(self._x))
+        self._opti.set_initial(self._x, solution)
+        return solution

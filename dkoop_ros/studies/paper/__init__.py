@@ -3,8 +3,7 @@
 from pathlib import Path
 from typing import Any
 
-from tqdm import tqdm
-
+from dkoop_ros.progress import counted
 from dkoop_ros.reports.report import Report, write_json
 from dkoop_ros.studies.paper import closed_loop, learning, recall, remarks, rivals
 
@@ -28,7 +27,7 @@ def reproduce(folder: Path, seeds: int) -> Path:
         remarks.virtual_agents,
     ]
     metrics: dict[str, Any] = {}
-    for experiment in tqdm(experiments, "learning"):
+    for experiment in counted(experiments, "learning", len(experiments)):
         metrics.update(experiment(report))
     metrics.update(closed_loop.drive(report, seeds))
     write_json(folder / "metrics.json", metrics)

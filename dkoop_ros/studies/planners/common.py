@@ -28,12 +28,10 @@ class Discs:
         )
 
 
-def holding(twist: Twist, request: PlanRequest, settings: Settings) -> Solution:
-    """The plan from which the controller reads this twist, and within the robot's limits."""
+def holding(twist: Twist, ramp: float, request: PlanRequest, settings: Settings) -> Solution:
+    """The plan in which the speed takes `ramp` seconds to reach that of the twist."""
     state, control = request.state, settings.control
-    speed = np.full(
-        len(control.times), state.v + (twist.v - state.v) * control.step / control.period
-    )
+    speed = np.full(len(control.times), state.v + (twist.v - state.v) * control.step / ramp)
     speed[0] = state.v
     heading = state.theta + twist.omega * control.times
     _, path = Plan(heading, np.full(len(heading), twist.v)).linearized(control.step)

@@ -56,7 +56,7 @@ class Mppi:
         solver.theta, _ = solver.do_kernel_interpolation(later, support, solver.theta)
         start = torch.tensor([0, 0, state.theta, state.v], dtype=torch.float32)
         v, omega = solver.command(start, shift_nominal_trajectory=False).tolist()
-        return holding(Twist(v, omega), request, self._settings)
+        return holding(Twist(v, omega), control.step, request, self._settings)
 
     def _dynamics(self, states: Tensor, inputs: Tensor) -> Tensor:
         step, (x, y, theta, v), (wanted, omega) = self._settings.control.step, states.T, inputs.T

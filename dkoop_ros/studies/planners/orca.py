@@ -38,7 +38,7 @@ class Orca:
         if abs(turn) > REVERSE_ANGLE and robot.max_reverse:
             speed, turn = -speed, math.remainder(turn + math.pi, math.tau)
         twist = Twist(speed * max(math.cos(turn), 0), turn / TURN_TIME if speed else 0.0)
-        return holding(twist, request, self._settings)
+        return holding(twist, self._settings.control.period, request, self._settings)
 
     def velocity(self, request: PlanRequest) -> Array:
         """The safe velocity that is nearest to the preferred one, for a robot that can slide."""
