@@ -108,11 +108,14 @@ class Flow:
     @classmethod
     def of(cls, table: Array) -> "Flow":
         """From the rows of one or more tables. A row between nodes is shared among them."""
-        point = _on_lattice(as_complex(table[:, :2]), table[:, 2]).round(3)
+        flow, point = cls(), _on_lattice(as_complex(table[:, :2]), table[:, 2]).round(3)
+        if (point == point.round()).all():  # as when no transform has moved them
+            flow._accumulate(_keys(point), table[:, -len(Sum) :])
+            return flow
         node = np.floor(point)[:, None] + _CORNERS
         weights = (1 - np.abs(point[:, None] - node)).prod(axis=-1)
         row, corner = weights.nonzero()
-        flow, node = cls(), node[row, corner]
+        node = node[row, corner]
         sums = weights[row, corner, None] * table[row, -len(Sum) :]
         sums[:, Sum.HEADING] += sums[:, Sum.SAMPLES] * _radians(point[row, 2] - node[:, 2])
         flow._accumulate(_keys(node), sums)

@@ -46,7 +46,7 @@ def forecast(source: Source, settings: Settings) -> Iterator[Frame | PlacedScan 
     if source.map:
         predictor.map.take(source.map)
     with _worker(source.count if settings.uavs else 0) as worker:
-        worker.submit(_take_off, settings, start, source.tree).result()
+        worker.submit(_start_uavs, settings, start, source.tree).result()
         parcels = _parcels(source.frames, settings.forecast.patience)
         streams: list[Iterable[_Event]] = [source.sweeps, _answers(worker, parcels)]
         for event in heapq.merge(*streams, key=_stamp):
@@ -64,7 +64,7 @@ def forecast(source: Source, settings: Settings) -> Iterator[Frame | PlacedScan 
             yield from batch
             if made := predictor.forecast():
                 yield made
-        save_model(settings, worker.submit(_land).result() | learned_by([predictor]))
+        save_model(settings, worker.submit(_learned_by_uavs).result() | learned_by([predictor]))
 
 
 def _stamp(event: _Event) -> float:
@@ -93,7 +93,7 @@ def _worker(frames: int) -> Executor:
 
 
 def _answers(worker: Executor, parcels: Iterable[list[Batch]]) -> Iterator[tuple[Batch, _Answer]]:
-    jobs = ((parcel, worker.submit(_fly, parcel)) for parcel in parcels)
+    jobs = ((parcel, worker.submit(_run_uavs, parcel)) for parcel in parcels)
     under_way = deque(itertools.islice(jobs, AHEAD))
     while under_way:
         parcel, job = under_way.popleft()
@@ -123,12 +123,12 @@ _shares: list[Share] = []
 _swarm: Swarm
 
 
-def _take_off(settings: Settings, start: Mapping[str, Learned], tree: Frames) -> None:
+def _start_uavs(settings: Settings, start: Mapping[str, Learned], tree: Frames) -> None:
     global _swarm
     _swarm = Swarm(settings, _shares.append, start, tree)
 
 
-def _fly(parcel: list[Batch]) -> list[_Answer]:
+def _run_uavs(parcel: list[Batch]) -> list[_Answer]:
     answers = []
     for batch in parcel:
         _shares.clear()
@@ -144,5 +144,5 @@ def _fly(parcel: list[Batch]) -> list[_Answer]:
     return answers
 
 
-def _land() -> dict[str, Learned]:
+def _learned_by_uavs() -> dict[str, Learned]:
     return learned_by(_swarm.uavs)
