@@ -34,9 +34,7 @@ class CrowdCostmap:
     @classmethod
     def of(cls, forecast: Forecast, now: float, robot: Array, speed: float) -> "CrowdCostmap":
         people = forecast.only(*MOVABLE).at(now + STEP * np.arange(STEPS))
-        uncertainty = np.minimum(
-            people.uncertainty[UNCERTAINTY_STEP].mean(axis=1), MOST_UNCERTAINTY
-        )
+        uncertainty = people.uncertainty[UNCERTAINTY_STEP].mean(axis=1).clip(max=MOST_UNCERTAINTY)
         near = (length(people.centre[0] - robot) < 2 * REACH) & (uncertainty > 0)
         weights = WEIGHT * uncertainty * people.probability
         return cls(as_complex(people.centre[:, near]), weights[:, near], robot, speed)

@@ -33,9 +33,7 @@ class Jumps:
                 for then, present in zip(earlier, to_grounds, strict=True)
             ]
             sizes = [(math.hypot(*o.shift), abs(math.remainder(o.yaw, math.tau))) for o in offsets]
-            if not any(
-                metres < LEAST_DISTANCE and radians < LEAST_ANGLE for metres, radians in sizes
-            ):
+            if all(metres >= LEAST_DISTANCE or turn >= LEAST_ANGLE for metres, turn in sizes):
                 metres, radians = min(sizes)
                 return f"by {metres:.1f} m and {radians:.1f} rad, which no transform explains"
             self._undo = None

@@ -151,9 +151,8 @@ class Uncertainty:
     def _within_reach(self, growth: Array, centres: Array, speeds: Array, now: float) -> Array:
         """The share of each growth whose ellipse lies where the person can get to, (steps, b)."""
         margin = RIDER_MARGIN if now < self._rider_seen + RIDER_MEMORY else WALKER_MARGIN
-        reach = self._powers[:, :1] * (SPEED_FACTOR * speeds + margin) - length(
-            centres - centres[0]
-        )
+        furthest = self._powers[:, :1] * (SPEED_FACTOR * speeds + margin)
+        reach = furthest - length(centres - centres[0])
         xx, xy, yy = growth[..., 0, 0], growth[..., 0, 1], growth[..., 1, 1]
         largest_eigenvalue = (xx + yy) / 2 + np.hypot((xx - yy) / 2, xy)
         return np.minimum(reach**2 / (self._delta**2 * largest_eigenvalue + 1e-12), 1)

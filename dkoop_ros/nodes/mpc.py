@@ -176,10 +176,8 @@ class MpcNode(StackNode):
         self.check_stamp(forecast.stamp, "the forecast")
         now, period = self.now(), self.settings.control.period
         self.controller.expect(now, forecast)
-        if (
-            self.controller.scan_monitor.scan(now)
-            and not 0 <= now - self._prompted < SOONEST * period
-        ):
+        too_soon = 0 <= now - self._prompted < SOONEST * period
+        if self.controller.scan_monitor.scan(now) and not too_soon:
             self._prompted = now
             self._tick(wait=LATEST)
 

@@ -24,7 +24,7 @@ from dkoop_ros.studies.parallel import run_all
 from dkoop_ros.studies.passes import head_starts, resume
 from dkoop_ros.studies.planners import planner_named
 
-RIDE_QUALITY = {
+METRICS = {
     "acceleration": "acceleration (m/s²)",
     "jerk": "jerk (m/s³)",
     "command_ms": "ms a command",
@@ -49,7 +49,7 @@ class Result:
     scene: str
     at: float
     outcome: Outcome
-    ride_quality: dict[str, float]  # by the keys of RIDE_QUALITY
+    metrics: dict[str, float]  # by the keys of METRICS
     page: str | None  # of a failure, from the folder
 
 
@@ -72,7 +72,7 @@ def evaluate_navigation(
         by_file.setdefault(result.scene, []).append(result)
     files, total = {name: _scores(own) for name, own in by_file.items()}, _scores(results)
     episodes = [
-        {"tracks": r.scene, "at": r.at, **asdict(r.outcome), **r.ride_quality, "page": r.page}
+        {"tracks": r.scene, "at": r.at, **asdict(r.outcome), **r.metrics, "page": r.page}
         | {"start": scene.start.tolist(), "goal": scene.goal.tolist()}
         for r, scene in zip(results, scenes, strict=True)
     ]
@@ -82,8 +82,8 @@ def evaluate_navigation(
         folder / "summary.json", {**summary, "against": against, "settings": settings.flat()}
     )
     rows = table({**files, "all": total} if len(files) > 1 else files)
-    ride_quality = [list(RIDE_QUALITY.values()), [total[key] for key in RIDE_QUALITY]]
-    print(text_table(rows), text_table(ride_quality), sep="\n")
+    metrics = [list(METRICS.values()), [total[key] for key in METRICS]]
+    print(text_table(rows), text_table(metrics), sep="\n")
 
     report = Report(folder, "Crossing recorded crowds")
     report.text(f"The planner is {planner}, and the forecast {settings.forecast.model}.")
@@ -93,7 +93,7 @@ def evaluate_navigation(
         print(pairing.describe(against))
         report.text(pairing.describe(against))
         report.text(f"Episodes gained: {against['gained']}. Lost: {against['lost']}.")
-    report.table(ride_quality)
+    report.table(metrics)
     report.text(
         "These are means over the episodes; the first two are of their root mean squares. "
         "The delay is the sum over all who made way, under world.yielding."
@@ -153,11 +153,8 @@ def _student(values: list[float]) -> list[float] | None:
 
 
 def _scores(results: Sequence[Result]) -> dict[str, Any]:
-    ride_quality = {
-        key: float(np.mean([result.ride_quality[key] for result in results]))
-        for key in RIDE_QUALITY
-    }
-    return summarize([result.outcome for result in results]) | ride_quality
+    metrics = {key: float(np.mean([result.metrics[key] for result in results])) for key in METRICS}
+    return summarize([result.outcome for result in results]) | metrics
 
 
 def _plot(by_file: dict[str, list[Result]], safe_distance: float) -> Figure:
@@ -188,6 +185,6 @@ def _drive(job: tuple[Scene, bytes | None, Settings, str, Path, int]) -> Result:
     if not outcome.success:
         (folder / "failures").mkdir(exist_ok=True)
         write_page(folder / (page := f"failures/{number:03}.html"), episode)
-    ride_quality = episode.smoothness() | {"command_ms": float(np.mean(controller.milliseconds))}
-    ride_quality["delay_caused"] = world.scene.crowd.delay
-    return Result(scene.name, scene.at, outcome, ride_quality, page)
+    metrics = episode.smoothness() | {"command_ms": float(np.mean(controller.milliseconds))}
+    metrics["delay_caused"] = world.scene.crowd.delay
+    return Result(scene.name, scene.at, outcome, metrics, page)
