@@ -119,7 +119,7 @@ def _running(scenario: str, settings: Settings) -> Iterator[tuple[Rig, TimedWorl
 
 def _launch_to_command() -> float:
     """Seconds from starting three UAVs, the predictor and the MPC, to a command that moves."""
-    settings, speeds = Settings().updated({"world.warm_up": 0}), list[float]()
+    settings, speeds = Settings().updated({"world.warm_up": 0.4}), list[float]()
     started = time.perf_counter()
     with _running("", settings) as (nodes, _):
         topic = layout.cmd_vel(settings)
