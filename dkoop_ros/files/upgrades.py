@@ -18,7 +18,7 @@ SPACING, LEG = 2.0, 1.2  # m, s
 _SHIFTS, _NODES = np.array([36, 12]), 2**24  # of x and y in a node's key
 _SPREAD = SPACING / 3 * np.array(list(itertools.product((-1, 0, 1), repeat=2)))
 _FLOW, _SUMS = "lifting.flow.", ("gram", "transition", "deviation")
-_KEPT = np.array(2 * [True] + 5 * [False] + 24 * [True])  # of its ψ: all but `history`
+_KEPT = ~np.isin(np.arange(31), [3, 4, 6])  # of its ψ. Of `history`, two are now `turning`'s.
 FOLLOWED, GUESS_WEIGHT = 0.7, 0.5  # share of a bend at first; its weight against the data
 
 

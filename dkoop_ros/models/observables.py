@@ -26,8 +26,9 @@ COMPANIONS, STREAM, IN_THE_WAY = (1.0, 0.35), (2.5, 0.5), (0.6, 5.0)
 _EXPONENTS = -0.5 / np.square([COMPANIONS, STREAM, COMPANIONS, IN_THE_WAY])
 # The family of each column: the velocity of a standing track, then the parts along the course,
 # and then those across it. Past motion across the course is the turn rate times the speed.
+# Along it, it is the ground that a turn loses, which goes with the square of that rate.
 _AROUND = 4 * ["neighbours"] + 4 * ["place"]
-_FAMILY = ["velocity", "velocity", *_AROUND, *(2 * LAGS * ["turning"]), *_AROUND]
+_FAMILY = 2 * ["velocity"] + 2 * ["turning"] + _AROUND + 2 * LAGS * ["turning"] + _AROUND
 WIDTH = len(_FAMILY)  # of ψ
 PLACE = np.array(_FAMILY) == "place"  # a mask of its columns
 
@@ -92,24 +93,25 @@ class Observables:
         walks = Walks.through(
             flow, sample.place, sample.velocity, sample.pace * walking, self._strides
         )
-        turning = self._past_velocities(tracker, sample, age)
+        means, earlier = self._past_velocities(tracker, sample, age)
         neighbours = _neighbours(sample, tracks.existence[rows] * (age > SETTLED))
         place = np.hstack([walks.bends(AHEAD) / AHEAD, (pace - speed) * heading])
 
-        along = (np.hstack([SMALL * velocity, neighbours, place]) * heading.conj()).real
-        across = (np.hstack([turning, neighbours, place]) * heading.conj()).imag
+        along = np.hstack([SMALL * velocity, means[:, [0, -1]], neighbours, place])
+        across = np.hstack([means, earlier, neighbours, place])
+        along, across = (along * heading.conj()).real, (across * heading.conj()).imag
         psi = np.hstack([~moving * velocity, along * heading, across * (1j * heading)])
         # The more the flow explains of where a track goes, the less is left to these.
         return Observed(sample, walks, as_xy(psi * self._used * (1 - walks.trust[:, None])))
 
-    def _past_velocities(self, tracker: Tracker, sample: Sample, age: Array) -> Array:
-        """The mean velocity over each lag, and then that at each, less the present one."""
+    def _past_velocities(self, tracker: Tracker, sample: Sample, age: Array) -> tuple[Array, Array]:
+        """The mean velocity over each lag, and that at each, less the present one."""
         place, velocity = as_complex(sample.place)[:, None], as_complex(sample.velocity)[:, None]
         lags = np.minimum(np.maximum(age - self._step, 0)[:, None], self._lags)  # not to its birth
         past = tracker.states(sample.rows[:, None], sample.time - lags)
         deviation = place - as_complex(past[..., POSITION]) - lags * velocity
         mean = deviation / np.maximum(lags, self._step)
-        return np.hstack([mean, as_complex(past[..., VELOCITY]) - velocity])
+        return mean, as_complex(past[..., VELOCITY]) - velocity
 
     def _paces(self, time: float, numbers: Array, speeds: Array, ages: Array) -> Array:
         """Each one's highest speed, slowly forgotten. Whoever was held up goes on at that."""

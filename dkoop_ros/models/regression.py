@@ -22,7 +22,6 @@ LEG = 1.2  # s: short enough to stay in one view
 TIMES = LEG * np.array([1 / 3, 1, 2, 3, 4])
 _ONE_LEG = 1  # its place among those
 SHAPE = (len(TIMES), WIDTH)  # of Z
-STRIDES = round(LEG / STRIDE)  # in a leg. Data are weighed, and forgotten, by the stride.
 USUAL_ERROR = 0.15  # m/s. A leg that is further out weighs less, as in least absolute deviations.
 # Γ_i is scaled to about this diagonal, against 1 for each neighbour. A lower one pools the data
 # more closely, but takes more rounds than a poor network gives.
@@ -64,13 +63,13 @@ class Regression:
     LEARNED = ("_gram", "_transition", "_deviation")
 
     def __init__(self, forgetting: float) -> None:
-        self._forgetting = forgetting**STRIDES
+        self._forgetting = forgetting ** round(LEG / STRIDE)  # the setting is for one stride
         self._gram, self._transition = np.zeros((WIDTH, WIDTH)), np.zeros((WIDTH, WIDTH))
         self._deviation = np.zeros(SHAPE)
 
     def add(self, legs: Legs, z: Array) -> None:
         error = length(legs.change - z[_ONE_LEG] @ legs.psi / LEG)
-        weights = STRIDES / np.hypot(error, USUAL_ERROR)
+        weights = 1 / np.hypot(error, USUAL_ERROR)
         weighted, kept = _rows(weights[:, None, None] * legs.psi), self._forgetting
         self._gram = kept * self._gram + _rows(legs.psi).T @ weighted  # Σ w ψ ψᵀ
         self._transition = kept * self._transition + _rows(legs.later_psi).T @ weighted  # Σ w ψ⁺ ψᵀ

@@ -14,7 +14,7 @@ from dkoop_ros.files.tracks import crowd_scene, read_tracks
 from dkoop_ros.models import flow
 from dkoop_ros.models.flow import Flow, Strides
 from dkoop_ros.sim.cameras import Cameras
-from dkoop_ros.sim.crowds import Orbits, Scripted
+from dkoop_ros.sim.crowds import Orbits, Scripted, wanderers
 from dkoop_ros.sim.fleet import Fleet
 from dkoop_ros.studies.ablation import watch_newcomer
 from dkoop_ros.studies.scoring import score, watch
@@ -37,6 +37,13 @@ def circles():
 def test_going_round_is_learned():
     learned, rival = (ade(circles(), 30, 12, forecast__model=m) for m in ("koopman", "kalman"))
     assert learned < 0.25 * rival
+
+
+def test_tight_circles_are_learned_too_which_lose_ground_along_the_course():
+    area = np.array([0, 0, 30, 10])
+    place = replace(scene(area=tuple(area)), crowd=Scripted(orbits=wanderers(area, 12, 1.0, 3)))
+    learned, rival = (ade(place, 22, 12, forecast__model=m) for m in ("koopman", "kalman"))
+    assert learned < 0.35 * rival
 
 
 def test_a_turn_that_everyone_takes_at_one_place_is_foreseen_by_the_place_alone():
