@@ -33,6 +33,11 @@ def length(vectors: Array) -> Array:
     return np.abs(as_complex(vectors))
 
 
+def wrap(angle: Array) -> Array:
+    """The same angle, from -π to π."""
+    return (angle + np.pi) % (2 * np.pi) - np.pi
+
+
 def pairs_within(centres: Array, radii: Array, places: Array) -> tuple[Array, Array]:
     """The rows of each of (n, 2) centres, and of each of (m, 2) places within its radius.
 

@@ -88,11 +88,6 @@ def unit(angle: Array) -> Array:
     return result
 
 
-def wrap(angle: Array) -> Array:
-    """The same angle, from -π to π."""
-    return (angle + np.pi) % (2 * np.pi) - np.pi
-
-
 def drive(state: State, v: float, omega: float, duration: float, robot: RobotSettings) -> State:
     """Integrate the nonlinear model under a velocity command, within the robot's limits."""
     change = robot.max_acceleration * duration

@@ -6,7 +6,6 @@ so that an obstacle keeps its history across borders.
 """
 
 from collections.abc import Sequence
-from dataclasses import replace
 
 import numpy as np
 
@@ -34,7 +33,7 @@ from dkoop_ros.sensing.blobs import Blobs
 from dkoop_ros.sensing.plateaus import are_stubs
 from dkoop_ros.sensing.scan import PlacedScan
 from dkoop_ros.settings import Settings
-from dkoop_ros.tracking.association import at_edge
+from dkoop_ros.tracking.association import with_seams_closed
 from dkoop_ros.tracking.fusion import Fusion
 from dkoop_ros.tracking.tracker import Tracker
 
@@ -73,7 +72,8 @@ class Motion(Lifting):
         for frame in instants(self._overheard.take_before(share)):
             found, _ = blobs.fuse([Blobs.from_rows(each.rows) for each in frame])
             seen = self._ground(frame)
-            self.tracker.update(frame[-1].stamp, _whole(found, seen), seen)
+            found = with_seams_closed(found, seen)
+            self.tracker.update(frame[-1].stamp, found[~found.cut], seen)
             newest |= {each.sender: each for each in frame}
         if newest:
             self._learner.update(share.seen, self._ground([*newest.values()]), share.z)
@@ -147,7 +147,7 @@ class Motion(Lifting):
         if not self.fusion:
             self.tracker.update(frame[-1].stamp, found, seen)
             return
-        found = replace(found, cut=found.cut & at_edge(found.place, seen))
+        found = with_seams_closed(found, seen)
         for number, share in enumerate(frame):
             self.fusion.take_view(share.sender, share.stamp, found[view == number], share.seen)
 
@@ -178,11 +178,3 @@ class Motion(Lifting):
         velocities = now.velocity[branches.track] + by_z + by_flow
         limit = PACE_FACTOR * now.pace[branches.track] + PACE_MARGIN
         return branches, velocities * (limit / np.maximum(length(velocities), limit))[..., None]
-
-
-def _whole(found: Blobs, seen: Octagons) -> Blobs:
-    """Those that the edge of the ground does not cut. A border between two views cuts nobody."""
-    if not found.cut.any():
-        return found
-    cut = found.cut & at_edge(found.place, seen)
-    return replace(found, cut=cut)[~cut]

@@ -73,7 +73,7 @@ class Observables:
         self._walks = "place" in used and settings.forecast.model == "koopman"
 
     def sample(self, tracker: Tracker) -> Sample:
-        """The tracks that are credible. Call it for each frame, as it keeps their paces."""
+        """The tracks that are credible. It keeps their paces from one call to the next."""
         tracks, now = tracker.tracks, tracker.time
         (rows,) = (tracks.existence > np.where(tracks.new, CREDIBLE_NEW, CREDIBLE)).nonzero()
         number, velocity = tracks.number[rows], tracks.velocity[rows]

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 from scipy.special import ndtri
 
-from dkoop_ros.arrays import Array, as_complex, as_xy
+from dkoop_ros.arrays import Array, as_complex, as_xy, wrap
 from dkoop_ros.forecast.branches import Branches
 from dkoop_ros.models.flow import OWN_PACE, RECOVERY, STRIDE, Flow
 
@@ -153,7 +153,7 @@ def _walk(
     places, familiarities = [], []
     for turn_draw, speed_draw in zip(_TURN_DRAWS, speed_draws, strict=False):
         law, metres = flow.law(place, heading), STRIDE * speed
-        off_course = (law.heading - heading + np.pi) % (2 * np.pi) - np.pi
+        off_course = wrap(law.heading - heading)
         own_turn = ALIGNMENT * off_course + law.turn_deviation * np.sqrt(metres) * turn_draw
         bending = np.minimum(metres, LONGEST_BEND)
         recovery = RECOVERY * (law.usual_speed * pace_factor - speed)

@@ -1,7 +1,7 @@
 """Which detection belongs to which track. The cost follows the number of pairs that are near."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -37,10 +37,7 @@ class Detections:
 
     @classmethod
     def of(cls, stamp: float, blobs: Blobs, seen: Octagons) -> "Detections":
-        """A blob on a border between two views is whole, though each of them cut it."""
-        cut = blobs.cut.copy()
-        if np.count_nonzero(cut):
-            cut[cut] = at_edge(blobs.place[cut], seen)
+        cut = with_seams_closed(blobs, seen).cut
         area, moved = seen.areas.sum(), np.ones(len(cut))
         return cls(stamp, seen.contain, area, blobs.place, blobs.radius, cut, moved)
 
@@ -48,6 +45,15 @@ class Detections:
     def in_scan(cls, scan: PlacedScan, blobs: Blobs, moved: Array) -> "Detections":
         shown = blobs.place, blobs.radius, blobs.cut
         return cls(scan.stamp, scan.would_show, scan.area, *shown, moved)
+
+
+def with_seams_closed(blobs: Blobs, seen: Octagons) -> Blobs:
+    """A blob on a border between two views is whole, though each of them cut it."""
+    if not np.count_nonzero(blobs.cut):
+        return blobs
+    cut = blobs.cut.copy()
+    cut[cut] = at_edge(blobs.place[cut], seen)
+    return replace(blobs, cut=cut)
 
 
 def at_edge(places: Array, seen: Octagons) -> Array:
