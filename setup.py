@@ -32,7 +32,7 @@ setup(
             "config/scenarios/*.yaml",
             "config/maps/*",
             "config/nav2/*",
-            "reports/player.js",
+            "tools/reports/player.js",
         ]
     },
     data_files=[

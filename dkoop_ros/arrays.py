@@ -38,16 +38,16 @@ def wrap(angle: Array) -> Array:
     return (angle + np.pi) % (2 * np.pi) - np.pi
 
 
-def pairs_within(centres: Array, radii: Array, places: Array) -> tuple[Array, Array]:
-    """The rows of each of (n, 2) centres, and of each of (m, 2) places within its radius.
+def pairs_within(centres: Array, radii: Array, positions: Array) -> tuple[Array, Array]:
+    """The rows of each of (n, 2) centres, and of each of (m, 2) positions within its radius.
 
     They come in the order of the centres. The cost follows their number, not n m.
     """
-    if len(centres) * len(places) <= FEW_PAIRS:
-        apart = np.abs(as_complex(centres)[:, None] - as_complex(places))
-        centre, place = (apart <= radii[:, None]).nonzero()
-        return centre, place
-    near = cKDTree(places).query_ball_point(centres, radii)
+    if len(centres) * len(positions) <= FEW_PAIRS:
+        apart = np.abs(as_complex(centres)[:, None] - as_complex(positions))
+        centre, position = (apart <= radii[:, None]).nonzero()
+        return centre, position
+    near = cKDTree(positions).query_ball_point(centres, radii)
     centre = np.repeat(np.arange(len(centres)), np.fromiter(map(len, near), int))
     return centre, np.fromiter(itertools.chain.from_iterable(near), int, len(centre))
 

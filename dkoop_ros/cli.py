@@ -148,7 +148,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     interrupt = _interrupter()
     before = {number: signal.signal(number, interrupt) for number in ENDINGS}
     try:
-        from dkoop_ros import commands
+        from dkoop_ros.tools import commands
 
         print(f"Report: {getattr(commands, arguments.command)(arguments)}")
     except InputError as error:

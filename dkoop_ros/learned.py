@@ -1,17 +1,32 @@
-"""What an object has learned, as named arrays.
-
-A class lists the attributes that it learns in LEARNED. Each is a number, an array, or an object
-with a list of its own. Their names are those of the saved model's format.
-"""
+"""What a UAV or the predictor has learned, as the named arrays of a saved model."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
+from operator import attrgetter
 
 import numpy as np
 
 from dkoop_ros.arrays import Array
 from dkoop_ros.errors import InputError
+
+# Each key of format version 2, and the attribute that holds it. The keys never change.
+KEYS = {
+    "agent.z": "agent.z",
+    "lifting.tracker.sensor.noise": "lifting.tracker.sensor.noise",
+    "lifting.tracker.sensor.misses.events": "lifting.tracker.sensor.misses.events",
+    "lifting.tracker.sensor.misses.chances": "lifting.tracker.sensor.misses.chances",
+    "lifting.tracker.sensor.unexplained.events": "lifting.tracker.sensor.unexplained.events",
+    "lifting.tracker.sensor.unexplained.chances": "lifting.tracker.sensor.unexplained.chances",
+    "lifting.tracker.sensor.innovations": "lifting.tracker.sensor._innovations",
+    "lifting.tracker.arrivals.places": "lifting.tracker._arrivals._positions",
+    "lifting.tracker.arrivals.velocities": "lifting.tracker._arrivals._velocities",
+    "lifting.flow.keys": "lifting.flow.keys",
+    "lifting.flow.sums": "lifting.flow.sums",
+    "lifting.regression.gram": "lifting._regression._gram",
+    "lifting.regression.transition": "lifting._regression._transition",
+    "lifting.regression.deviation": "lifting._regression._deviation",
+    "lifting.uncertainty.scales": "lifting._uncertainty._scales",
+}
 
 
 @dataclass(frozen=True)
@@ -38,32 +53,27 @@ def predictor_name(region: Sequence[int] = ()) -> str:
     return "_".join(["predictor", *map(str, sorted(set(region)))])
 
 
-def collect(owner: Any, prefix: str = "") -> dict[str, Array]:
-    arrays = {}
-    for attribute in owner.LEARNED:
-        value, name = getattr(owner, attribute), prefix + attribute.lstrip("_")
-        if hasattr(value, "LEARNED"):
-            arrays.update(collect(value, f"{name}."))
-        else:
-            arrays[name] = np.array(value)
-    return arrays
+def collect(member: object) -> dict[str, Array]:
+    """The arrays of a UAV or a predictor, by key."""
+    return {key: np.array(attrgetter(path)(member)) for key, path in _keys_of(member).items()}
 
 
-def restore(owner: Any, arrays: dict[str, Array], prefix: str = "") -> None:
-    """Give a new object what was collected. Raises InputError if that does not fit."""
-    rows = None  # of its tables that start empty, which grow together
-    for attribute in owner.LEARNED:
-        value, name = getattr(owner, attribute), prefix + attribute.lstrip("_")
-        if hasattr(value, "LEARNED"):
-            restore(value, arrays, f"{name}.")
-            continue
-        if name not in arrays:
-            raise InputError(f"it has no {name}")
-        blank, saved = np.asarray(value), arrays[name]
+def restore(member: object, arrays: dict[str, Array]) -> None:
+    """Give a new member what was collected. Raises InputError if that does not fit."""
+    rows: dict[str, int] = {}  # of each owner's tables that start empty, which grow together
+    for key, path in _keys_of(member).items():
+        if key not in arrays:
+            raise InputError(f"it has no {key}")
+        owner, _, attribute = path.rpartition(".")
+        blank, saved = np.asarray(attrgetter(path)(member)), arrays[key]
         shape = blank.shape
         if not blank.size and saved.ndim:
-            rows = len(saved) if rows is None else rows
-            shape = (rows, *shape[1:])
+            shape = (rows.setdefault(owner, len(saved)), *shape[1:])
         if saved.shape != shape or saved.dtype != blank.dtype or not np.isfinite(saved).all():
-            raise InputError(f"its {name} is not a finite {blank.dtype} array of shape {shape}")
-        setattr(owner, attribute, saved.copy() if saved.ndim else saved.item())
+            raise InputError(f"its {key} is not a finite {blank.dtype} array of shape {shape}")
+        setattr(attrgetter(owner)(member), attribute, saved.copy() if saved.ndim else saved.item())
+
+
+def _keys_of(member: object) -> dict[str, str]:
+    """Those of the stages that it has."""
+    return {key: path for key, path in KEYS.items() if hasattr(member, path.partition(".")[0])}

@@ -3,7 +3,7 @@
 from typing import Any
 
 from dkoop_ros.nodes import layout
-from dkoop_ros.runner import launching
+from dkoop_ros.tools.runner import launching
 
 ARGUMENTS = {
     **launching.SENSORS,

@@ -10,10 +10,10 @@ from launch_ros.actions import PushRosNamespace, SetRemap
 
 from dkoop_ros.errors import InputError
 from dkoop_ros.files import nav2
-from dkoop_ros.files.maps import read_map
-from dkoop_ros.files.scenarios import load_scene
 from dkoop_ros.nodes import layout
-from dkoop_ros.runner import launching
+from dkoop_ros.tools.files.maps import read_map
+from dkoop_ros.tools.files.scenarios import load_scene
+from dkoop_ros.tools.runner import launching
 
 ARGUMENTS = {
     **launching.SENSORS,

@@ -6,12 +6,12 @@ from typing import Any
 
 from launch.actions import ExecuteProcess, LogInfo
 
-from dkoop_ros.bags import playback
-from dkoop_ros.bags.bag import Bag
 from dkoop_ros.errors import InputError
 from dkoop_ros.nodes import layout
-from dkoop_ros.runner import launching
 from dkoop_ros.settings import Rule
+from dkoop_ros.tools.bags import playback
+from dkoop_ros.tools.bags.bag import Bag
+from dkoop_ros.tools.runner import launching
 
 RATE = Rule(float, low=0.001, high=1000)
 PAUSE = "ros2 service call /rosbag2_player/toggle_paused rosbag2_interfaces/srv/TogglePaused"
@@ -53,7 +53,13 @@ def build(values: dict[str, str]) -> list[Any]:
     play += ["--start-paused", "--disable-keyboard-controls", *(["--loop"] if loop else [])]
     play += ["--topics", *topics, *bag.update_topics(topics), *bag.transform_topics]
     play += [*robot.values(), *clock]
-    cue = [sys.executable, "-m", "dkoop_ros.runner.cue", str(settings.uavs), values["namespace"]]
+    cue = [
+        sys.executable,
+        "-m",
+        "dkoop_ros.tools.runner.cue",
+        str(settings.uavs),
+        values["namespace"],
+    ]
     specs = layout.forecasters(settings, True, topics)
     return [
         *launching.actions(specs, settings, values, playback.ground(bag, topics), robot),

@@ -2,9 +2,9 @@
 
 from typing import Any
 
-from dkoop_ros.files.scenarios import BUILT_IN, load_scene
 from dkoop_ros.nodes import layout
-from dkoop_ros.runner import launching
+from dkoop_ros.tools.files.scenarios import BUILT_IN, load_scene
+from dkoop_ros.tools.runner import launching
 
 ARGUMENTS = {
     "scenario": (BUILT_IN, "A scenario's name or file"),

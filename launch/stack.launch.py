@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from dkoop_ros.runner import launching
+from dkoop_ros.tools.runner import launching
 
 
 def build(values: dict[str, str]) -> list[Any]:

@@ -17,8 +17,8 @@ import yaml
 from scipy.spatial.transform import Rotation
 
 from dkoop_ros.arrays import Array
-from dkoop_ros.files.formats import read_samples
-from dkoop_ros.vision.view import warp_points
+from dkoop_ros.perception.camera.view import warp_points
+from dkoop_ros.tools.files.formats import read_samples
 
 PEDESTRIANS = ("crowds_zara01", "crowds_zara02", "biwi_hotel", "students003")
 DRONE_STEP = 12  # of Stanford Drone's frames in 0.4 s, which the protocol numbers as 10
@@ -33,9 +33,9 @@ def cyclists(sdd: Path, out: Path) -> None:
     scales = yaml.safe_load((sdd / "estimated_scales.yaml").read_text())["gates"]
     for video in (2, 4):
         samples = read_samples(sdd / f"gates/video{video}/annotations.txt", "", fps_given=False)
-        places = samples.places * scales[f"video{video}"]["scale"]
+        positions = samples.positions * scales[f"video{video}"]["scale"]
         rows = np.column_stack(
-            [samples.ticks / DRONE_STEP * 10, np.array(samples.ids, float), places]
+            [samples.ticks / DRONE_STEP * 10, np.array(samples.ids, float), positions]
         )
         _save(out / f"gates_{video}.txt", rows[samples.ticks % DRONE_STEP == 0])
 
@@ -50,14 +50,14 @@ def footage(pets: Path, detections: Path, out: Path) -> None:
             box = {name: float(value) for name, value in person[0].attrib.items()}
             labels.append((int(frame.attrib["number"]), int(person.attrib["id"])))
             feet.append((box["xc"], box["yc"] + box["h"] / 2))
-    places = _on_ground(np.array(feet), tsai)
-    _save(out / "tracks.txt", np.column_stack([labels, places]))
-    homography, _ = cv2.findHomography(np.array(feet), places)
+    positions = _on_ground(np.array(feet), tsai)
+    _save(out / "tracks.txt", np.column_stack([labels, positions]))
+    homography, _ = cv2.findHomography(np.array(feet), positions)
     np.savetxt(out / "homography.txt", homography, "%.9g")
     if detections.exists():
         frames, _, left, top, width, height, *_ = np.loadtxt(detections, delimiter=",").T
-        places = warp_points(homography, np.column_stack([left + width / 2, top + height]))
-        _save(out / "frcnn.txt", np.column_stack([frames - 1, places]))
+        positions = warp_points(homography, np.column_stack([left + width / 2, top + height]))
+        _save(out / "frcnn.txt", np.column_stack([frames - 1, positions]))
 
 
 def _on_ground(pixels: Array, tsai: dict[str, float]) -> Array:

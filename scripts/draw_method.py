@@ -10,14 +10,14 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.patches import Circle, Polygon
 
-from dkoop_ros.files.scenarios import load_scene
-from dkoop_ros.forecast.polytopes import MOVABLE
-from dkoop_ros.models.flow import Flow
-from dkoop_ros.reports.pictures import Ground, paths
+from dkoop_ros.prediction.flow import Flow
+from dkoop_ros.prediction.polytopes import MOVABLE
 from dkoop_ros.settings import Settings
-from dkoop_ros.sim.episode import Snapshot
-from dkoop_ros.sim.fleet import Fleet
-from dkoop_ros.sim.simulator import simulate
+from dkoop_ros.tools.files.scenarios import load_scene
+from dkoop_ros.tools.reports.pictures import Ground, paths
+from dkoop_ros.tools.sim.episode import Snapshot
+from dkoop_ros.tools.sim.fleet import Fleet
+from dkoop_ros.tools.sim.simulator import simulate
 
 SECONDS = 5.0  # into the episode
 STEPS = (0, 2, 4, 6)  # of the forecast, whose polytopes are drawn
@@ -64,9 +64,9 @@ def draw_views(axes: Axes, now: Snapshot) -> None:
 
 
 def draw_flow(axes: Axes, flow: Flow) -> None:
-    places, velocities, samples = flow.streams(sectors=8)
+    positions, velocities, samples = flow.streams(sectors=8)
     busy = samples > 1
-    axes.quiver(*places[busy].T, *velocities[busy].T, color=PURPLE, scale=45, width=0.003)
+    axes.quiver(*positions[busy].T, *velocities[busy].T, color=PURPLE, scale=45, width=0.003)
 
 
 def draw_forecast(axes: Axes, now: Snapshot, steps: tuple[int, ...]) -> None:

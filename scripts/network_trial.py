@@ -18,12 +18,12 @@ from rclpy.context import Context
 from rclpy.signals import SignalHandlerOptions
 
 from dkoop_ros.errors import RunError
-from dkoop_ros.files.scenarios import load_scene
-from dkoop_ros.forecast.polytopes import Kind
 from dkoop_ros.nodes import layout, wiring
-from dkoop_ros.runner.demo import Watcher
-from dkoop_ros.runner.processes import Rig
+from dkoop_ros.prediction.polytopes import Kind
 from dkoop_ros.settings import Settings
+from dkoop_ros.tools.files.scenarios import load_scene
+from dkoop_ros.tools.runner.demo import Watcher
+from dkoop_ros.tools.runner.processes import Rig
 
 TOOLS = {"ip": "iproute2", "nft": "nftables"}  # and their packages
 UAVS, LOSS_PERCENT = 3, 30

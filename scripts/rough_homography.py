@@ -10,7 +10,7 @@ import numpy as np
 from scipy.optimize import brentq
 from scipy.spatial.transform import Rotation
 
-from dkoop_ros.vision.view import PERSON_HEIGHT, View
+from dkoop_ros.perception.camera.view import PERSON_HEIGHT, View
 
 
 def main() -> None:
@@ -32,8 +32,8 @@ def main() -> None:
         return View.from_pose(lens, rotation, np.array([0, 0, altitude]), (width, height), None)
 
     def excess(altitude: float) -> float:
-        place = view(altitude).to_ground(np.array([width / 2, feet]))
-        return float(view(altitude).to_pixels(place, PERSON_HEIGHT)[1] - head)
+        position = view(altitude).to_ground(np.array([width / 2, feet]))
+        return float(view(altitude).to_pixels(position, PERSON_HEIGHT)[1] - head)
 
     np.savetxt(sys.stdout, np.linalg.inv(view(brentq(excess, 2 * PERSON_HEIGHT, 500)).ground))
 

@@ -9,10 +9,10 @@ from pathlib import Path
 
 import numpy as np
 
-from dkoop_ros.files.films import Film, Flight, Footage
 from dkoop_ros.files.homographies import read_homography
 from dkoop_ros.files.profiles import load_settings
-from dkoop_ros.studies.detection import match
+from dkoop_ros.tools.files.films import Film, Flight, Footage
+from dkoop_ros.tools.studies.detection import match
 
 
 def main() -> None:
@@ -31,7 +31,7 @@ def main() -> None:
         if (sighting := footage.sighting(film.time(frame))).stamp == film.time(frame):
             corners, sizes = np.hsplit(boxes[boxes[:, 0] == frame, 2:6], 2)
             truth = flight.view(frame).under_boxes(corners + sizes / 2, sizes)
-            found, labels = found + len(match(truth, sighting.places)), labels + len(truth)
+            found, labels = found + len(match(truth, sighting.positions)), labels + len(truth)
     print(f"{options.film.name}: recall {found / labels:.3f}, of {labels} boxes")
 
 

@@ -13,12 +13,12 @@ from rosbags.highlevel import AnyReader
 from scipy.spatial import cKDTree
 
 from dkoop_ros.arrays import Array
-from dkoop_ros.bags.bag import Bag
-from dkoop_ros.bags.messages import read_frame_id, read_scan, read_stamp
 from dkoop_ros.geometry.frames import Frames
-from dkoop_ros.runner.sources import read_frames
-from dkoop_ros.sensing.scanner import Scanner
+from dkoop_ros.nodes.readers.messages import read_frame_id, read_scan, read_stamp
+from dkoop_ros.perception.scan.scanner import Scanner
 from dkoop_ros.settings import Settings
+from dkoop_ros.tools.bags.bag import Bag
+from dkoop_ros.tools.runner.sources import read_frames
 
 SCANS, LABELS, FRAME = "/scan", "/ground_truth_people_tracks", "odom"
 FOUND = 0.4  # m from a label to an obstacle
@@ -37,8 +37,8 @@ def labels(path: Path, frames: Frames) -> Array:
             if link.topic == SCANS:
                 stamp, frame_id = read_stamp(message.header.stamp), read_frame_id(message.header)
                 continue
-            place, matrix = message.pose.position, frames.matrix(FRAME, frame_id, stamp)
-            rows.append([stamp, *(matrix @ [place.x, place.y, place.z, 1])[:2]])
+            position, matrix = message.pose.position, frames.matrix(FRAME, frame_id, stamp)
+            rows.append([stamp, *(matrix @ [position.x, position.y, position.z, 1])[:2]])
     return np.array(rows)
 
 
@@ -59,8 +59,8 @@ def score(path: Path, forecasts: Path) -> dict[str, float]:
     frames, stamps = read_frames(bag, Settings()), np.unique(table[:, 0])
     now, later = (table[np.isclose(table[:, 1], seconds)] for seconds in (0, AHEAD))
     found = [
-        np.hypot(*(now[np.abs(now[:, 0] - stamp) < 0.07, 3:] - place).T).min(initial=9) < FOUND
-        for stamp, *place in labels(path, frames)
+        np.hypot(*(now[np.abs(now[:, 0] - stamp) < 0.07, 3:] - position).T).min(initial=9) < FOUND
+        for stamp, *position in labels(path, frames)
     ]
     walking = np.hypot(*(later[:, 3:] - now[:, 3:]).T) > WALKED
     in_wall = cKDTree(walls(bag, frames)).query(now[:, 3:])[0] < IN_WALL

@@ -8,13 +8,13 @@ from pathlib import Path
 
 import numpy as np
 
-from dkoop_ros.files.films import Film, Footage
 from dkoop_ros.files.homographies import read_homography
 from dkoop_ros.files.profiles import load_settings
-from dkoop_ros.files.tracks import read_tracks
-from dkoop_ros.forecast.polytopes import MOVABLE
-from dkoop_ros.sim.fleet import Fleet
-from dkoop_ros.studies.detection import match
+from dkoop_ros.prediction.polytopes import MOVABLE
+from dkoop_ros.tools.files.films import Film, Footage
+from dkoop_ros.tools.files.tracks import read_tracks
+from dkoop_ros.tools.sim.fleet import Fleet
+from dkoop_ros.tools.studies.detection import match
 
 PERIOD = 0.4  # s between the grids that the UAVs take
 

@@ -25,7 +25,7 @@ def data():
 @pytest.fixture
 def nodes():
     """Real DDS, on localhost, in a domain of this test's own."""
-    from dkoop_ros.runner.processes import rig
+    from dkoop_ros.tools.runner.processes import rig
 
     with rig() as made:
         yield made

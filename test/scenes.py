@@ -4,15 +4,15 @@ from dataclasses import replace
 
 import numpy as np
 
-from dkoop_ros.forecast.polytopes import Forecast, Kind, Polytopes
 from dkoop_ros.geometry.grid import Grid
 from dkoop_ros.geometry.octagons import Octagons
+from dkoop_ros.geometry.odometry import Odometry
 from dkoop_ros.geometry.transform import Transform
-from dkoop_ros.sensing.odometry import Odometry
+from dkoop_ros.prediction.polytopes import Forecast, Kind, Polytopes
 from dkoop_ros.settings import Settings
-from dkoop_ros.sim.crowds import Patrol, Recording, Scripted
-from dkoop_ros.sim.scene import Box, Scene
-from dkoop_ros.sim.site import Site
+from dkoop_ros.tools.sim.crowds import Patrol, Recording, Scripted
+from dkoop_ros.tools.sim.scene import Box, Scene
+from dkoop_ros.tools.sim.site import Site
 
 AREA = (0.0, 0.0, 12.0, 6.0)  # three UAVs meet at x = 4 and x = 8
 

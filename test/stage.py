@@ -9,14 +9,14 @@ from geometry_msgs.msg import PoseStamped
 from rclpy.parameter import Parameter
 from rosgraph_msgs.msg import Clock
 
-from dkoop_ros.bags import messages
 from dkoop_ros.nodes import compose, layout, wiring
 from dkoop_ros.nodes.camera import CameraNode
 from dkoop_ros.nodes.mpc import MpcNode
 from dkoop_ros.nodes.predictor import PredictorNode
+from dkoop_ros.nodes.readers import messages
 from dkoop_ros.nodes.uav import UavNode
-from dkoop_ros.nodes.world import WorldNode
-from dkoop_ros.sim.world import World
+from dkoop_ros.tools.nodes.world import WorldNode
+from dkoop_ros.tools.sim.world import World
 
 CLASSES = {
     "camera": CameraNode,

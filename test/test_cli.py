@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from dkoop_ros.cli import main
-from dkoop_ros.studies.navigation import wilson
+from dkoop_ros.tools.studies.navigation import wilson
 
 NAME = "<b>$x^$&.txt"
 
@@ -168,7 +168,10 @@ def test_bad_input_gets_one_line_and_exit_code_2(words, cause, capsys, tmp_path,
     ("code", "absent"),
     [
         ("import dkoop_ros.cli as c; c.parser()", "numpy"),
-        ("import dkoop_ros.commands, dkoop_ros.koopman, dkoop_ros.reports.runs", "rclpy"),
+        (
+            "import dkoop_ros.tools.commands, dkoop_ros.koopman, dkoop_ros.tools.reports.runs",
+            "rclpy",
+        ),
     ],
 )
 def test_what_is_not_needed_is_not_loaded(code, absent):

@@ -14,16 +14,16 @@ from test_cli import run, summary
 
 from dkoop_ros.cli import main
 from dkoop_ros.errors import InputError
-from dkoop_ros.files.episodes import read_episodes
-from dkoop_ros.files.films import Film
 from dkoop_ros.files.homographies import read_homography
-from dkoop_ros.files.scenarios import load_scene
-from dkoop_ros.files.tracks import read_tracks
+from dkoop_ros.perception.camera.camera import Camera
 from dkoop_ros.settings import CameraSettings
-from dkoop_ros.sim.fleet import Fleet
-from dkoop_ros.studies.detection import score_sensor
-from dkoop_ros.studies.scoring import watch
-from dkoop_ros.vision.camera import Camera
+from dkoop_ros.tools.files.episodes import read_episodes
+from dkoop_ros.tools.files.films import Film
+from dkoop_ros.tools.files.scenarios import load_scene
+from dkoop_ros.tools.files.tracks import read_tracks
+from dkoop_ros.tools.sim.fleet import Fleet
+from dkoop_ros.tools.studies.detection import score_sensor
+from dkoop_ros.tools.studies.scoring import watch
 
 FILM = ["--video", "film.avi", "--homography", "homography.txt", "--fps", FPS]
 TRIP = ["--tracks", "tracks.txt", "--at", 4, "--start", 0, -2.5, "--goal", 0, 2]

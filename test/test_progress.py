@@ -4,7 +4,7 @@ import sys
 
 import pytest
 
-from dkoop_ros import progress
+from dkoop_ros.tools import progress
 
 
 @pytest.fixture

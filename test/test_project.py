@@ -14,27 +14,37 @@ from dkoop_ros.nodes import layout
 from dkoop_ros.settings import RULES, Settings
 
 ROOT = Path(__file__).parents[1]
-LAYERS = ["koopman", "geometry", "sensing", "tracking", "vision", "forecast", "models", "fleet"]
-LAYERS += ["control", "sim", "files", "bags", "reports", "nodes", "runner", "studies"]
+CORE = ["koopman", "geometry", "perception", "fusion", "prediction", "control", "fleet"]
+TOOLS = ["sim", "files", "bags", "reports", "nodes", "runner", "studies", "commands"]
+LAYERS = [*CORE, "files", "nodes", *(f"tools.{name}" for name in TOOLS), "cli"]
 OUTSIDE_THE_CORE = {"rclpy", "matplotlib", "PIL", "yaml", "time", "pathlib", "os"}
 
 
 def imports(layer):
-    for path in (ROOT / "dkoop_ros" / layer).rglob("*.py"):
+    folder = ROOT.joinpath("dkoop_ros", *layer.split("."))
+    for path in folder.rglob("*.py") if folder.is_dir() else [folder.with_suffix(".py")]:
         for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
             if isinstance(node, ast.Import):
-                yield from (alias.name.split(".") for alias in node.names)
+                yield from (alias.name for alias in node.names)
             elif isinstance(node, ast.ImportFrom):
-                yield from ([*node.module.split("."), alias.name] for alias in node.names)
+                yield from (f"{node.module}.{alias.name}" for alias in node.names)
 
 
 @pytest.mark.parametrize("layer", LAYERS)
 def test_imports_run_one_way(layer):
     found = list(imports(layer))
-    above = {*LAYERS[LAYERS.index(layer) + 1 :], "cli", "commands"}
-    assert found and not {parts[1] for parts in found if parts[0] == "dkoop_ros"} & above
-    if layer in LAYERS[: LAYERS.index("files")]:
-        assert not [p for p in found if p[0] in OUTSIDE_THE_CORE or p[0].endswith("_msgs")]
+    later = tuple(f"dkoop_ros.{name}." for name in LAYERS[LAYERS.index(layer) + 1 :])
+    assert found and [name for name in found if f"{name}.".startswith(later)] == []
+    if layer in [*CORE, "tools.sim"]:
+        packages = {name.partition(".")[0] for name in found}
+        assert [p for p in packages if p in OUTSIDE_THE_CORE or p.endswith("_msgs")] == []
+
+
+def test_the_nodes_of_a_robot_load_no_tool():
+    code = "from dkoop_ros.nodes import camera, main, mpc, predictor, uav\n"
+    code += "import sys; print(*sys.modules)"
+    ended = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True)
+    assert "dkoop_ros.fleet.predictor" in ended.stdout and "dkoop_ros.tools" not in ended.stdout
 
 
 def test_the_docs_give_every_setting_with_its_default_and_range():

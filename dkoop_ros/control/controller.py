@@ -6,24 +6,24 @@ import numpy as np
 
 from dkoop_ros.arrays import Array
 from dkoop_ros.control.follower import PathFollower
-from dkoop_ros.control.localization import Localization
-from dkoop_ros.control.mission import Goal, Mission
-from dkoop_ros.control.mpc import Mpc
+from dkoop_ros.control.mpc.mpc import Mpc
 from dkoop_ros.control.obstacles import Obstacles
-from dkoop_ros.control.odometer import Odometer
 from dkoop_ros.control.planner import UNLIMITED, PlannerType, Solution
-from dkoop_ros.control.scan_monitor import ScanMonitor
-from dkoop_ros.control.sight import Sight
-from dkoop_ros.control.smoother import VelocitySmoother, limited
+from dkoop_ros.control.routing.costmap import sees
+from dkoop_ros.control.routing.mission import Goal, Mission
+from dkoop_ros.control.safety.scan_monitor import ScanMonitor
+from dkoop_ros.control.safety.smoother import VelocitySmoother, limited
+from dkoop_ros.control.safety.stopping import Stopping
+from dkoop_ros.control.safety.visibility import VisibilityLimit
+from dkoop_ros.control.state.localization import Localization
+from dkoop_ros.control.state.odometer import Odometer
 from dkoop_ros.control.status import FAULTS, UNDER_WAY, Status
-from dkoop_ros.control.stopping import Stopping
-from dkoop_ros.control.terrain import sees
 from dkoop_ros.control.unicycle import Plan, State
 from dkoop_ros.errors import InputError
-from dkoop_ros.forecast.polytopes import Forecast
 from dkoop_ros.geometry import octagons
 from dkoop_ros.geometry.frames import Frames, MissingTransformError, StaleTransformError
 from dkoop_ros.geometry.static_map import StaticMap
+from dkoop_ros.prediction.polytopes import Forecast
 from dkoop_ros.settings import MAX_COORDINATE, Settings
 
 
@@ -84,7 +84,7 @@ class Controller:
         """The forecast that was last driven on, in the odometry's frame."""
         return self._obstacles.placed
 
-    def go(
+    def set_goal(
         self, points: Array, frame_id: str = "", stamp: float = 0.0, heading: float | None = None
     ) -> None:
         """Drive to one point, or along several, given as (n, 2). No points cancel."""
@@ -99,7 +99,7 @@ class Controller:
     def cancel(self) -> None:
         self.mission = None
 
-    def locate(
+    def update_odometry(
         self, now: float, state: State, stamp: float, frame_id: str, child_frame_id: str = ""
     ) -> None:
         """Take the odometry. Raises InputError if it cannot be used."""
@@ -109,7 +109,7 @@ class Controller:
             if self.odometer.settled:
                 self.mission.jumps.add(undo)
 
-    def expect(self, now: float, forecast: Forecast) -> None:
+    def set_forecast(self, now: float, forecast: Forecast) -> None:
         """Take a forecast. Raises InputError if it cannot be used."""
         self._obstacles.add(now, forecast)
 
@@ -132,8 +132,8 @@ class Controller:
 
         plan = solution.plan if solution else None
         wanted = limited(plan.twist(period, control.times), allowed) if plan else None
-        if wanted and (sight := self._sight(now)):
-            wanted, obstructed = sight.checked(wanted, allowed.min_speed)
+        if wanted and (visibility := self._visibility(now)):
+            wanted, obstructed = visibility.checked(wanted, allowed.min_speed)
             if obstructed and status in UNDER_WAY:
                 status = Status.OBSTRUCTED
             if not wanted.v:
@@ -170,11 +170,11 @@ class Controller:
             return _Decision(Status.ARRIVED)
 
         forecast = self._obstacles.place(now, state, self.odometer)
-        sight, watched = self._sight(now), sees(forecast.seen, state.position[None])[0]
-        if not watched and not sight:
+        visibility, watched = self._visibility(now), sees(forecast.seen, state.position[None])[0]
+        if not watched and not visibility:
             return _Decision(scan_fault or Status.UNSEEN_GROUND)
         status, solution = self._follower.follow(
-            now, state, mission, forecast, sight, self.limits, self._last_plan(now)
+            now, state, mission, forecast, visibility, self.limits, self._last_plan(now)
         )
         if status is Status.DRIVING and scan_fault:
             status = Status.DRIVING_WITHOUT_SCAN
@@ -185,11 +185,11 @@ class Controller:
     def _state(self, now: float) -> State:
         return replace(self._localization.state(now), v=self._smoother.speed(now))
 
-    def _sight(self, now: float) -> Sight | None:
+    def _visibility(self, now: float) -> VisibilityLimit | None:
         if not (scan := self.scan_monitor.scan(now)):
             return None
         above = self.obstacles.seen if self.obstacles else octagons.NONE
-        return Sight(scan, above, self._state(now), self._stopping)
+        return VisibilityLimit(scan, above, self._state(now), self._stopping)
 
     def _last_plan(self, now: float) -> Plan | None:
         """That of the period before, shifted to the present."""

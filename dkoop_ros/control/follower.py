@@ -4,8 +4,7 @@ import math
 
 import numpy as np
 
-from dkoop_ros.control.facets import Facets
-from dkoop_ros.control.mission import Mission
+from dkoop_ros.control.mpc.facets import Facets
 from dkoop_ros.control.planner import (
     UNLIMITED,
     Planner,
@@ -14,11 +13,12 @@ from dkoop_ros.control.planner import (
     Solution,
     SpeedLimits,
 )
-from dkoop_ros.control.route import LEAD, Route
-from dkoop_ros.control.sight import Sight
+from dkoop_ros.control.routing.mission import Mission
+from dkoop_ros.control.routing.route import LEAD, Route
+from dkoop_ros.control.safety.visibility import VisibilityLimit
 from dkoop_ros.control.status import Status
 from dkoop_ros.control.unicycle import Plan, State
-from dkoop_ros.forecast.polytopes import MOVABLE, Forecast, Kind, Polytopes
+from dkoop_ros.prediction.polytopes import MOVABLE, Forecast, Kind, Polytopes
 from dkoop_ros.settings import DEFAULT_ROBOT, RobotSettings, Settings
 
 BLOCKED_AFTER = 10.0  # s without progress
@@ -42,16 +42,18 @@ class PathFollower:
         state: State,
         mission: Mission,
         forecast: Forecast,
-        sight: Sight | None,
+        visibility: VisibilityLimit | None,
         limits: SpeedLimits,
         last: Plan | None,
     ) -> tuple[Status, Solution | None]:
         """With no route as yet, or at its goal, the robot moves only to step aside."""
-        route = mission.route(now, state.position, forecast, sight.reaches if sight else None)
+        route = mission.route(
+            now, state.position, forecast, visibility.reaches if visibility else None
+        )
         obstacles = self._within_reach(now, state, forecast)
-        if sight:  # it may enter unobserved space, and see for itself
+        if visibility:  # it may enter unobserved space, and see for itself
             obstacles = obstacles.only(*MOVABLE, Kind.WALL)
-            limits &= sight.limits()
+            limits &= visibility.limits()
         limits &= self._braking_limits(mission.remaining(state.position))
 
         status = _status(now, mission)

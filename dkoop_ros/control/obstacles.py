@@ -6,12 +6,12 @@ from dataclasses import replace
 import numpy as np
 
 from dkoop_ros.arrays import as_xy, length
-from dkoop_ros.control.odometer import CLOCK_SKEW, Odometer
+from dkoop_ros.control.state.odometer import CLOCK_SKEW, Odometer
 from dkoop_ros.control.unicycle import State
 from dkoop_ros.errors import InputError
-from dkoop_ros.forecast.polytopes import Forecast, Kind, Polytopes
 from dkoop_ros.geometry.frames import Frames
 from dkoop_ros.geometry.static_map import StaticMap
+from dkoop_ros.prediction.polytopes import Forecast, Kind, Polytopes
 from dkoop_ros.settings import Settings
 
 

@@ -8,7 +8,7 @@ from typing import Protocol
 from dkoop_ros.arrays import Array
 from dkoop_ros.control.unicycle import Plan, State
 from dkoop_ros.errors import InputError
-from dkoop_ros.forecast.polytopes import Polytopes
+from dkoop_ros.prediction.polytopes import Polytopes
 from dkoop_ros.settings import RobotSettings, Settings
 
 

@@ -8,7 +8,7 @@ import numpy as np
 from dkoop_ros.arrays import Array
 from dkoop_ros.errors import InputError
 from dkoop_ros.files.text import MAX_YAML_BYTES, read_text
-from dkoop_ros.vision.view import check_homography
+from dkoop_ros.perception.camera.view import check_homography
 
 _CELL = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d+)?|[+-]?(nan|inf)", re.IGNORECASE)
 

@@ -5,6 +5,7 @@ import os
 import zipfile
 import zlib
 from collections.abc import Iterable, Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -15,8 +16,7 @@ from dkoop_ros.files.upgrades import from_version_1
 from dkoop_ros.fleet.predictor import Predictor
 from dkoop_ros.fleet.uav import Uav
 from dkoop_ros.learned import Learned
-from dkoop_ros.settings import Settings, families_in
-from dkoop_ros.sim.fleet import Fleet
+from dkoop_ros.settings import FleetSettings, Settings, families_in
 
 FORMAT, VERSION = "dkoop_ros model", 2
 MAX_BYTES = 500_000_000  # unpacked
@@ -92,7 +92,11 @@ def _read(path: Path, settings: Settings) -> dict[str, Learned]:
                 raise InputError(f"it is larger than the limit of {MAX_BYTES // 10**6} MB")
             file.seek(0)
             parts = _parts(np.load(file, allow_pickle=False), settings)
-        Fleet(settings, parts)  # refuses arrays that do not fit
+        for name, part in parts.items():  # a new member refuses arrays that do not fit
+            if name.startswith("uav"):
+                Uav(0, replace(settings, uavs=1, fleet=FleetSettings()), print, print, part)
+            else:
+                Predictor(settings, part)
     except InputError as error:
         raise InputError(f"{path}: this model cannot be used: {error}") from None
     except OSError as error:

@@ -9,7 +9,7 @@ from typing import Any
 from dkoop_ros.errors import InputError, unknown_name
 from dkoop_ros.files.text import CONFIG, read_yaml
 from dkoop_ros.koopman import Graph
-from dkoop_ros.models import LIFTINGS
+from dkoop_ros.prediction.liftings import LIFTINGS
 from dkoop_ros.settings import RULES, Rule, Settings
 
 DEEPEST = 8

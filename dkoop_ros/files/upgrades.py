@@ -6,15 +6,14 @@ import numpy as np
 
 from dkoop_ros.arrays import Array, length
 from dkoop_ros.errors import InputError
-from dkoop_ros.learned import collect
-from dkoop_ros.models.flow import STRIDE, Flow, Strides
-from dkoop_ros.models.learner import WALKING
-from dkoop_ros.models.observables import AHEAD, PLACE
-from dkoop_ros.models.regression import TIMES
+from dkoop_ros.prediction.flow import STEP, Flow, Steps
+from dkoop_ros.prediction.learner import WALKING
+from dkoop_ros.prediction.observables import AHEAD, PLACE
+from dkoop_ros.prediction.operator import TIMES
 
-# Its flow had a lattice of places and velocities. A node's sums were of legs: their count, their
+# Its flow had a lattice of places and velocities. A node's sums were of windows: their count, their
 # velocity at the start, and by how much their mean velocity differed from that.
-SPACING, LEG = 2.0, 1.2  # m, s
+SPACING, WINDOW = 2.0, 1.2  # m, s
 _SHIFTS, _NODES = np.array([36, 12]), 2**24  # of x and y in a node's key
 _SPREAD = SPACING / 3 * np.array(list(itertools.product((-1, 0, 1), repeat=2)))
 _FLOW, _SUMS = "lifting.flow.", ("gram", "transition", "deviation")
@@ -27,7 +26,8 @@ def from_version_1(arrays: dict[str, Array]) -> dict[str, Array]:
     keys, sums = arrays[_FLOW + "keys"], arrays[_FLOW + "sums"]
     if sums.shape != (len(keys), 5) or not np.isfinite(sums).all():
         raise InputError(f"its {_FLOW}sums is not a finite array of shape {(len(keys), 5)}")
-    upgraded = arrays | collect(_flow(keys, sums), _FLOW)
+    flow = _flow(keys, sums)
+    upgraded = arrays | {_FLOW + "keys": flow.keys, _FLOW + "sums": flow.sums}
     names = [f"lifting.regression.{name}" for name in _SUMS]
     gram, transition, deviation = (_kept_columns(arrays[name], name) for name in names)
     gram, transition = _kept_columns(gram.T, names[0]).T, _kept_columns(transition.T, names[1]).T
@@ -57,14 +57,14 @@ def _guess() -> Array:
 
 
 def _flow(keys: Array, sums: Array) -> Flow:
-    """Each node becomes strides all over its square, at the acceleration that its legs had."""
+    """Each node becomes steps all over its square, at the acceleration that its windows had."""
     counts, flow = sums[:, :1], Flow()
     used = length(sums[:, 1:3]) > WALKING * counts[:, 0]
-    places = SPACING * ((keys[used, None] >> _SHIFTS) % _NODES - _NODES // 2)
+    positions = SPACING * ((keys[used, None] >> _SHIFTS) % _NODES - _NODES // 2)
     velocity, change = np.split(sums[used, 1:] / counts[used], 2, axis=1)
-    gain = STRIDE * change / (LEG / 2)
-    for offset in _SPREAD if len(places) else []:
-        start = places + offset + (LEG - STRIDE) / 3 * velocity
-        strides = Strides(start, velocity, length(velocity), velocity + gain / 2, velocity + gain)
-        flow.add(strides, counts[used] / len(_SPREAD))
+    gain = STEP * change / (WINDOW / 2)
+    for offset in _SPREAD if len(positions) else []:
+        start = positions + offset + (WINDOW - STEP) / 3 * velocity
+        steps = Steps(start, velocity, length(velocity), velocity + gain / 2, velocity + gain)
+        flow.add(steps, counts[used] / len(_SPREAD))
     return flow

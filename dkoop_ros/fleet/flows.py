@@ -6,7 +6,7 @@ import numpy as np
 
 from dkoop_ros.geometry.transform import Transform
 from dkoop_ros.koopman.agent import SAME_FRAME
-from dkoop_ros.models.flow import Block, Flow
+from dkoop_ros.prediction.flow import Block, Flow
 
 SHIFT, TURN = 0.1, 0.01  # m and rad by which a frame may be corrected before its blocks follow
 

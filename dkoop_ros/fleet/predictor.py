@@ -9,24 +9,24 @@ import numpy as np
 from dkoop_ros.arrays import length
 from dkoop_ros.errors import InputError
 from dkoop_ros.fleet.flows import Flows
-from dkoop_ros.forecast import ground, structures
-from dkoop_ros.forecast.polytopes import Forecast, Kind, Polytopes
 from dkoop_ros.geometry import octagons
 from dkoop_ros.geometry.frames import Frames, MissingTransformError
 from dkoop_ros.geometry.grid import Grid
 from dkoop_ros.geometry.octagons import Octagons
+from dkoop_ros.geometry.odometry import Odometry
 from dkoop_ros.geometry.static_map import StaticMap
 from dkoop_ros.geometry.transform import IDENTITY, Transform
 from dkoop_ros.koopman.agent import SAME_FRAME, SILENCE
 from dkoop_ros.learned import Learned, collect, predictor_name, restore
-from dkoop_ros.models import LIFTINGS
-from dkoop_ros.models.flow import Block
-from dkoop_ros.models.lifting import Share
-from dkoop_ros.sensing import walls
-from dkoop_ros.sensing.cadence import Cadence
-from dkoop_ros.sensing.odometry import Odometry
-from dkoop_ros.sensing.scan import PlacedScan, Scan
-from dkoop_ros.sensing.scanner import Scanner
+from dkoop_ros.perception.rate import RateEstimator
+from dkoop_ros.perception.scan import marks
+from dkoop_ros.perception.scan.scan import PlacedScan, Scan
+from dkoop_ros.perception.scan.scanner import Scanner
+from dkoop_ros.prediction import fences, scenery
+from dkoop_ros.prediction.flow import Block
+from dkoop_ros.prediction.lifting import Share
+from dkoop_ros.prediction.liftings import LIFTINGS
+from dkoop_ros.prediction.polytopes import Forecast, Kind, Polytopes
 from dkoop_ros.settings import Settings
 
 PERIODS, LIVE_FOR = 2.5, 0.6  # a share holds for so many of its periods, and seconds at least
@@ -36,8 +36,6 @@ OWN_BLOB = 0.1  # m beyond the robot's radius, within which a UAV's blob is the 
 
 
 class Predictor:
-    LEARNED = ("lifting",)
-
     def __init__(
         self,
         settings: Settings,
@@ -74,7 +72,7 @@ class Predictor:
         self._ground: list[Polytopes] = []
         self._newest = -np.inf  # of the stamps
         self._delays: dict[int, float] = {}  # s by which each UAV's share came after the scan's
-        self._scanner, self._scans = Scanner(self._settings, self._frames), Cadence()
+        self._scanner, self._scans = Scanner(self._settings, self._frames), RateEstimator()
         self.scan: PlacedScan | None = None  # the newest, in the odometry's frame
         self._scan_is_fresh, self._walls = False, octagons.NONE
 
@@ -126,20 +124,20 @@ class Predictor:
         self._fresh.append(share)
         self._awaited.discard(share.sender)
         if share.flow:
-            self.learn(share.flow)
+            self.receive_flow(share.flow)
 
-    def learn(self, block: Block) -> None:
+    def receive_flow(self, block: Block) -> None:
         """Take what a UAV has learned of its ground. Raises InputError for a stranger's."""
         self._check_sender("a flow", block.sender)
         self._flows.blocks[block.sender] = block
 
-    def locate(self, odometry: Odometry) -> None:
+    def update_odometry(self, odometry: Odometry) -> None:
         """Take a pose of the robot, by which its scans are placed."""
-        self._scanner.locate(odometry)
+        self._scanner.update_odometry(odometry)
         if odometry.frame_id != self._frame_id and not self._chosen:
             self._start_in(odometry.frame_id)
 
-    def see(self, scan: Scan) -> None:
+    def update_scan(self, scan: Scan) -> None:
         """Take a scan. Raises InputError for one that cannot be used."""
         if self._scans.restarts(scan.stamp):
             self._start_in(self._frame_id)
@@ -199,15 +197,15 @@ class Predictor:
         times = self._settings.forecast.step * np.arange(self._settings.forecast.horizon + 1)
         if (views := [share.seen for share in live]) != self._views:
             self._views, seen = views, Octagons.joined([*views, octagons.NONE])
-            shapes = {Kind.FENCE: ground.fences(seen), Kind.SEEN: seen}
+            shapes = {Kind.FENCE: fences.fences(seen), Kind.SEEN: seen}
             self._ground = [Polytopes.fixed(*pair, len(times)) for pair in shapes.items()]
         parts = [
-            structures.from_above(s.structures, times + stamp - s.stamp)
+            scenery.from_above(s.structures, times + stamp - s.stamp)
             for s in live
             if len(s.structures)
         ]
-        if self.scan and stamp - self.scan.stamp < walls.MEMORY:
-            parts.append(structures.from_scan(self._walls, parts, len(times)))
+        if self.scan and stamp - self.scan.stamp < marks.MEMORY:
+            parts.append(scenery.from_scan(self._walls, parts, len(times)))
         return parts + self._ground
 
     def _mapped(self) -> Octagons:
@@ -220,8 +218,8 @@ class Predictor:
         """Where the odometry says that the robot was, its blob must not become a track."""
         if not self._settings.robot.visible or not (pose := self._scanner.pose_near(share.stamp)):
             return share
-        place = self._transforms.get(self._scanner.frame_id, IDENTITY).places(pose.shift)
-        others = length(share.rows[:, :2] - place) > self._settings.robot.radius + OWN_BLOB
+        position = self._transforms.get(self._scanner.frame_id, IDENTITY).apply(pose.shift)
+        others = length(share.rows[:, :2] - position) > self._settings.robot.radius + OWN_BLOB
         return replace(share, rows=share.rows[others])
 
     def _start_in(self, frame_id: str) -> None:

@@ -14,13 +14,13 @@ from dkoop_ros.geometry.octagons import Octagons
 from dkoop_ros.koopman import Graph
 from dkoop_ros.koopman.agent import SILENCE, Agent, Estimate
 from dkoop_ros.learned import Learned, collect, restore, uav_name
-from dkoop_ros.models import LIFTINGS
-from dkoop_ros.models.flow import Block
-from dkoop_ros.models.lifting import Share
-from dkoop_ros.sensing import structures
-from dkoop_ros.sensing.cadence import Cadence
-from dkoop_ros.sensing.decoder import Decoder
-from dkoop_ros.sensing.plateaus import find_structure
+from dkoop_ros.perception.grid import structures
+from dkoop_ros.perception.grid.decoder import Decoder
+from dkoop_ros.perception.grid.plateaus import find_structure
+from dkoop_ros.perception.rate import RateEstimator
+from dkoop_ros.prediction.flow import Block
+from dkoop_ros.prediction.lifting import Share
+from dkoop_ros.prediction.liftings import LIFTINGS
 from dkoop_ros.settings import Settings
 
 KEPT_APART = 0.3  # s between the grids that are kept to measure vehicles by
@@ -38,8 +38,6 @@ class Consensus:
 
 
 class Uav:
-    LEARNED = ("agent", "lifting")
-
     def __init__(
         self,
         index: int,
@@ -67,7 +65,7 @@ class Uav:
         if self._start:
             restore(self, self._start.arrays)
         self._ridge = learner.ridge * np.eye(shape[1])
-        self._decode, self._cadence = Decoder(settings.fleet.grid_values), Cadence()
+        self._decode, self._rate = Decoder(settings.fleet.grid_values), RateEstimator()
         self._recent: deque[Grid] = deque()
         self._views: dict[int, Octagons] = {}
         self._view = octagons.NONE
@@ -83,7 +81,7 @@ class Uav:
         earlier = self._earlier(grid)
         lifted = self.lifting.lift(own, find_structure(grid, earlier))
         pieces = structures.cover_structure(grid, lifted.structure, earlier)
-        period = self._cadence.period
+        period = self._rate.period
         share = Share(self.index, grid.stamp, period, grid.frame_id, seen, pieces, lifted.rows, z)
         if self.lifting.AWAITS_ROUNDS:
             self._held = share
@@ -94,17 +92,17 @@ class Uav:
         self._tell(Consensus(first, self._view))
         self.advance()
 
-    def hear(self, message: Consensus) -> None:
-        self.agent.hear(message.estimate)
+    def receive(self, message: Consensus) -> None:
+        self.agent.receive(message.estimate)
         self._views[message.estimate.sender] = message.view
         self.advance()
 
-    def overhear(self, share: Share) -> None:
+    def receive_share(self, share: Share) -> None:
         """Take a neighbour's share, by which people are followed across the border."""
         if share.sender not in self.neighbours:
             raise InputError(f"UAV {share.sender} is no neighbour of UAV {self.index}")
         self.lifting.check_share(share)
-        self.lifting.overhear(share)
+        self.lifting.receive_share(share)
 
     def advance(self, wait: bool = True) -> None:
         """Run the rounds that are due. With wait=False, finish without the missing neighbours."""
@@ -131,7 +129,7 @@ class Uav:
         last, named = self._recent[-1] if self._recent else None, grid.frame_id
         grid = self._frames.place(grid)
         self._check_frame(grid, last, named)
-        if self._cadence.restarts(grid.stamp) or (last and last.frame_id != grid.frame_id):
+        if self._rate.restarts(grid.stamp) or (last and last.frame_id != grid.frame_id):
             self.reset()
         self._named = named
         grid = self._decode(grid)
@@ -139,7 +137,7 @@ class Uav:
             grid = grid.tile(tiles(grid.cells.shape, self._settings.uavs)[self.index])
         if last and grid.stamp - last.stamp > SILENCE:  # after a pause, its flow is told at once
             self._flow_due = -np.inf
-        self._cadence.admit(grid.stamp)
+        self._rate.admit(grid.stamp)
         return grid
 
     def _check_frame(self, grid: Grid, last: Grid | None, named: str) -> None:

@@ -19,6 +19,7 @@ from dkoop_ros.geometry.grid import Grid
 from dkoop_ros.geometry.transform import IDENTITY, Transform
 from dkoop_ros.settings import MAX_COORDINATE, Settings
 
+BASE_FRAME = "base_link"  # the robot's own, as in REP 105
 MEMORY = 10.0  # s for which a transform is kept, as in tf2
 LEVEL = 0.95  # cosine of the most by which a grid's or a goal's frame may tilt
 _GROUND = re.compile(r"(^|/|_)(odom|map|world|earth|utm)(_[^/]*)?$")

@@ -107,7 +107,7 @@ class Grid:
 @lru_cache(maxsize=512)  # a view that stays keeps what its octagon has worked out
 def _outline(origin: tuple[float, ...], resolution: float, shape: tuple[int, ...]) -> Octagons:
     (x, y, yaw), (width, length) = origin, np.multiply(shape, resolution)
-    centre = Transform(yaw, np.array([x, y])).places(np.array([length, width]) / 2)
+    centre = Transform(yaw, np.array([x, y])).apply(np.array([length, width]) / 2)
     return Octagons.boxes(centre, yaw, length, width)
 
 

@@ -49,7 +49,7 @@ class Octagons(Rows):
         )
 
     def moved(self, transform: Transform) -> "Octagons":
-        return Octagons(transform.places(self.centre), self.angle + transform.yaw, self.reach)
+        return Octagons(transform.apply(self.centre), self.angle + transform.yaw, self.reach)
 
     @cached_property
     def vertices(self) -> Array:

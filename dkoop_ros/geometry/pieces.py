@@ -12,30 +12,30 @@ ROW = 2**32  # a cell's key is its row times this, plus its column
 
 
 def enclose(
-    places: Array, tiles: Sequence[float], thickest: float, widest_gap: float, skin: float
+    positions: Array, tiles: Sequence[float], thickest: float, widest_gap: float, skin: float
 ) -> Octagons:
-    """Over (n, 2) places, and `skin` beyond. A piece is those in one of the square tiles.
+    """Over (n, 2) positions, and `skin` beyond. A piece is those in one of the square tiles.
 
     That is the first size in which they make a thin line with no wide gap, or else the last.
     """
     pieces = [octagons.NONE]
     for size in tiles:
-        if not len(places):
+        if not len(positions):
             break
-        tile = cell_keys(places, size)
+        tile = cell_keys(positions, size)
         order = tile.argsort(kind="stable")
-        places, firsts = places[order], firsts_of(tile[order])
-        counts = np.diff(firsts, append=len(places))
-        shapes, gaps = _around_runs(places, firsts, counts, skin)
+        positions, firsts = positions[order], firsts_of(tile[order])
+        counts = np.diff(firsts, append=len(positions))
+        shapes, gaps = _around_runs(positions, firsts, counts, skin)
         thin = shapes.reach[:, 2] + shapes.reach[:, 6] < thickest + 2 * skin
         fits = thin & (gaps < widest_gap) | (size == tiles[-1])
         pieces.append(shapes[fits])
-        places = places[~fits.repeat(counts)]
+        positions = positions[~fits.repeat(counts)]
     return Octagons.joined(pieces)
 
 
-def cell_keys(places: Array, size: float) -> Array:
-    column, row = np.floor(places / size).astype(np.int64).T
+def cell_keys(positions: Array, size: float) -> Array:
+    column, row = np.floor(positions / size).astype(np.int64).T
     return np.asarray(row * ROW + column)
 
 
@@ -45,10 +45,10 @@ def firsts_of(keys: Array) -> Array:
 
 
 def _around_runs(
-    places: Array, firsts: Array, counts: Array, skin: float
+    positions: Array, firsts: Array, counts: Array, skin: float
 ) -> tuple[Octagons, Array]:
-    """An octagon around each run of (n, 2) places, on its principal axis; and the widest gap."""
-    points = as_complex(places)
+    """An octagon around each run of (n, 2) positions, on its principal axis; and the widest gap."""
+    points = as_complex(positions)
     centre = np.add.reduceat(points, firsts) / counts
     offset = points - centre.repeat(counts)
     angle = np.angle(np.add.reduceat(offset**2, firsts)) / 2

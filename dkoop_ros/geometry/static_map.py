@@ -36,7 +36,7 @@ class StaticMap:
         self._frames, self._frame_id, self._walls = frames, "", octagons.NONE
         self.trouble, self._placed = "", False
 
-    def take(self, grid: Grid) -> None:
+    def update(self, grid: Grid) -> None:
         self._placed &= grid.frame_id == self._frame_id
         self._frame_id, self._walls = grid.frame_id, walls_of(grid)
 

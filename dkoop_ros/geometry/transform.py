@@ -19,7 +19,7 @@ class Transform:
         return isinstance(other, Transform) and (self.yaw, *self.shift) == (other.yaw, *other.shift)
 
     def __matmul__(self, first: "Transform") -> "Transform":
-        return Transform(self.yaw + first.yaw, self.places(first.shift))
+        return Transform(self.yaw + first.yaw, self.apply(first.shift))
 
     @property
     def inverse(self) -> "Transform":
@@ -30,13 +30,13 @@ class Transform:
         cos, sin = math.cos(self.yaw), math.sin(self.yaw)
         return np.array([[cos, -sin], [sin, cos]])
 
-    def vectors(self, vectors: Array) -> Array:
+    def rotate(self, vectors: Array) -> Array:
         """(..., 2) velocities or offsets, which only turn."""
         return vectors @ self.rotation.T
 
-    def places(self, places: Array) -> Array:
+    def apply(self, positions: Array) -> Array:
         """(..., 2) positions."""
-        return self.vectors(places) + self.shift
+        return self.rotate(positions) + self.shift
 
 
 IDENTITY = Transform()

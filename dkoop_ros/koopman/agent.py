@@ -42,8 +42,6 @@ class Agent:
     When the caller loses patience, the agent finishes on each neighbour's latest word.
     """
 
-    LEARNED = ("z",)
-
     def __init__(
         self, index: int, neighbours: Sequence[int], shape: tuple[int, int], rule: str, rounds: int
     ) -> None:
@@ -89,7 +87,7 @@ class Agent:
             self._norm, self._degree = float(np.linalg.eigvalsh(gram)[-1]), len(self._inbox)
         return self._estimate()
 
-    def hear(self, estimate: Estimate) -> None:
+    def receive(self, estimate: Estimate) -> None:
         if estimate.sender not in self._inbox:
             raise InputError(f"UAV {estimate.sender} is no neighbour of UAV {self.index}")
         check_block(estimate.z, self.z.shape, estimate.sender)

@@ -14,7 +14,7 @@ from rclpy.duration import Duration
 from rclpy.task import Future
 
 from dkoop_ros.control.controller import Command, Controller
-from dkoop_ros.control.mission import Mission
+from dkoop_ros.control.routing.mission import Mission
 from dkoop_ros.control.status import Status
 from dkoop_ros.errors import InputError
 from dkoop_ros.nodes import compose
@@ -162,7 +162,7 @@ class Actions:
         back, frame_id = mission.placed.inverse, mission.frame_id
         if not frame_id and controller.forecast:
             frame_id = controller.forecast.frame_id
-        x, y = back.places(state.position)
+        x, y = back.apply(state.position)
         pose = compose.pose(x, y, state.theta + back.yaw)
         return NavigateToPose.Feedback(
             current_pose=PoseStamped(header=compose.header(now, frame_id), pose=pose),

@@ -11,18 +11,18 @@ from typing import Any, NamedTuple
 import cv2
 import numpy as np
 
-from dkoop_ros.bags import images, messages
 from dkoop_ros.files.homographies import read_homography
 from dkoop_ros.koopman.agent import SILENCE
 from dkoop_ros.nodes import compose, layout, tf, wiring
 from dkoop_ros.nodes.base import StackNode
-from dkoop_ros.sensing.cadence import Cadence
+from dkoop_ros.nodes.readers import images, messages
+from dkoop_ros.perception.camera.camera import Camera
+from dkoop_ros.perception.camera.frames import Frame
+from dkoop_ros.perception.camera.poses import Poses
+from dkoop_ros.perception.camera.sighting import Sighting
+from dkoop_ros.perception.camera.trained import too_slow
+from dkoop_ros.perception.rate import RateEstimator
 from dkoop_ros.settings import Rule
-from dkoop_ros.vision.camera import Camera
-from dkoop_ros.vision.frames import Frame
-from dkoop_ros.vision.poses import Poses
-from dkoop_ros.vision.sighting import Sighting
-from dkoop_ros.vision.trained import too_slow
 
 PARAMETERS = {
     "homography": ("", Rule(str, "A file with the matrix from pixels to metres, if it has no pose"))
@@ -44,7 +44,7 @@ class CameraNode(StackNode):
         cv2.setNumThreads(1)
         file, self._input = self.values["homography"], self.settings.camera.input
         self.camera = Camera(self.settings.camera, read_homography(Path(file)) if file else None)
-        self._cadence, self._waiting = Cadence(), deque[tuple[float, Any]](maxlen=10)
+        self._rate, self._waiting = RateEstimator(), deque[tuple[float, Any]](maxlen=10)
         self._sighting, self._seen_at, self._seconds = Sighting(0.0), -math.inf, 0.0
         self._pose_frame: str | None = None  # of the poses, if any have come
         self._info: Any = None
@@ -63,13 +63,13 @@ class CameraNode(StackNode):
 
     def reset(self) -> None:
         self.camera.reset()
-        self._cadence, self._job = Cadence(), None
+        self._rate, self._job = RateEstimator(), None
         self._waiting.clear()
 
     def health(self) -> tuple[str, dict[str, Any]]:
         age, sighting = self.now() - self._seen_at, self._sighting
         figures = {
-            "people": len(sighting.places),
+            "people": len(sighting.positions),
             "frame_age": age,
             "detect_time_ms": 1e3 * self._seconds,
         }
@@ -105,9 +105,9 @@ class CameraNode(StackNode):
     def _receive(self, message: Any) -> None:
         stamp = messages.read_stamp(message.header.stamp, self.now())
         self.check_stamp(stamp, self._source)
-        if self._cadence.restarts(stamp):
+        if self._rate.restarts(stamp):
             self.reset()
-        self._cadence.admit(stamp)
+        self._rate.admit(stamp)
         self._waiting.append((stamp, message))
         self._work()
 

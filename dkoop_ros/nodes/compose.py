@@ -1,4 +1,4 @@
-"""Writing ROS messages. bags/messages.py reads them back."""
+"""Writing ROS messages. readers/messages.py reads them back."""
 
 import array
 import math
@@ -12,16 +12,16 @@ from sensor_msgs.msg import LaserScan, PointCloud2, PointField
 from std_msgs.msg import Float64MultiArray, Header, MultiArrayDimension
 
 from dkoop_ros.arrays import Array
-from dkoop_ros.bags.messages import POLYTOPE, VERSION
 from dkoop_ros.control.unicycle import State
 from dkoop_ros.fleet.uav import Consensus
-from dkoop_ros.forecast.polytopes import EMPTY, Forecast
+from dkoop_ros.geometry.frames import BASE_FRAME
 from dkoop_ros.geometry.grid import Grid
 from dkoop_ros.geometry.octagons import Octagons
-from dkoop_ros.models.flow import Block
-from dkoop_ros.models.lifting import Share
-from dkoop_ros.sensing.scan import Scan
-from dkoop_ros.sim.laser import ROBOT
+from dkoop_ros.nodes.readers.messages import POLYTOPE, VERSION
+from dkoop_ros.perception.scan.scan import Scan
+from dkoop_ros.prediction.flow import Block
+from dkoop_ros.prediction.lifting import Share
+from dkoop_ros.prediction.polytopes import EMPTY, Forecast
 
 _FIELD_TYPES = {"<f8": PointField.FLOAT64, "<f4": PointField.FLOAT32, "<u2": PointField.UINT16}
 _FIELDS = [
@@ -52,7 +52,7 @@ def twist(v: float, omega: float) -> Twist:
     return message
 
 
-def odometry(state: State, stamp: float, frame_id: str, child: str = ROBOT) -> Odometry:
+def odometry(state: State, stamp: float, frame_id: str, child: str = BASE_FRAME) -> Odometry:
     message = Odometry(header=header(stamp, frame_id), child_frame_id=child)
     message.pose.pose = pose(state.x, state.y, state.theta)
     message.twist.twist = twist(state.v, state.omega)
@@ -68,9 +68,9 @@ def scan(source: Scan) -> LaserScan:
     return message
 
 
-def transform(head: Header, child: str, place: Array, yaw: float) -> TransformStamped:
+def transform(head: Header, child: str, position: Array, yaw: float) -> TransformStamped:
     message = TransformStamped(header=head, child_frame_id=child)
-    message.transform.translation.x, message.transform.translation.y = place.tolist()
+    message.transform.translation.x, message.transform.translation.y = position.tolist()
     message.transform.rotation = pose(0, 0, yaw).orientation
     return message
 

@@ -33,7 +33,8 @@ def _spin(name: str, signals: list[int]) -> int:
     from rclpy.signals import SignalHandlerOptions
 
     try:
-        module = importlib.import_module(f"dkoop_ros.nodes.{name}")
+        package = "dkoop_ros.tools.nodes" if name == "world" else "dkoop_ros.nodes"
+        module = importlib.import_module(f"{package}.{name}")
         try:
             rclpy.init(
                 args=list(map(_of_one_type, sys.argv)),

@@ -12,10 +12,10 @@ from visualization_msgs.msg import Marker, MarkerArray
 from dkoop_ros.arrays import Array, length
 from dkoop_ros.control.status import FAULTS, UNDER_WAY, Status
 from dkoop_ros.control.unicycle import State
-from dkoop_ros.forecast.polytopes import MOVABLE, Forecast, Kind, Polytopes
 from dkoop_ros.geometry.octagons import Octagons
 from dkoop_ros.koopman import Graph
 from dkoop_ros.nodes import compose
+from dkoop_ros.prediction.polytopes import MOVABLE, Forecast, Kind, Polytopes
 
 Colour = tuple[float, float, float]
 
@@ -52,15 +52,15 @@ class Drawing:
             sides = (side for ring in rings for side in itertools.pairwise([ring[-1], *ring]))
             marker.scale.x, marker.points = THIN, [end for side in sides for end in side]
 
-    def discs(self, name: str, places: Array, radius: float, colour: Colour) -> None:
-        if len(places):
+    def discs(self, name: str, positions: Array, radius: float, colour: Colour) -> None:
+        if len(positions):
             marker = self._add(name, Marker.SPHERE_LIST, colour, 1)
             marker.scale.x, marker.scale.y, marker.scale.z = 2.0 * radius, 2.0 * radius, 1e-3
-            marker.points = [Point(x=x, y=y) for x, y in places.tolist()]
+            marker.points = [Point(x=x, y=y) for x, y in positions.tolist()]
 
-    def text(self, name: str, place: Array, words: str, colour: Colour) -> None:
+    def text(self, name: str, position: Array, words: str, colour: Colour) -> None:
         marker = self._add(name, Marker.TEXT_VIEW_FACING, colour, 1)
-        marker.pose.position.x, marker.pose.position.y = place.tolist()
+        marker.pose.position.x, marker.pose.position.y = position.tolist()
         marker.text, marker.scale.x, marker.scale.z = words, LETTERS / 2, LETTERS  # x: a space
 
     def _add(self, name: str, kind: int, colour: Colour, alpha: float) -> Marker:
@@ -97,18 +97,18 @@ def of_robot(
     head: Header, state: State, radius: float, status: Status, goal: Array | None, near: Octagons
 ) -> MarkerArray:
     """`near` holds the polytopes that matter to its plan."""
-    drawing, place = Drawing(head, 0.0), state.position
+    drawing, position = Drawing(head, 0.0), state.position
     drawing.outlines("polytopes", near, RED)
     if goal is not None:
         drawing.discs("goal", goal[None], 0.2, GREEN)
         drawing.text("goal", goal - (0, 0.2 + LETTERS), "goal", GREEN)
-    drawing.discs("robot", place[None], radius, BLUE)
-    nose = state.pose.places(np.array([[[0, 0], [radius, 0]]]))
+    drawing.discs("robot", position[None], radius, BLUE)
+    nose = state.pose.apply(np.array([[[0, 0], [radius, 0]]]))
     drawing.lines("robot", nose, WHITE, THICK)
     well = status in (*UNDER_WAY, Status.IDLE, Status.ARRIVED)
     colour = RED if status in FAULTS else BLUE if well else ORANGE
     drawing.text(
-        "status", place + (0, radius + 0.7 * LETTERS), status.value.replace("_", " "), colour
+        "status", position + (0, radius + 0.7 * LETTERS), status.value.replace("_", " "), colour
     )
     return drawing.message
 
@@ -126,18 +126,18 @@ def nearest_to_plan(people: Polytopes, path: Array, heed: float) -> Octagons:
 
 def _draw_fleet(drawing: Drawing, views: Mapping[int, Octagons], graph: Graph | None) -> None:
     """A UAV's place is not known, so it is drawn above its ground. Every other one is higher."""
-    places = {}
+    positions = {}
     for index, view in views.items():
         (left, _), (right, top) = view.bounds[0].min(axis=0), view.bounds[1].max(axis=0)
-        places[index] = np.array([(left + right) / 2, top - LETTERS * (1 + index % 2)])
-    links: Iterable[tuple[int, int]] = itertools.combinations(places, 2)
-    ends = [(places[i], places[j]) for i, j in links if graph and j in graph.neighbours[i]]
+        positions[index] = np.array([(left + right) / 2, top - LETTERS * (1 + index % 2)])
+    links: Iterable[tuple[int, int]] = itertools.combinations(positions, 2)
+    ends = [(positions[i], positions[j]) for i, j in links if graph and j in graph.neighbours[i]]
     drawing.lines("links", np.array(ends), GREY, THIN)
     for index, view in views.items():
         colour = UAV_COLOURS[index % len(UAV_COLOURS)]
         drawing.outlines("uavs", Octagons(view.centre, view.angle, view.reach - INSET), colour)
-        drawing.discs("uavs", places[index][None], 0.15, colour)
-        drawing.text("uavs", places[index] - (0, LETTERS), f"UAV {index}", colour)
+        drawing.discs("uavs", positions[index][None], 0.15, colour)
+        drawing.text("uavs", positions[index] - (0, LETTERS), f"UAV {index}", colour)
 
 
 def _arrows(people: Polytopes, steps: int) -> Array:

@@ -12,16 +12,17 @@ from rcl_interfaces.msg import SetParametersResult
 from rclpy.duration import Duration
 from std_msgs.msg import String
 
-from dkoop_ros.bags import messages
-from dkoop_ros.bags.forecasts import ForecastReader
 from dkoop_ros.control.controller import Command, Controller
 from dkoop_ros.control.planner import UNLIMITED, Solution, SpeedLimits, speed_limit
 from dkoop_ros.control.status import Status
 from dkoop_ros.errors import InputError
-from dkoop_ros.forecast.polytopes import MOVABLE
 from dkoop_ros.geometry import octagons
+from dkoop_ros.geometry.frames import BASE_FRAME
 from dkoop_ros.nodes import compose, layout, markers, parameters, tf, wiring
 from dkoop_ros.nodes.base import HOUSEKEEPING, StackNode
+from dkoop_ros.nodes.readers import messages
+from dkoop_ros.nodes.readers.forecasts import ForecastReader
+from dkoop_ros.prediction.polytopes import MOVABLE
 from dkoop_ros.settings import RULES, Rule
 
 if TYPE_CHECKING:
@@ -63,13 +64,13 @@ class MpcNode(StackNode):
         self._status = wiring.publisher(self, layout.STATUS)
         self._status.publish(String(data=self._command.status.value))
         self._forecasts = ForecastReader()
-        self.listen(self.beside(layout.POLYTOPES, layout.PROBABILITIES), self._weigh)
-        self.listen(layout.POLYTOPES, self._expect)
-        self.follow(layout.MAP, lambda m: self.controller.map.take(messages.read_grid(m, 0)))
-        self._odom = self.follow(layout.ODOM, self._locate)
+        self.listen(self.beside(layout.POLYTOPES, layout.PROBABILITIES), self._on_probabilities)
+        self.listen(layout.POLYTOPES, self._on_forecast)
+        self.follow(layout.MAP, lambda m: self.controller.map.update(messages.read_grid(m, 0)))
+        self._odom = self.follow(layout.ODOM, self._on_odometry)
         if self.settings.scan.enabled:
-            self._scan = self.follow(layout.SCAN, self._see)
-        self.follow(layout.GOAL, lambda goal: self._go([goal], goal.header))
+            self._scan = self.follow(layout.SCAN, self._on_scan)
+        self.follow(layout.GOAL, lambda goal: self._on_goal([goal], goal.header))
         self.follow(layout.ROUTE, self._route)
         if find_spec("nav2_msgs"):
             self.follow(layout.SPEED_LIMIT, self._take_speed_limit)
@@ -78,7 +79,7 @@ class MpcNode(StackNode):
             from dkoop_ros.nodes import actions
 
             patience = self.values["action_patience"]
-            self._actions = actions.Actions(self, names, self.controller, self._go, patience)
+            self._actions = actions.Actions(self, names, self.controller, self._on_goal, patience)
         self._timer = self.create_timer(
             self.settings.control.period, self.guarded("control", self._tick)
         )
@@ -125,7 +126,7 @@ class MpcNode(StackNode):
     def _set_goal(self, goal: tuple[float, ...]) -> None:
         if len(goal) not in (0, 2):
             raise InputError(f"goal must be [x, y] or empty, not {list(goal)}")
-        self.controller.go(np.reshape(goal, (-1, 2)))
+        self.controller.set_goal(np.reshape(goal, (-1, 2)))
 
     def _on_parameters(self, changes: list[Any]) -> SetParametersResult:
         given = {change.name: parameters.plain(change.value) for change in changes}
@@ -153,7 +154,7 @@ class MpcNode(StackNode):
     def _apply_limits(self) -> None:
         self.controller.limits = SpeedLimits(*self._lowered.values()) & self._speed_limit
 
-    def _go(self, poses: Any, header: Any) -> None:
+    def _on_goal(self, poses: Any, header: Any) -> None:
         if poses and not header.frame_id:
             header = poses[0].header
         heading, stamp = None, messages.read_stamp(header.stamp, self.now())
@@ -164,33 +165,33 @@ class MpcNode(StackNode):
                 self.controller.cancel()
                 raise
         frame_id = messages.read_frame_id(header)
-        self.controller.go(messages.read_points(poses), frame_id, stamp, heading)
+        self.controller.set_goal(messages.read_points(poses), frame_id, stamp, heading)
 
     def _route(self, path: Any) -> None:
         """Its own plan comes back if `route` is remapped to a planner's `plan`."""
         if _fingerprint(path) not in self._planned:
-            self._go(path.poses, path.header)
+            self._on_goal(path.poses, path.header)
 
-    def _expect(self, cloud: Any) -> None:
+    def _on_forecast(self, cloud: Any) -> None:
         forecast = self._forecasts.read_polytopes(cloud)
         self.check_stamp(forecast.stamp, "the forecast")
         now, period = self.now(), self.settings.control.period
-        self.controller.expect(now, forecast)
+        self.controller.set_forecast(now, forecast)
         too_soon = 0 <= now - self._prompted < SOONEST * period
         if self.controller.scan_monitor.scan(now) and not too_soon:
             self._prompted = now
             self._tick(wait=LATEST)
 
-    def _weigh(self, message: Any) -> None:
+    def _on_probabilities(self, message: Any) -> None:
         forecast, last = self._forecasts.read_probabilities(message), self.controller.forecast
         if forecast and last and forecast.stamp == last.stamp:
-            self.controller.expect(self.now(), forecast)
+            self.controller.set_forecast(self.now(), forecast)
 
     def _update_pose(self) -> None:
         self._tf.catch_up()
         self.catch_up(layout.ODOM)
 
-    def _see(self, message: Any) -> None:
+    def _on_scan(self, message: Any) -> None:
         self._update_pose()
         now, scan_monitor = self.now(), self.controller.scan_monitor
         try:
@@ -199,17 +200,19 @@ class MpcNode(StackNode):
         except InputError as error:
             scan_monitor.refuse(now, error)
             raise
-        scan_monitor.see(now, scan)
+        scan_monitor.update_scan(now, scan)
 
-    def _locate(self, odometry: Any) -> None:
+    def _on_odometry(self, odometry: Any) -> None:
         now, odometer = self.now(), self.controller.odometer
         state, pose = messages.read_state(odometry), messages.read_odometry(odometry, now)
         if now:  # simulated time is zero until /clock has been heard
             self.input(self._odom).note_delay(now - pose.stamp)
             was_wrong = odometer.twist_is_wrong
-            self.controller.locate(now, state, pose.stamp, pose.frame_id, pose.child_frame_id)
+            self.controller.update_odometry(
+                now, state, pose.stamp, pose.frame_id, pose.child_frame_id
+            )
             if self.settings.scan.enabled:
-                self.controller.scan_monitor.locate(pose)
+                self.controller.scan_monitor.update_odometry(pose)
             if odometer.twist_is_wrong and not was_wrong:
                 self.get_logger().warning(self._wrong_twist)
 
@@ -278,7 +281,7 @@ class MpcNode(StackNode):
     def _send(self, v: float, omega: float) -> None:
         message = compose.twist(v, omega)
         if self.settings.enable_stamped_cmd_vel:
-            message = TwistStamped(header=compose.header(self.now(), compose.ROBOT), twist=message)
+            message = TwistStamped(header=compose.header(self.now(), BASE_FRAME), twist=message)
         self._cmd_vel.publish(message)
 
 

@@ -7,16 +7,16 @@ from typing import Any
 
 import numpy as np
 
-from dkoop_ros.bags import messages
 from dkoop_ros.files.models import load_model
 from dkoop_ros.fleet.predictor import Predictor
-from dkoop_ros.forecast.polytopes import Forecast
 from dkoop_ros.koopman import Graph
 from dkoop_ros.koopman.agent import SILENCE
 from dkoop_ros.learned import predictor_name
 from dkoop_ros.nodes import compose, layout, markers, tf, wiring
 from dkoop_ros.nodes.base import StackNode
+from dkoop_ros.nodes.readers import messages
 from dkoop_ros.nodes.saving import Saver
+from dkoop_ros.prediction.polytopes import Forecast
 from dkoop_ros.settings import MAX_UAVS, Rule
 
 NO_SCAN = 0.6  # s without one, after which it says so
@@ -48,13 +48,13 @@ class PredictorNode(StackNode):
         for index in self.predictor.uavs:
             self.listen(layout.SHARE.of(index), partial(self._receive, index))
             self.listen(
-                layout.FLOW.of(index), lambda m: self.predictor.learn(messages.read_flow(m))
+                layout.FLOW.of(index), lambda m: self.predictor.receive_flow(messages.read_flow(m))
             )
-        self.follow(layout.MAP, lambda m: self.predictor.map.take(messages.read_grid(m, 0)))
+        self.follow(layout.MAP, lambda m: self.predictor.map.update(messages.read_grid(m, 0)))
         self._scanned = self._drawn = -math.inf
         if self.settings.scan.enabled:
-            self._scan = self.follow(layout.SCAN, self._see)
-            self.follow(layout.ODOM, self._locate)
+            self._scan = self.follow(layout.SCAN, self._on_scan)
+            self.follow(layout.ODOM, self._on_odometry)
 
     def reset(self) -> None:
         self.predictor.reset()
@@ -89,15 +89,15 @@ class PredictorNode(StackNode):
         elif self._gather.is_canceled():
             self._gather.reset()
 
-    def _locate(self, message: Any) -> None:
-        self.predictor.locate(messages.read_odometry(message, self.now()))
+    def _on_odometry(self, message: Any) -> None:
+        self.predictor.update_odometry(messages.read_odometry(message, self.now()))
 
-    def _see(self, message: Any) -> None:
+    def _on_scan(self, message: Any) -> None:
         scan = messages.read_scan(message, self.now())
         self.check_stamp(scan.stamp, self._scan)
         self._tf.catch_up()
         self.catch_up(layout.ODOM)
-        self.predictor.see(scan)
+        self.predictor.update_scan(scan)
         self._scanned = self.now()
         self._publish()
 

@@ -6,9 +6,9 @@ from typing import Any
 
 from rclpy.node import Node
 
-from dkoop_ros.bags import messages
 from dkoop_ros.nodes import wiring
 from dkoop_ros.nodes.base import StackNode
+from dkoop_ros.nodes.readers import messages
 
 PRESENT = find_spec("tf2_ros") is not None
 WAIT = 0.1  # seconds for which a frame waits for the transform or pose that follows it

@@ -6,17 +6,17 @@ from dataclasses import replace
 from importlib.util import find_spec
 from typing import Any
 
-from dkoop_ros.bags import messages
-from dkoop_ros.bags.updates import PatchedGrid
 from dkoop_ros.files.models import load_model
 from dkoop_ros.fleet.uav import Consensus, Uav
 from dkoop_ros.geometry.grid import Grid
 from dkoop_ros.koopman.agent import SILENCE
 from dkoop_ros.learned import uav_name
-from dkoop_ros.models.lifting import Share
 from dkoop_ros.nodes import compose, layout, tf, wiring
 from dkoop_ros.nodes.base import StackNode
+from dkoop_ros.nodes.readers import messages
+from dkoop_ros.nodes.readers.updates import PatchedGrid
 from dkoop_ros.nodes.saving import Saver
+from dkoop_ros.prediction.lifting import Share
 from dkoop_ros.settings import MAX_UAVS, Rule
 
 # If the forecast does not wait for a frame's rounds, they start this many seconds later, so
@@ -52,14 +52,14 @@ class UavNode(StackNode):
         self._wait = self.every(tf.WAIT, lambda: self._work(wait=False))
         self._tf = tf.Listener(self, self._work)
         topic = layout.GRID if self.settings.fleet.split else layout.GRID.of(index)
-        self._source = self.follow(topic, lambda m: self._see(grids.read_whole(m, self.now())))
+        self._source = self.follow(topic, lambda m: self._on_grid(grids.read_whole(m, self.now())))
         if find_spec("map_msgs"):
             updates = self.beside(topic, layout.UPDATES)
-            self.follow(updates, lambda m: self._see(grids.read_update(m, self.now())))
+            self.follow(updates, lambda m: self._on_grid(grids.read_update(m, self.now())))
         for neighbour in self.uav.neighbours:
-            self.listen(layout.CONSENSUS.of(neighbour), self._hear)
+            self.listen(layout.CONSENSUS.of(neighbour), self._on_consensus)
             if self.uav.lifting.flow is not None:
-                self.listen(replace(layout.SHARE.of(neighbour), reliable=False), self._overhear)
+                self.listen(replace(layout.SHARE.of(neighbour), reliable=False), self._on_share)
 
     def reset(self) -> None:
         self.uav.reset()
@@ -87,7 +87,7 @@ class UavNode(StackNode):
             return "a neighbour is silent", figures
         return self._saver.trouble, figures
 
-    def _see(self, grid: Grid) -> None:
+    def _on_grid(self, grid: Grid) -> None:
         self.check_stamp(grid.stamp, self._source)
         self._waiting.append(grid)
         self._work()
@@ -111,14 +111,14 @@ class UavNode(StackNode):
         self._last_frame = self.now()
         self._patience.reset()
 
-    def _hear(self, message: Any) -> None:
+    def _on_consensus(self, message: Any) -> None:
         before = self.uav.agent.round
-        self.uav.hear(messages.read_consensus(message))
+        self.uav.receive(messages.read_consensus(message))
         if self.uav.agent.round != before:
             self._patience.reset()
 
-    def _overhear(self, message: Any) -> None:
-        self.uav.overhear(messages.read_share(message))
+    def _on_share(self, message: Any) -> None:
+        self.uav.receive_share(messages.read_share(message))
 
     def _report(self, share: Share) -> None:
         self._share.publish(compose.share(share))

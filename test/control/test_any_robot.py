@@ -7,13 +7,13 @@ import pytest
 from scenes import configured, open_ground, scene, walker, wall
 
 from dkoop_ros.control.controller import Controller
-from dkoop_ros.control.mpc import Mpc
+from dkoop_ros.control.mpc.mpc import Mpc
 from dkoop_ros.control.planner import UNLIMITED, SpeedLimits, speed_limit
 from dkoop_ros.control.status import Status
 from dkoop_ros.control.unicycle import State, drive
 from dkoop_ros.errors import InputError
 from dkoop_ros.settings import RobotSettings
-from dkoop_ros.sim.simulator import simulate
+from dkoop_ros.tools.sim.simulator import simulate
 
 ROBOTS = {
     "slow": {"max_speed": 0.26, "max_reverse": 0.1, "max_turn_rate": 1.0},
@@ -34,7 +34,7 @@ class Spy:
         self.settings, self.padding = settings_of(robot), []
         self.mpc, self.state, self.time = Mpc(self.settings), State(*start), 0.0
         self.controller = Controller(self.settings, planner=lambda _: self)
-        self.controller.go(np.array([goal], dtype=float))
+        self.controller.set_goal(np.array([goal], dtype=float))
 
     def plan(self, request):
         self.padding.append(request.padding)
@@ -43,8 +43,8 @@ class Spy:
     def run(self, seconds):
         commands = []
         for _ in range(round(seconds / 0.1)):
-            self.controller.expect(self.time, open_ground(self.time))
-            self.controller.locate(self.time, self.state, self.time, "map")
+            self.controller.set_forecast(self.time, open_ground(self.time))
+            self.controller.update_odometry(self.time, self.state, self.time, "map")
             commands.append(command := self.controller.command(self.time))
             self.state = drive(self.state, command.v, command.omega, 0.1, self.settings.robot)
             self.time += 0.1

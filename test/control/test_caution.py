@@ -7,16 +7,16 @@ import pytest
 from scenes import configured, scene, walker
 
 from dkoop_ros.control.controller import Controller
-from dkoop_ros.control.facets import Facets
-from dkoop_ros.control.lag import Lag
+from dkoop_ros.control.mpc.facets import Facets
+from dkoop_ros.control.state.lag import Lag
 from dkoop_ros.control.status import Status
 from dkoop_ros.control.unicycle import State, Twist, drive
-from dkoop_ros.files.scenarios import load_scene
-from dkoop_ros.forecast.polytopes import Forecast, Kind, Polytopes
 from dkoop_ros.geometry import octagons
 from dkoop_ros.geometry.octagons import Octagons
-from dkoop_ros.sim.simulator import simulate
-from dkoop_ros.sim.world import World
+from dkoop_ros.prediction.polytopes import Forecast, Kind, Polytopes
+from dkoop_ros.tools.files.scenarios import load_scene
+from dkoop_ros.tools.sim.simulator import simulate
+from dkoop_ros.tools.sim.world import World
 
 TIMES = 0.4 * np.arange(15)
 
@@ -35,10 +35,10 @@ def drive_among(walkers, uncertainty, goal, seconds, ground=40, **settings):
     """From the origin: the positions, the commands, and the minimum distance to anyone."""
     settings = configured(**settings)
     controller, state, path, commands, nearest = Controller(settings), State(0, 0, 0), [], [], 99
-    controller.go(np.array([goal], dtype=float))
+    controller.set_goal(np.array([goal], dtype=float))
     for now in 0.1 * np.arange(round(seconds / 0.1)):
-        controller.expect(now, crowd(now, walkers, uncertainty, ground))
-        controller.locate(now, state, now, "map")
+        controller.set_forecast(now, crowd(now, walkers, uncertainty, ground))
+        controller.update_odometry(now, state, now, "map")
         commands.append(command := controller.command(now))
         state = drive(state, command.v, command.omega, 0.1, settings.robot)
         path.append((state.x, state.y))

@@ -8,16 +8,16 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scenes import configured, open_ground, posts, scene, walker
 
-from dkoop_ros.control.candidates import Candidates
 from dkoop_ros.control.controller import Controller
-from dkoop_ros.control.facets import Facets
-from dkoop_ros.control.mpc import Mpc
+from dkoop_ros.control.mpc.candidates import Candidates
+from dkoop_ros.control.mpc.facets import Facets
+from dkoop_ros.control.mpc.mpc import Mpc
+from dkoop_ros.control.mpc.solver import Solver
 from dkoop_ros.control.planner import PlanRequest, Reference
-from dkoop_ros.control.solver import Solver
 from dkoop_ros.control.status import Status
 from dkoop_ros.control.unicycle import State, drive
 from dkoop_ros.errors import InputError
-from dkoop_ros.sim.simulator import simulate
+from dkoop_ros.tools.sim.simulator import simulate
 
 SETTINGS = configured()
 ROBOT = SETTINGS.robot
@@ -27,8 +27,8 @@ states = st.builds(State, st.just(0.0), st.just(0.0), st.floats(-3.2, 3.2), st.f
 def drive_on(controller, state, seconds, *points, start=0.0):
     visited = []
     for now in start + 0.1 * np.arange(round(seconds / 0.1)):
-        controller.expect(now, open_ground(now, *points))
-        controller.locate(now, state, now, "map")
+        controller.set_forecast(now, open_ground(now, *points))
+        controller.update_odometry(now, state, now, "map")
         command = controller.command(now)
         state = drive(state, command.v, command.omega, 0.1, ROBOT)
         visited.append(state)
@@ -37,7 +37,7 @@ def drive_on(controller, state, seconds, *points, start=0.0):
 
 def heading_for(*points, settings=SETTINGS):
     controller = Controller(settings)
-    controller.go(np.array(points, dtype=float))
+    controller.set_goal(np.array(points, dtype=float))
     return controller
 
 
@@ -138,10 +138,10 @@ def test_the_robot_brakes_when_the_solver_fails_and_then_goes_on(monkeypatch):
 def test_the_robot_stands_on_unseen_ground_in_another_frame_and_after_a_bad_goal():
     controller = heading_for((0, 0))
     assert drive_on(controller, State(20, 0, 0), 0.2)[1].status is Status.UNSEEN_GROUND
-    controller.go(np.array([[1.0, 1.0]]), "odom")
+    controller.set_goal(np.array([[1.0, 1.0]]), "odom")
     assert drive_on(controller, State(5, 0, 0), 0.2)[1].status is Status.WRONG_FRAME
     with pytest.raises(InputError, match="NaN"):
-        controller.go(np.array([[np.nan, 1.0]]))
+        controller.set_goal(np.array([[np.nan, 1.0]]))
     assert drive_on(controller, State(5, 0, 0), 0.2)[1].status is Status.IDLE
 
 

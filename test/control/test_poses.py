@@ -28,7 +28,7 @@ class Robot:
         self.settings = configured()
         self.frames, self.state, self.time = Frames(self.settings), State(0, 0, 0), 10.0
         self.controller = Controller(self.settings, self.frames)
-        self.controller.go(GOAL, "map")
+        self.controller.set_goal(GOAL, "map")
         self.error, self.filtered, self.localized = IDENTITY, False, IDENTITY
 
     def run(self, seconds, drift=0.0):
@@ -38,8 +38,8 @@ class Robot:
             if self.filtered:
                 self.frames.add("odom", "base", now, pose(self.state.pose))
             (x, y), yaw = (wrong := self.error @ self.state.pose).shift, wrong.yaw
-            self.controller.expect(now, open_ground(now))
-            self.controller.locate(
+            self.controller.set_forecast(now, open_ground(now))
+            self.controller.update_odometry(
                 now, replace(self.state, x=x, y=y, theta=yaw), now, "odom", "base"
             )
             command = self.controller.command(now)
@@ -87,9 +87,9 @@ def test_the_same_goal_again_does_not_clear_a_jump_but_another_does():
     robot.run(3)
     robot.error = robot.state.pose.inverse
     robot.run(1)
-    robot.controller.go(GOAL, "map")
+    robot.controller.set_goal(GOAL, "map")
     assert robot.run(1).status is Status.ODOMETRY_JUMPED
-    robot.controller.go(GOAL / 2, "map")
+    robot.controller.set_goal(GOAL / 2, "map")
     assert robot.run(1).status is Status.DRIVING
 
 

@@ -9,15 +9,15 @@ from films import FPS, Studio, assert_found, walkers
 from scenes import configured, costmap, disc, open_ground, people, picture, views
 
 from dkoop_ros.arrays import length
-from dkoop_ros.bags import messages
-from dkoop_ros.bags.bag import Bag
 from dkoop_ros.control.controller import Controller
-from dkoop_ros.control.odometer import Odometer
+from dkoop_ros.control.state.odometer import Odometer
 from dkoop_ros.control.status import Status
 from dkoop_ros.control.unicycle import State, drive
-from dkoop_ros.sensing.decoder import Decoder
-from dkoop_ros.sim.fleet import Fleet
-from dkoop_ros.vision.camera import Camera
+from dkoop_ros.nodes.readers import messages
+from dkoop_ros.perception.camera.camera import Camera
+from dkoop_ros.perception.grid.decoder import Decoder
+from dkoop_ros.tools.bags.bag import Bag
+from dkoop_ros.tools.sim.fleet import Fleet
 
 
 def run(
@@ -26,10 +26,10 @@ def run(
     """The states and commands of a robot on empty ground, and its controller."""
     settings = configured(**values)
     controller, states, commands = Controller(settings), [start], []
-    controller.go(np.array(points, dtype=float), heading=heading)
+    controller.set_goal(np.array(points, dtype=float), heading=heading)
     for k in range(round(seconds / 0.1)):
-        controller.expect(0.1 * k, open_ground(0.1 * k))
-        controller.locate(0.1 * k, report(k, states[-1]), 0.1 * k, "map")
+        controller.set_forecast(0.1 * k, open_ground(0.1 * k))
+        controller.update_odometry(0.1 * k, report(k, states[-1]), 0.1 * k, "map")
         commands.append(command := controller.command(0.1 * k))
         v = command.v if abs(command.v) >= dead_band else 0.0
         states.append(drive(states[-1], v, command.omega, 0.1, settings.robot))
@@ -162,4 +162,4 @@ def test_a_camera_gets_over_a_wrong_first_picture(size):
     camera.see_picture(0, np.random.default_rng(0).integers(0, 256, shape, dtype=np.uint8))
     for time in np.arange(1, 6 * FPS + 1) / FPS:
         sighting = camera.see_picture(time, studio.picture(time, walkers(time)))
-    assert_found(sighting.places, walkers(time))
+    assert_found(sighting.positions, walkers(time))

@@ -8,11 +8,11 @@ import pytest
 from scenes import configured
 
 from dkoop_ros.control.controller import Controller
+from dkoop_ros.control.routing.costmap import Costmap
 from dkoop_ros.control.status import Status
-from dkoop_ros.control.terrain import Terrain
 from dkoop_ros.control.unicycle import State, drive
-from dkoop_ros.forecast.polytopes import Forecast, Kind, Polytopes
 from dkoop_ros.geometry.octagons import Octagons
+from dkoop_ros.prediction.polytopes import Forecast, Kind, Polytopes
 
 SEEN, WALL = Octagons.boxes((0, 0), 0, 60, 60), Octagons.boxes((1.5, 0), 0, 0.2, 3)
 MAP = Forecast(
@@ -35,10 +35,10 @@ def finish(search):
 
 
 def test_a_large_search_takes_several_slices_and_a_small_one_does_not():
-    terrain, ends = Terrain(SEEN, WALL, 0.35), np.array([(0, 0), (3, 0.0)])
-    (small, one), (large, several) = (finish(terrain.search(*ends, 0.2, 0.1, w)) for w in (3, 30))
+    costmap, ends = Costmap(SEEN, WALL, 0.35), np.array([(0, 0), (3, 0.0)])
+    (small, one), (large, several) = (finish(costmap.search(*ends, 0.2, 0.1, w)) for w in (3, 30))
     assert one == 1 < several <= 5
-    assert min(terrain.room(small).min(), terrain.room(large).min()) > 0
+    assert min(costmap.room(small).min(), costmap.room(large).min()) > 0
 
 
 @pytest.mark.parametrize("resent", [False, True])
@@ -47,9 +47,9 @@ def test_the_robot_is_driving_while_it_searches_even_if_its_goal_is_sent_each_pe
     controller, state, statuses = Controller(settings), State(0, 0, 0), []
     for now in 0.1 * np.arange(90):
         if not now or (resent and Status.ARRIVED not in statuses):
-            controller.go(np.array([[3.0, 0]]))
-        controller.expect(now, replace(MAP, stamp=now))
-        controller.locate(now, state, now, "map")
+            controller.set_goal(np.array([[3.0, 0]]))
+        controller.set_forecast(now, replace(MAP, stamp=now))
+        controller.update_odometry(now, state, now, "map")
         command = controller.command(now)
         state = drive(state, command.v, command.omega, 0.1, settings.robot)
         statuses.append(command.status)

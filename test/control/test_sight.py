@@ -10,12 +10,12 @@ from hypothesis import strategies as st
 from scenes import configured, odometry, open_ground, scene, walker, wall
 
 from dkoop_ros.control.controller import Controller
+from dkoop_ros.control.safety.stopping import Stopping
 from dkoop_ros.control.status import Status
-from dkoop_ros.control.stopping import Stopping
 from dkoop_ros.control.unicycle import State, Twist, drive
-from dkoop_ros.files.scenarios import load_scene
-from dkoop_ros.sim.laser import Laser
-from dkoop_ros.sim.simulator import simulate
+from dkoop_ros.tools.files.scenarios import load_scene
+from dkoop_ros.tools.sim.laser import Laser
+from dkoop_ros.tools.sim.simulator import simulate
 
 
 def trip(place, **values):
@@ -97,14 +97,14 @@ def test_it_backs_only_where_something_sees():
 def test_a_lost_scan_is_named_and_leaves_the_robot_to_the_uavs_ground():
     settings, state = configured(scan__enabled=True), State(14, 0, 0)
     controller, laser = Controller(settings), Laser(scene(), settings.world)
-    controller.go(np.array([[30.0, 0]]))
+    controller.set_goal(np.array([[30.0, 0]]))
 
     def step(now, scanning):
-        controller.expect(now, open_ground(now))  # out to x = 15
-        controller.locate(now, state, now, "map")
-        controller.scan_monitor.locate(odometry(now, state))
+        controller.set_forecast(now, open_ground(now))  # out to x = 15
+        controller.update_odometry(now, state, now, "map")
+        controller.scan_monitor.update_odometry(odometry(now, state))
         if scanning:
-            controller.scan_monitor.see(now, laser.scan(now, now, state))
+            controller.scan_monitor.update_scan(now, laser.scan(now, now, state))
         return controller.command(now)
 
     assert step(0.0, True).status is Status.DRIVING
@@ -114,14 +114,14 @@ def test_a_lost_scan_is_named_and_leaves_the_robot_to_the_uavs_ground():
     stopped = step(0.6, False)
     assert (stopped.status, stopped.solution) == (Status.STALE_SCAN, None)
     state = State(5, 0, 0)
-    controller.go(np.array([[10.0, 0]]))
+    controller.set_goal(np.array([[10.0, 0]]))
     onward = step(0.7, False)
     assert onward.status is Status.DRIVING_WITHOUT_SCAN and onward.v > 0 and "scan" in onward.cause
 
 
 def test_commands_that_come_early_keep_to_the_acceleration():
     controller = Controller(configured())
-    controller.go(np.array([[10.0, 0]]))
-    controller.expect(0.0, open_ground(0.0))
-    controller.locate(0.0, State(0, 0, 0), 0.0, "map")
+    controller.set_goal(np.array([[10.0, 0]]))
+    controller.set_forecast(0.0, open_ground(0.0))
+    controller.update_odometry(0.0, State(0, 0, 0), 0.0, "map")
     assert 0.05 < controller.command(0.0, period=0.04).v <= 1.5 * 0.04 + 1e-9

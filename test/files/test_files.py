@@ -2,12 +2,12 @@ import numpy as np
 import pytest
 
 from dkoop_ros.errors import InputError
-from dkoop_ros.files.episodes import read_episodes
 from dkoop_ros.files.profiles import load_settings
-from dkoop_ros.files.scenarios import load_scene
 from dkoop_ros.files.text import CONFIG
-from dkoop_ros.files.tracks import read_tracks
 from dkoop_ros.settings import CameraSettings, Settings
+from dkoop_ros.tools.files.episodes import read_episodes
+from dkoop_ros.tools.files.scenarios import load_scene
+from dkoop_ros.tools.files.tracks import read_tracks
 
 ROWS = ["10 1 1.5 -2.25", "10 2 3.0 4.0", "20 1 2.5 -2.0", "20 2 3.0 4.5", "40 1 9.0 9.0"]
 CLEAN = "\n".join(ROWS)

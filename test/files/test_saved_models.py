@@ -15,10 +15,10 @@ from dkoop_ros.errors import InputError, RunError
 from dkoop_ros.files.models import learned_by, load_model, save_model
 from dkoop_ros.files.profiles import load_settings
 from dkoop_ros.nodes import layout
-from dkoop_ros.sim.cameras import Cameras
-from dkoop_ros.sim.fleet import Fleet
-from dkoop_ros.studies.paper.scene import paper_scene
-from dkoop_ros.studies.scoring import score, watch
+from dkoop_ros.tools.sim.cameras import Cameras
+from dkoop_ros.tools.sim.fleet import Fleet
+from dkoop_ros.tools.studies.paper.scene import paper_scene
+from dkoop_ros.tools.studies.scoring import score, watch
 
 PARTS = ["predictor", "uav_0", "uav_1", "uav_2"]
 

@@ -6,12 +6,12 @@ import numpy as np
 import pytest
 from scenes import configured, people, scene, views, walker
 
-from dkoop_ros.bags import messages
 from dkoop_ros.errors import InputError
 from dkoop_ros.fleet.predictor import Predictor
 from dkoop_ros.nodes import compose, layout
-from dkoop_ros.sim.cameras import Cameras
-from dkoop_ros.sim.fleet import Fleet
+from dkoop_ros.nodes.readers import messages
+from dkoop_ros.tools.sim.cameras import Cameras
+from dkoop_ros.tools.sim.fleet import Fleet
 
 SETTINGS = configured()
 GRIDS = Cameras(scene(walker(2, 3), walker(6, 3), walker(10, 3)), SETTINGS).views(1, 1)

@@ -7,17 +7,17 @@ import numpy as np
 import pytest
 from scenes import configured, moved, people, picture, scene, walker
 
-from dkoop_ros.bags import messages
-from dkoop_ros.bags.bag import Bag
 from dkoop_ros.control.controller import Controller
 from dkoop_ros.control.status import Status
 from dkoop_ros.control.unicycle import State, drive
 from dkoop_ros.errors import InputError
 from dkoop_ros.geometry.frames import Frames, MissingTransformError, StaleTransformError
 from dkoop_ros.geometry.transform import Transform
-from dkoop_ros.runner.sources import read_frames
-from dkoop_ros.sim.cameras import Cameras
-from dkoop_ros.sim.fleet import Fleet
+from dkoop_ros.nodes.readers import messages
+from dkoop_ros.tools.bags.bag import Bag
+from dkoop_ros.tools.runner.sources import read_frames
+from dkoop_ros.tools.sim.cameras import Cameras
+from dkoop_ros.tools.sim.fleet import Fleet
 
 DOWN = np.array([1, 2, 9, 1, 0, 0, 0.0])  # a frame at 9 m that looks down
 BEFORE, AFTER = moved(0.5, 3, -2), moved(0.7, 4, -2.5)  # from odom to map
@@ -37,7 +37,7 @@ def test_transforms_are_chained_and_interpolated_at_the_stamp():
         frames.transform("mast", "base", 10.5),
         AFTER.inverse @ BEFORE @ moved(math.pi, 1),
     )
-    assert found.places(np.array([1, 2])) == pytest.approx(meant.places(np.array([1, 2])))
+    assert found.apply(np.array([1, 2])) == pytest.approx(meant.apply(np.array([1, 2])))
     assert [frames.awaits("base", t) for t in (11, 11.1)] == [False, True]
     with pytest.raises(StaleTransformError, match="from 'base' to 'map' is stale by 0.6 s"):
         frames.transform("map", "base", 11.6)
@@ -119,7 +119,7 @@ def test_a_jump_of_the_map_sets_nobody_moving(frame_id):
         others = [picture(time, [(x + 3, 3)], origin=(x, 0, 0)) for x in (30, 42)]
         found = people(fleet.step([others[0], others[1], own]))
         if k > 3:
-            meant = np.r_[to_map.places(np.array([[2, 2], [3 + time, 4.0]])), [[33, 3], [45, 3]]]
+            meant = np.r_[to_map.apply(np.array([[2, 2], [3 + time, 4.0]])), [[33, 3], [45, 3]]]
             apart = np.linalg.norm(found.centre[5, :, None] - meant, axis=-1)
             assert len(apart) == 4 and apart.min(axis=0).max() < 0.15
 
@@ -131,7 +131,7 @@ def test_a_grid_that_travels_with_its_sensor_shows_standing_people_as_standing()
     for time in 0.4 * np.arange(8):
         base = moved(0.1 * time, 0.8 * time)
         frames.add("odom", "base_link", time, pose(base))
-        seen = picture(time, base.inverse.places(np.array([[6.0, 4]])))
+        seen = picture(time, base.inverse.apply(np.array([[6.0, 4]])))
         forecast = fleet.step([replace(seen, frame_id="base_link")])
     assert forecast.frame_id == "odom"
     np.testing.assert_allclose(people(forecast).centre[-1], [[6, 4]], atol=0.1)
@@ -155,8 +155,8 @@ class Localized:
             self.frames.add(
                 "odom", "base_link", now, pose(Transform(self.state.theta, self.state.position))
             )
-            controller.expect(now, self._fleet.step(self._cameras.views(now, now)))
-            controller.locate(now, self.state, now, "odom")
+            controller.set_forecast(now, self._fleet.step(self._cameras.views(now, now)))
+            controller.update_odometry(now, self.state, now, "odom")
             commands.append(command := controller.command(now))
             self.state = drive(self.state, command.v, command.omega, 0.1, self.settings.robot)
             self.now += 0.1
@@ -166,24 +166,24 @@ class Localized:
 @pytest.mark.parametrize("points", [[(11, -2)], [(3, -2), (7, -1), (11, -2)]])
 def test_a_goal_in_map_is_reached_across_a_jump_with_no_jolt(points):
     robot = Localized(walker(9, 0.5))
-    robot.controller.go(np.array(points, dtype=float), "map")
+    robot.controller.set_goal(np.array(points, dtype=float), "map")
     commands = robot.run(2, BEFORE) + robot.run(9, AFTER)
     assert commands[-1].status is Status.ARRIVED and min(c.v for c in commands[15:35]) > 0.9
-    assert math.dist(AFTER.places(robot.state.position), (11, -2)) < 0.2
+    assert math.dist(AFTER.apply(robot.state.position), (11, -2)) < 0.2
     assert not robot.controller.odometer.twist_is_wrong
 
 
 def test_a_goal_in_a_moving_frame_stays_where_it_was_at_its_stamp():
     robot = Localized()
     robot.run(0.5, BEFORE)
-    robot.controller.go(np.array([[2.0, 0]]), "base_link", robot.now - 0.1)
+    robot.controller.set_goal(np.array([[2.0, 0]]), "base_link", robot.now - 0.1)
     assert robot.run(5, BEFORE)[-1].status is Status.ARRIVED
-    assert math.dist(robot.state.position, BEFORE.inverse.vectors(np.array([2, 0]))) < 0.2
+    assert math.dist(robot.state.position, BEFORE.inverse.rotate(np.array([2, 0]))) < 0.2
 
 
 def test_a_missing_or_stale_transform_stops_the_robot_and_is_named():
     robot = Localized()
-    robot.controller.go(np.array([[11.0, -2]]), "map")
+    robot.controller.set_goal(np.array([[11.0, -2]]), "map")
     for seconds, to_map, status in (
         (0.3, None, Status.WRONG_FRAME),
         (2, BEFORE, Status.DRIVING),

@@ -9,9 +9,9 @@ from dkoop_ros.errors import InputError
 from dkoop_ros.koopman import Graph, Operator, learn, learn_centralized, rules
 from dkoop_ros.koopman.agent import Agent
 from dkoop_ros.koopman.batch import iterates, pairs
-from dkoop_ros.studies import literal
-from dkoop_ros.studies.paper.learning import discrepancy, grams
-from dkoop_ros.studies.paper.scene import RING, snapshots
+from dkoop_ros.tools.studies import literal
+from dkoop_ros.tools.studies.paper.learning import discrepancy, grams
+from dkoop_ros.tools.studies.paper.scene import RING, snapshots
 
 
 def random_data(rows, columns=5, seed=0):
@@ -123,7 +123,7 @@ def run_agents(data, graph, rule, rounds, frames=1, loss=0.0):
                 estimate = queue.pop(0)
                 for j in graph.neighbours[estimate.sender]:
                     if random.random() >= loss:
-                        agents[j].hear(estimate)
+                        agents[j].receive(estimate)
                         queue += agents[j].advance()
     return agents
 

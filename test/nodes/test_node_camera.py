@@ -12,10 +12,10 @@ from scenes import configured, people
 from sensor_msgs.msg import CameraInfo, CompressedImage, Image
 from stage import verdict
 
-from dkoop_ros.bags import images, messages
 from dkoop_ros.errors import InputError
 from dkoop_ros.nodes import compose, layout
-from dkoop_ros.sensing import blobs
+from dkoop_ros.nodes.readers import images, messages
+from dkoop_ros.perception.grid import peaks
 
 STUDIO = Studio()
 
@@ -35,7 +35,7 @@ def jpeg(stamp, pixels):
 
 
 def bumps(grid):
-    return blobs.find_blobs(grid, np.zeros(grid.cells.shape, dtype=bool))[0].place
+    return peaks.find_blobs(grid, np.zeros(grid.cells.shape, dtype=bool))[0].position
 
 
 class Lab:

@@ -7,12 +7,12 @@ from films import Studio
 from test_node_camera import Lab, bumps, image
 
 from dkoop_ros.errors import InputError
-from dkoop_ros.files.films import Film, Footage
 from dkoop_ros.nodes import layout
+from dkoop_ros.perception.camera import trained
+from dkoop_ros.perception.camera.camera import Camera
 from dkoop_ros.settings import CameraSettings
-from dkoop_ros.studies.detection import match
-from dkoop_ros.vision import trained
-from dkoop_ros.vision.camera import Camera
+from dkoop_ros.tools.files.films import Film, Footage
+from dkoop_ros.tools.studies.detection import match
 
 pytest.importorskip("transformers", reason='it needs: pip install ".[detector]"')
 pytestmark = pytest.mark.slow
@@ -31,7 +31,7 @@ def test_it_finds_the_people_of_the_first_picture_and_only_the_classes_that_coun
     film, homography, truth = pets
     for classes, found in (("Person, dog", len(truth)), ("giraffe", 0)):
         camera = Camera(CameraSettings(detector=MODEL, classes=classes), np.loadtxt(homography))
-        assert len(match(truth, camera.see_picture(1.0, film.first).places)) == found
+        assert len(match(truth, camera.see_picture(1.0, film.first).positions)) == found
 
 
 def test_a_film_skips_frames_and_warns_of_a_slow_detector(pets, monkeypatch):

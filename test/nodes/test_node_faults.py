@@ -7,13 +7,13 @@ import pytest
 from scenes import configured, people, scene, views, walker
 from stage import Drive
 
-from dkoop_ros.bags import messages
 from dkoop_ros.files.profiles import load_settings
 from dkoop_ros.nodes import compose, layout
-from dkoop_ros.sim.cameras import Cameras
-from dkoop_ros.sim.crowds import Scripted, wanderers
-from dkoop_ros.sim.fleet import Fleet
-from dkoop_ros.studies.scoring import score, watch
+from dkoop_ros.nodes.readers import messages
+from dkoop_ros.tools.sim.cameras import Cameras
+from dkoop_ros.tools.sim.crowds import Scripted, wanderers
+from dkoop_ros.tools.sim.fleet import Fleet
+from dkoop_ros.tools.studies.scoring import score, watch
 
 AREA = np.array([0, 0, 18.0, 10.0])
 CROWD = replace(scene(area=AREA), crowd=Scripted(orbits=wanderers(AREA, 8, 0.8, seed=2)))

@@ -8,8 +8,8 @@ import pytest
 from scenes import configured, costmap, disc, people, picture, views
 from std_msgs.msg import Float64MultiArray, MultiArrayDimension
 
-from dkoop_ros.forecast.polytopes import Kind
 from dkoop_ros.nodes import compose, layout
+from dkoop_ros.prediction.polytopes import Kind
 
 POST = np.array([5.0, 4.5])
 GRID = layout.GRID.of(0)

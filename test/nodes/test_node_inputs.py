@@ -17,10 +17,11 @@ from stage import Drive, figures, verdict
 
 from dkoop_ros.errors import InputError
 from dkoop_ros.files.profiles import OF_NODES, load_settings
-from dkoop_ros.nodes import camera, compose, layout, mpc, uav, world
+from dkoop_ros.nodes import camera, compose, layout, mpc, uav
 from dkoop_ros.nodes.layout import NodeSpec
-from dkoop_ros.runner import rviz
-from dkoop_ros.sim.cameras import Cameras
+from dkoop_ros.tools.nodes import world
+from dkoop_ros.tools.runner import rviz
+from dkoop_ros.tools.sim.cameras import Cameras
 
 
 def test_cmd_vel_falls_silent_with_no_goal_and_after_arrival(stage):

@@ -7,12 +7,12 @@ import pytest
 from scenes import configured, junction, people, scene
 from stage import Drive, verdict
 
-from dkoop_ros.bags.forecasts import ForecastReader
-from dkoop_ros.models.flow import COLUMNS, Block
 from dkoop_ros.nodes import compose, layout
-from dkoop_ros.sim.cameras import Cameras
-from dkoop_ros.sim.fleet import Fleet
-from dkoop_ros.studies.scoring import watch
+from dkoop_ros.nodes.readers.forecasts import ForecastReader
+from dkoop_ros.prediction.flow import COLUMNS, Block
+from dkoop_ros.tools.sim.cameras import Cameras
+from dkoop_ros.tools.sim.fleet import Fleet
+from dkoop_ros.tools.studies.scoring import watch
 
 EMPTY = replace(junction(1), crowd=scene().crowd)
 

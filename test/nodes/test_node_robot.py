@@ -14,7 +14,7 @@ from visualization_msgs.msg import Marker
 
 from dkoop_ros.control.unicycle import State
 from dkoop_ros.nodes import compose, layout
-from dkoop_ros.sim.cameras import Cameras
+from dkoop_ros.tools.sim.cameras import Cameras
 
 RVIZ_TYPES = {
     "Map": "nav_msgs/msg/OccupancyGrid",

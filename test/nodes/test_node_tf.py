@@ -12,12 +12,12 @@ from scipy.spatial.transform import Rotation
 from sensor_msgs.msg import CameraInfo
 from stage import Drive, verdict
 
-from dkoop_ros.bags import messages
 from dkoop_ros.control.unicycle import State
 from dkoop_ros.geometry.frames import Frames
 from dkoop_ros.geometry.transform import Transform
 from dkoop_ros.nodes import compose, layout
-from dkoop_ros.sensing.scan import Scan
+from dkoop_ros.nodes.readers import messages
+from dkoop_ros.perception.scan.scan import Scan
 
 tf2_ros = pytest.importorskip("tf2_ros", reason="tf2_ros is not installed: it has no pip wheel")
 TFMessage = pytest.importorskip("tf2_msgs.msg").TFMessage
@@ -71,7 +71,7 @@ def test_a_robot_with_odometry_in_odom_drives_to_a_goal_in_map_while_tf_lasts(st
     def report(state, stamp):
         if localizer[0]:
             tell(stage, link(stamp, "map", "odom", localizer[0]))
-        place = AFTER.inverse.places(state.position)  # so that the localizer is right in the end
+        place = AFTER.inverse.apply(state.position)  # so that the localizer is right in the end
         state = replace(state, x=place[0], y=place[1], theta=state.theta - AFTER.yaw)
         return compose.odometry(state, stamp, "odom")
 
@@ -100,13 +100,13 @@ def test_grids_in_a_moving_frame_wait_for_their_transform_and_a_jump_moves_nobod
         now, base, to_map = 10 + 0.4 * k, moved(0.03 * k, 0.3 * k), BEFORE if k < 6 else AFTER
         stage.set_time(now)
         tell(stage, link(now, "map", "odom", to_map))
-        seen = picture(now, base.inverse.places(np.array([[7.0, 4]])))
+        seen = picture(now, base.inverse.apply(np.array([[7.0, 4]])))
         stage.send(layout.GRID.of(0), compose.grid(replace(seen, frame_id="base_link")))
         stage.until(lambda: stage["uav_0"]._waiting, "the grid to wait")
         tell(stage, link(now, "odom", "base_link", base))
         stage.until(lambda now=now: stage.clouds and abs(stage.forecast.stamp - now) < 1e-6)
         if k > 2:
-            meant = to_map.places(np.array([[7.0, 4]]))
+            meant = to_map.apply(np.array([[7.0, 4]]))
             np.testing.assert_allclose(people(stage.forecast).centre[8], meant, atol=0.15)
 
 
@@ -157,7 +157,7 @@ def test_a_scanner_that_hangs_upside_down_off_centre_is_placed_by_tf(stage):
     ranges[87:94] = 2.0  # on its own left, and so on the robot's right
     stage.send(layout.SCAN, compose.scan(Scan(10, "laser", 0, math.tau / 360, 0, 0.1, 8, ranges)))
     stage.until(lambda: stage.clouds, "a forecast")
-    meant = BEFORE.places(np.array([[1.2, -2.1]]))
+    meant = BEFORE.apply(np.array([[1.2, -2.1]]))
     np.testing.assert_allclose(people(stage.forecast).centre[0], meant, atol=0.03)
 
 

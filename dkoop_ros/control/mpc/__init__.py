@@ -1,0 +1,1 @@
+"""The local planner: candidate trajectories, and the QP around the best."""

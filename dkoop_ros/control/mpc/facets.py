@@ -1,0 +1,134 @@
+"""The polytopes as the MPC's linear constraints."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from dkoop_ros.arrays import Array
+from dkoop_ros.geometry.octagons import normals
+from dkoop_ros.prediction.polytopes import FASTEST, Kind, Polytopes
+from dkoop_ros.settings import Settings
+
+REACTION = 1.2  # s: later uncertainty widens no keep-out, as the robot will know better by then
+# Slack for each metre inside a person's keep-out, and what their inflation takes at its centre.
+# Both fade as a power of 1 + the seconds ahead, and neither falls as the uncertainty grows.
+KEEP_OUT_GAIN, KEEP_OUT_FADING = 2.4, 1.25
+INFLATION_SLACK, INFLATION_FADING = 0.55, 1.15
+STANDING_SHARE = 0.65  # of that slack, for someone who stands
+INFLATION = 0.45  # m around a keep-out whose place is certain
+INFLATION_SHARE, INFLATION_LIMIT = 0.6, 2.8  # of the uncertainty, which saturates at this many m
+PERSON = 0.27  # m from a person's centre to the edge of their blob
+WALKING, TIME_GAP = 1.5, 0.12  # m/s, and the s of any speed beyond it that add to the inflation
+FAST = 2.5  # m/s: no length of waiting takes room from someone who is faster
+LEAST_PROBABILITY = 0.01  # that a polytope is taken to have
+ABSENT = -1e3  # the offset of a region that is not there
+
+
+@dataclass(frozen=True)
+class Facets:
+    """At step h, facet k of region l asks a point z for the slack gain (offset − normal · z).
+
+    A point takes the least that a region's facets ask. An obstacle's keep-out region is its
+    footprint, the robot's radius, the margin and a share of the uncertainty.
+    Whatever may move also has a wider inflation, whose slack is cheap: where there is room to spare
+    the robot takes it, and where there is none the inflation shuts no gap.
+    """
+
+    normal: Array  # (8, L, 2)
+    offset: Array  # (H, 8, L), m from the robot
+    gain: Array  # (H, 8, L), per m
+
+    @classmethod
+    def around(
+        cls, polytopes: Polytopes, origin: Array, settings: Settings, padding: float
+    ) -> "Facets":
+        """The keep-out regions of all obstacles, and then the inflations of those that may move.
+
+        `padding` is the share of the room for uncertainty that is kept.
+        """
+        control, uncertainty = settings.control, polytopes.uncertainty  # (H, L, 8)
+        movable = polytopes.kind <= Kind.STANDING
+        fading = 1 + control.times[1:, None, None]
+        clearance = control.margin + settings.robot.radius
+
+        normal = normals(polytopes.angle)
+        centre = _along_normals(polytopes.centre - origin, normal)
+        sweep = _sweep(centre, control.step)
+        touching = centre + polytopes.footprint + sweep + clearance
+        speed = sweep.max(axis=2, keepdims=True) * (2 / control.step)
+        kept = np.where(speed > FAST, 1.0, padding)
+        # Slack is priced by its square, so this weighs each branch by its probability.
+        weight = np.sqrt(np.maximum(polytopes.probability, LEAST_PROBABILITY))[..., None]
+
+        reaction_step = max(round(REACTION / control.step) - 1, 0)
+        near_term = uncertainty[np.minimum(np.arange(control.horizon), reaction_step)]
+        keep_out = touching + control.heed * kept * near_term
+        person_gain, wall_gain = KEEP_OUT_GAIN / fading**KEEP_OUT_FADING, 1 / control.margin
+        keep_out_gain = weight * np.where(movable[:, None], person_gain, wall_gain)
+
+        width = INFLATION + TIME_GAP * np.maximum(speed - WALKING, 0)
+        width = width + INFLATION_SHARE * uncertainty / (1 + uncertainty / INFLATION_LIMIT)
+        slack = INFLATION_SLACK * np.where(polytopes.kind == Kind.STANDING, STANDING_SHARE, 1)
+        slack_at_centre = slack[:, None] * np.sqrt(kept) / fading**INFLATION_FADING
+        inflation = touching + width
+        inflation_gain = weight * slack_at_centre / (width + (clearance + PERSON))
+
+        def regions(keep_outs: Array, inflations: Array) -> Array:
+            both = [np.broadcast_to(keep_outs, inflations.shape), inflations[:, movable]]
+            return np.concatenate(both, axis=1).swapaxes(1, 2)
+
+        return cls(
+            normal=np.concatenate([normal, normal[movable]]).swapaxes(0, 1),
+            offset=regions(keep_out, inflation),
+            gain=regions(keep_out_gain, inflation_gain),
+        )
+
+    def within(self, reach: Array) -> "Facets":
+        """Only the regions that the robot can meet, if it gets (H,) metres by each step."""
+        near = np.flatnonzero((self.offset > -reach[:, None, None]).all(axis=1).any(axis=0))
+        return Facets(self.normal[:, near], self.offset[..., near], self.gain[..., near])
+
+    def slack(self, points: Array) -> Array:
+        """What plans, (plans, H, 2), take from each region: (plans, H, L)."""
+        # One product in single precision: this scores every candidate, and is the planner's bulk.
+        horizon, facets, regions = self.offset.shape
+        rows = np.empty((horizon, facets, regions, 3), dtype=np.float32)
+        rows[..., :2], rows[..., 2] = -self.gain[..., None] * self.normal, self.gain * self.offset
+        columns = np.ones((horizon, 3, len(points)), dtype=np.float32)
+        columns[:, :2] = points.transpose(1, 2, 0)
+        asked = rows.reshape(horizon, facets * regions, 3) @ columns
+        least = asked.reshape(horizon, facets, regions, len(points)).min(axis=1)
+        return np.maximum(least, 0, out=least).transpose(2, 0, 1)
+
+    def most_active(
+        self, points: Array, count: int, rejected: Array | None = None
+    ) -> tuple[Array, Array]:
+        """For one plan, (H, 2): the slack that the most active facet of its nearest regions asks.
+
+        That is gradient · z + offset, and these are (count, H, 2) and (count, H). Regions that
+        a `rejected` plan has entered count as near too.
+        """
+        gradient, offset = np.zeros((count, *points.shape)), np.full((count, len(points)), ABSENT)
+        asked = self.gain * (self.offset - (self.normal @ points.T).transpose(2, 0, 1))
+        nearness = asked.min(axis=1)
+        if rejected is not None:
+            taken = self.slack(rejected[None])[0]
+            nearness = np.where(taken > 0, np.maximum(nearness, taken), nearness)
+        region = np.sort(np.argsort(-nearness, axis=1)[:, :count], axis=1).T
+        steps = np.arange(len(points))
+        facet = asked.argmin(axis=1)[steps, region]
+        gain = self.gain[steps, facet, region]
+        gradient[: len(region)] = -gain[..., None] * self.normal[facet, region]
+        offset[: len(region)] = gain * self.offset[steps, facet, region]
+        return gradient, offset
+
+
+def _along_normals(points: Array, normal: Array) -> Array:
+    """n · p, for (H, L, 2) points and their regions' (L, 8, 2) normals: (H, L, 8)."""
+    return np.asarray((points.swapaxes(0, 1) @ normal.swapaxes(1, 2)).swapaxes(0, 1))
+
+
+def _sweep(centre: Array, step: float) -> Array:
+    """Half of how far each facet moves in a step. With it, no plan slips between two samples."""
+    moved = np.minimum(np.abs(centre[1:] - centre[:-1]), FASTEST * step)
+    return np.concatenate([moved[:1], moved]) / 2

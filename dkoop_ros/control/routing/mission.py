@@ -1,0 +1,141 @@
+"""One goal or path: where it lies, and how the robot is getting on."""
+
+import math
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from dkoop_ros.arrays import Array
+from dkoop_ros.control.routing.costmap import InSight
+from dkoop_ros.control.routing.progress import MOVEMENT_RADIUS, ProgressChecker
+from dkoop_ros.control.routing.route import SPACING, STEP, Route
+from dkoop_ros.control.routing.router import Router, costmap_of
+from dkoop_ros.control.state.jumps import Jumps
+from dkoop_ros.control.unicycle import State
+from dkoop_ros.geometry.transform import IDENTITY, Transform
+from dkoop_ros.prediction.polytopes import Forecast
+from dkoop_ros.settings import Settings
+
+STALL = 4.0  # s without progress, after which standing people count as walls
+SAME_GOAL = 0.5  # m
+GLITCH = 1.0  # s: poses between two jumps that are this close were wrong
+
+
+@dataclass(frozen=True)
+class Goal:
+    """One point is a place to find a way to; several are a path to follow."""
+
+    points: Array  # (n, 2)
+    frame_id: str = ""  # empty is that of the forecast
+    stamp: float = 0.0  # when a moving frame was where the points mean it; 0 is now
+    heading: float | None = None  # at the end
+
+
+class _Checkpoint(NamedTuple):
+    time: float
+    done: int  # points of the given path
+    arrived: bool
+
+
+class Mission:
+    """Its points are in the frame of the odometry, once `place` has been called."""
+
+    def __init__(self, goal: Goal, settings: Settings) -> None:
+        self.goal, self.frame_id, self.stamp = goal.points[-1], goal.frame_id, goal.stamp
+        self.heading = goal.heading if settings.control.yaw_tolerance else None
+        self.reached = self.arrived = False  # the place; and then the heading too
+        self.placed = IDENTITY  # from its own frame to that of its points
+        self.jumps = Jumps()
+        self.robot = settings.robot  # under the speed limits of the moment
+        self._settings, self._asked, self._router = settings, goal, Router(settings)
+        self._given = Route(goal.points) if len(goal.points) > 1 else None
+        self._checkpoint: _Checkpoint | None = None  # see `relocate`
+        self._inherited: Router | None = None  # taken up once this is in the same frame
+        self._joined = self._avoid_standing = self._shut = False
+        self._progress = ProgressChecker()
+
+    @property
+    def no_way(self) -> bool:
+        """Whether every way is shut. A way that is still being looked for is not."""
+        return self._shut if self._given else self._router.no_way
+
+    def stalled(self, now: float) -> float:
+        """Seconds without progress."""
+        return self._progress.stalled(now, self.robot)
+
+    def remaining(self, position: Array) -> float:
+        """Metres to go, along the way as it is known."""
+        route = self._given or self._router.route
+        return max(route.remaining if route else 0.0, math.dist(self.goal, position))
+
+    def at_end(self, position: Array) -> bool:
+        given, tolerance = self._given, self._settings.control.goal_tolerance
+        on_last_metres = given is None or (given.remaining < STEP and given.on_last_leg)
+        return on_last_metres and math.dist(position, self.goal) < tolerance
+
+    def check_goal(self, now: float, state: State) -> float:
+        """Note whether the robot has arrived. Returns the radians that it must first turn there."""
+        self._checkpoint = self._checkpoint or _Checkpoint(now, 0, False)  # this pose may be wrong
+        self.reached |= self.at_end(state.position)
+        if not self.reached or self.arrived:
+            return 0.0
+        turn = 0.0 if self.heading is None else math.remainder(self.heading - state.theta, math.tau)
+        self.arrived = abs(turn) <= self._settings.control.yaw_tolerance
+        return 0.0 if self.arrived else turn
+
+    def take_over(self, last: "Mission") -> None:
+        """From the one before. A path each second must not hide that the robot is stuck."""
+        apart = math.dist(self._asked.points[-1], last._asked.points[-1])
+        if not last.arrived and self._asked.frame_id == last._asked.frame_id and apart < SAME_GOAL:
+            self._progress, self.jumps = last._progress, last.jumps
+            self._avoid_standing = last._avoid_standing
+            if not self._given:  # nor must a goal each period end every search
+                self._inherited = last._inherited or last._router
+
+    def pin(self, frame_id: str, transform: Transform) -> None:
+        """From now on its frame is another, to which this transform leads."""
+        self.frame_id, self.placed = frame_id, self.placed @ transform.inverse
+
+    def place(self, transform: Transform) -> None:
+        """Follow the newest transform from its own frame to that of the odometry."""
+        if transform is self.placed or transform == self.placed:
+            return
+        change, self.placed = transform @ self.placed.inverse, transform
+        self.goal = change.apply(self.goal)
+        if self.heading is not None:
+            self.heading += change.yaw
+        (self._given or self._router).move(change)
+
+    def pause(self) -> None:
+        self._progress.pause()
+
+    def relocate(self, now: float) -> None:
+        """The pose has jumped. If it has jumped back, undo what the wrong poses led to."""
+        if (before := self._checkpoint) and 0 <= now - before.time < GLITCH:
+            self.reached = self.arrived = before.arrived
+            if self._given:
+                self._given.skip_to(before.done)
+                self._joined = before.done > 0
+        self._checkpoint = _Checkpoint(now, self._given.done if self._given else 0, self.arrived)
+
+    def route(
+        self, now: float, position: Array, forecast: Forecast, in_sight: InSight | None = None
+    ) -> Route | None:
+        """The way on from here, or None while there is none. Call it once a period."""
+        self._progress.update(now, position)
+        stalled = self.stalled(now) > STALL
+        short_sighted = self.robot.max_speed * self._settings.control.times[-1] < MOVEMENT_RADIUS
+        # The plans of a short-sighted robot cannot find the way round someone.
+        self._avoid_standing |= stalled or short_sighted
+        self._router, self._inherited = self._inherited or self._router, None
+        if not self._given:
+            self._router.update(now, position, self.goal, forecast, self._avoid_standing, in_sight)
+            return self._router.route
+        self._given.advance(position, anywhere=not self._joined)
+        self._joined, self._shut = True, False
+        if stalled:
+            next_metres = self._given.ahead[: int(STEP / SPACING)]
+            costmap = costmap_of(forecast, self._settings, True, in_sight)
+            self._shut = bool(np.any(costmap.room(next_metres) < 0))
+        return None if self._shut else self._given

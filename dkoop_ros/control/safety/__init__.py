@@ -1,0 +1,1 @@
+"""What limits a command after it has been planned."""

@@ -1,0 +1,1 @@
+"""From ROS messages to the core's types, for nodes and bags alike. No rclpy."""

@@ -1,0 +1,51 @@
+"""People from a scan's small segments: a pair of legs, a single leg, or a whole body."""
+
+import numpy as np
+
+from dkoop_ros.arrays import Array, length, pairs_within
+from dkoop_ros.perception.grid.peaks import Blobs
+from dkoop_ros.perception.scan.segments import Segments
+
+WIDEST_LEG = 0.24  # m: a longer segment is both legs, or a body
+DEPTH, DEEPEST = 0.4, 0.15  # a centre lies this share of the width behind the returns, up to m
+STRIDE = 0.65  # m between one person's legs, at most
+SPAN = 0.95  # m from the far side of one of them to that of the other, at most
+GUIDANCE, GUIDED_WITHIN = 2.0, 0.3  # price of each m from a pair to whoever is expected, up to m
+RADIUS = 0.27  # m: the body above the legs, as large as a grid shows it
+
+
+def find_people(segments: Segments, expected: Array) -> tuple[Blobs, Array]:
+    """The blobs, and each segment's blob. A single leg is `cut`: its owner is to one side of it.
+
+    In a crowd, a leg may be nearer to a neighbour's than to its fellow. So pairs that centre on
+    one of the (n, 2) `expected` positions are preferred.
+    """
+    sizes = np.maximum(segments.lengths, segments.widths)
+    away = segments.centres - segments.origin
+    depth = np.minimum(DEPTH * segments.widths, DEEPEST)
+    centres = segments.centres + (depth / length(away))[:, None] * away
+
+    partner = _partners(centres, sizes, expected)
+    own = np.arange(len(centres))
+    (kept,) = (partner >= own).nonzero()
+    positions = (centres[kept] + centres[partner[kept]]) / 2
+    single = (partner == own) & (sizes < WIDEST_LEG)
+    ones = np.ones(len(kept))
+    blobs = Blobs(positions, RADIUS * ones, ones, ones, single[kept])
+    return blobs, kept.searchsorted(np.minimum(own, partner))
+
+
+def _partners(centres: Array, sizes: Array, expected: Array) -> Array:
+    """For each segment, the one that it is paired with, or itself. The best pairs go first."""
+    i, j = pairs_within(centres, np.full(len(centres), STRIDE), centres)
+    apart = length(centres[i] - centres[j])
+    (some,) = ((i < j) & (apart + sizes[i] + sizes[j] < SPAN)).nonzero()
+    i, j, apart = i[some], j[some], apart[some]
+    middles, astray = (centres[i] + centres[j]) / 2, np.full(len(i), GUIDED_WITHIN)
+    pair, position = pairs_within(middles, astray, expected)
+    np.minimum.at(astray, pair, length(middles[pair] - expected[position]))
+    order, partner = (apart + GUIDANCE * astray).argsort(), list(range(len(centres)))
+    for a, b in zip(i[order].tolist(), j[order].tolist(), strict=True):
+        if partner[a] == a and partner[b] == b:
+            partner[a], partner[b] = b, a
+    return np.array(partner, dtype=int)

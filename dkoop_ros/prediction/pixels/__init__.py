@@ -1,0 +1,1 @@
+"""The paper's pixel lifting: a second, short pipeline, with no tracks."""

@@ -1,0 +1,1 @@
+"""What no robot needs: the simulator, studies, reports, and what runs them."""

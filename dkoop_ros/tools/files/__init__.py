@@ -1,0 +1,1 @@
+"""The files of simulations and studies: scenarios, tracks, episodes, films and maps."""

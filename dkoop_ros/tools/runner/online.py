@@ -1,0 +1,97 @@
+"""A bag's grids and scans played to real nodes, with a clock, where rosbag2 is not installed."""
+
+import contextlib
+import heapq
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
+
+from rosgraph_msgs.msg import Clock
+
+from dkoop_ros.control.unicycle import State
+from dkoop_ros.errors import InputError
+from dkoop_ros.nodes import compose, layout, tf, wiring
+from dkoop_ros.nodes.readers import messages
+from dkoop_ros.perception.scan.scan import PlacedScan
+from dkoop_ros.perception.scan.scanner import Scanner
+from dkoop_ros.prediction.polytopes import Forecast
+from dkoop_ros.settings import Settings
+from dkoop_ros.tools.nodes.world import SETTLING
+from dkoop_ros.tools.runner.processes import rig
+from dkoop_ros.tools.runner.sources import Frame, Source, Sweep
+from dkoop_ros.tools.sim.world import TICK
+
+LONG_GAP = 5.0  # s without a frame, which are skipped
+HEAD_START = 0.005  # real seconds that the odometry gets over its scan
+
+
+def play(
+    source: Source, settings: Settings, rate: float
+) -> Iterator[Frame | PlacedScan | Forecast]:
+    """Yields each frame and scan as it is published, and each forecast as it comes back."""
+    with rig(viewed=True) as nodes:
+        forecasts: list[Forecast] = []
+        topic = replace(layout.POLYTOPES, depth=100)
+        wiring.subscription(
+            nodes.node, topic, lambda m: forecasts.append(messages.read_forecast(m))
+        )
+        clock = wiring.publisher(nodes.node, layout.CLOCK)
+        grids = [wiring.publisher(nodes.node, topic) for topic in layout.grid_topics(settings)]
+        odom, scans = (wiring.publisher(nodes.node, each) for each in (layout.ODOM, layout.SCAN))
+        robot, scanner = (
+            [odom, scans] if settings.scan.enabled else [],
+            Scanner(settings, source.tree),
+        )
+        if source.map:
+            wiring.publisher(nodes.node, layout.MAP).publish(compose.grid(source.map))
+        broadcast, hub = tf.broadcaster(nodes.node), settings.frame_id
+        specs = layout.forecasters(settings, sim_time=True)
+        nodes.start(specs)
+        nodes.spin_until(
+            lambda: (
+                sum(p.get_subscription_count() for p in grids) >= settings.uavs
+                and all(p.get_subscription_count() for p in robot)
+                and nodes.node.count_publishers(topic.name)
+            ),
+            "the nodes to start",
+        )
+        nodes.spin_for(SETTLING)
+        now = None
+        streams: list[Iterable[Sweep | Frame]] = [source.sweeps, source.frames]
+        for event in heapq.merge(*streams, key=lambda event: event[1].stamp):
+            stamp = event[1].stamp
+            if now is None or abs(stamp - now) > LONG_GAP:
+                now = stamp - TICK
+            while now < stamp:
+                now = min(now + TICK + 1e-6, stamp)
+                clock.publish(Clock(clock=compose.time(now)))
+                nodes.spin_for(TICK / rate)
+                while forecasts:
+                    yield forecasts.pop(0)
+            if isinstance(event, Sweep):
+                try:
+                    for odometry in event.odometry:
+                        scanner.update_odometry(odometry)
+                    placed, (poses, scan) = scanner.place(event.scan), scanner.detached(event.scan)
+                except InputError as error:
+                    source.warn(f"{source.scan_topic}: {error}")
+                    continue
+                for pose in poses:
+                    state = State(pose.pose.shift[0], pose.pose.shift[1], pose.pose.yaw)
+                    odom.publish(compose.odometry(state, pose.stamp, pose.frame_id, scan.frame_id))
+                nodes.spin_for(HEAD_START)
+                scans.publish(compose.scan(scan))
+                hub = settings.frame_id or placed.frame_id
+                yield placed
+                continue
+            index, grid = event
+            hub = hub or grid.frame_id
+            if grid.frame_id != hub:  # the grids are in ground frames, so one link each will do
+                with contextlib.suppress(InputError):  # the nodes will name what is missing
+                    link = source.tree.transform(hub, grid.frame_id, grid.stamp)
+                    head = compose.header(grid.stamp, hub)
+                    broadcast(compose.transform(head, grid.frame_id, link.shift, link.yaw))
+                    nodes.spin_for(TICK / rate)
+            grids[index].publish(compose.grid(grid))
+            yield index, grid
+        nodes.spin_for(SETTLING)
+        yield from forecasts

@@ -1,0 +1,80 @@
+"""The robot's simulated laser scanner, at its centre and at the height of people's legs."""
+
+import math
+
+import numpy as np
+
+from dkoop_ros.arrays import Array, as_complex, as_xy
+from dkoop_ros.control.unicycle import State
+from dkoop_ros.geometry.frames import BASE_FRAME
+from dkoop_ros.perception.scan.scan import Scan
+from dkoop_ros.settings import WorldSettings
+from dkoop_ros.tools.sim.crowds import Crowd
+from dkoop_ros.tools.sim.scene import Box, Scene
+
+PERIOD = 0.1  # s
+NOISE, LOST, RANGE_MIN = 0.02, 0.02, 0.05  # m; the share of the beams that give no return; m
+LEG_RADIUS, LEGS_APART = 0.07, 0.2  # m
+SWING, BRISK = 0.25, 1.0  # m that a leg swings each way, at this many m/s or more
+STRIDES = 0.9  # a second
+GLANCE = 0.2  # s over which a person's direction is taken
+
+
+class Laser:
+    def __init__(self, scene: Scene, world: WorldSettings) -> None:
+        self._scene, self._world = scene, world
+        field = math.radians(world.scan_fov)
+        self._spacing = field / world.scan_beams
+        self._angles = self._spacing * (np.arange(world.scan_beams) + 0.5) - field / 2
+
+    def scan(self, time: float, stamp: float, robot: State) -> Scan:
+        """The noise depends on the seed and the time alone."""
+        world, origin = self._world, complex(robot.x, robot.y)
+        beams = np.exp(1j * (robot.theta + self._angles))
+        ranges = _to_legs(legs(self._scene.crowd, time) - origin, beams)
+        for box in self._scene.boxes:
+            ranges = np.minimum(ranges, _to_box(box, time, origin, beams))
+        if site := self._scene.site:
+            ranges = np.minimum(ranges, site.ranges(origin, beams, world.scan_range))
+        random = np.random.default_rng([world.seed, round(time * 1000) % 2**32, 2])
+        ranges += random.normal(0, NOISE, len(ranges))
+        ranges[ranges < RANGE_MIN] = -np.inf
+        ranges[(ranges >= world.scan_range) | (random.random(len(ranges)) < LOST)] = np.inf
+        first = float(self._angles[0])
+        return Scan(
+            stamp, BASE_FRAME, first, self._spacing, 0.0, RANGE_MIN, world.scan_range, ranges
+        )
+
+
+def legs(crowd: Crowd, time: float) -> Array:
+    """The centres of everyone's two legs, as complex numbers."""
+    ids, positions = crowd.at(time)
+    here, velocity = as_complex(positions), np.zeros(len(ids), dtype=complex)
+    for seconds in (GLANCE, -GLANCE):  # someone who has just appeared has only a future
+        then, there = crowd.at(time + seconds)
+        _, own, other = np.intersect1d(ids, then, return_indices=True)
+        velocity[own] = (as_complex(there)[other] - here[own]) / seconds
+    habit = 2.4 * ids  # rad: each has a phase of their own, and a way to face when standing
+    facing = np.exp(1j * np.where(velocity != 0, np.angle(velocity), habit))
+    swing = SWING * np.minimum(np.abs(velocity) / BRISK, 1)
+    offset = facing * (swing * np.sin(math.tau * STRIDES * time + habit) + 0.5j * LEGS_APART)
+    return np.concatenate([here + offset, here - offset])
+
+
+def _to_legs(centres: Array, beams: Array) -> Array:
+    """Along each beam, to the first of the legs at these offsets from the scanner."""
+    along, across = as_xy(centres[:, None] * beams.conj()).transpose(2, 0, 1)
+    half_chord = np.sqrt(np.maximum(LEG_RADIUS**2 - across**2, 0))
+    met = (half_chord > 0) & (along > 0)
+    return np.where(met, along - half_chord, np.inf).min(axis=0, initial=np.inf)
+
+
+def _to_box(box: Box, time: float, origin: complex, beams: Array) -> Array:
+    """By the slab method: a beam is in the box while it is between both pairs of its sides."""
+    unturn = np.exp(-1j * box.angle)
+    start = as_xy((origin - complex(*box.patrol.at(time))) * unturn)
+    heading, half = as_xy(beams * unturn), np.array([box.length, box.width]) / 2
+    heading = np.where(heading == 0, 1e-12, heading)
+    one, other = (-half - start) / heading, (half - start) / heading
+    enters, leaves = np.minimum(one, other).max(axis=1), np.maximum(one, other).min(axis=1)
+    return np.where((enters <= leaves) & (leaves > 0), enters, np.inf)

@@ -1,0 +1,144 @@
+"""What is really there: people, boxes, and the robot's errand."""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from dkoop_ros.arrays import Array, length
+from dkoop_ros.geometry.grid import check_size
+from dkoop_ros.geometry.transform import Transform
+from dkoop_ros.perception.camera.sighting import Sighting
+from dkoop_ros.perception.grid.bumps import SIGMA
+from dkoop_ros.tools.sim.crowds import Crowd, Patrol, Recording
+from dkoop_ros.tools.sim.detector import DetectorErrors
+from dkoop_ros.tools.sim.sensors import Sensor
+from dkoop_ros.tools.sim.site import Site
+
+PERSON_RADIUS = 0.25  # m: how deep a person's centre lies; distances to boxes are to this depth
+GOAL_RADIUS = 0.3  # m
+
+
+@dataclass(frozen=True)
+class Box:
+    """A wall or a vehicle."""
+
+    patrol: Patrol
+    length: float
+    width: float
+    angle: float
+    hidden: bool = False  # from the UAVs
+
+    def distance(self, time: float, points: Array) -> Array:
+        """From (..., 2) points to its surface; zero inside."""
+        local = Transform(-self.angle).rotate(points - self.patrol.at(time))
+        return length(np.maximum(np.abs(local) - (self.length / 2, self.width / 2), 0))
+
+
+@dataclass(frozen=True)
+class Scene:
+    name: str
+    area: Array  # x and y of the low corner, then of the high one
+    crowd: Crowd
+    start: Array
+    goal: Array
+    heading: float | None = None  # None faces the goal
+    at: float = 0.0  # when the episode starts
+    boxes: tuple[Box, ...] = ()
+    resolution: float = 0.2
+    period: float = 0.4
+    sigma: float = SIGMA
+    time_limit: float = 40.0
+    sensor: Sensor | None = None  # None shows the stack the true positions
+    errors: DetectorErrors = DetectorErrors()  # with which it shows them
+    hidden: tuple[int, ...] = ()  # the ids of the people whom no UAV sees
+    site: Site | None = None  # the map, which the stack is given too
+    route: Array | None = None  # (n, 2): points between start and goal, along which to drive
+    escort: Array | None = None  # the UAVs' ground about the robot, as an area; None is all
+
+    def __post_init__(self) -> None:
+        check_size(*self.shape)
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        """Rows and columns of the grid over the whole area."""
+        columns, rows = np.ceil((self.area[2:] - self.area[:2]) / self.resolution - 1e-6)
+        return int(rows), int(columns)
+
+    @property
+    def begins(self) -> float:
+        """The time before which there is nothing to watch."""
+        return 0.0 if isinstance(self.crowd, Recording) else -math.inf
+
+    @property
+    def errand(self) -> Array:
+        """What the robot is given: its goal, as (1, 2), or the path to follow."""
+        if self.route is None:
+            return self.goal[None]
+        return np.vstack([self.start, self.route, self.goal])
+
+    def on(self, site: Site) -> "Scene":
+        """With this map, and its area."""
+        return replace(self, site=site, area=site.area)
+
+    def frame_time(self, time: float) -> float:
+        """When the newest frame was taken."""
+        if self.sensor:
+            return self.sensor.sighting(time).stamp
+        return math.floor(time / self.period + 1e-6) * self.period
+
+    def frame_times(self, seconds: float) -> list[float]:
+        """When the frames of the first seconds were taken."""
+        times = [self.frame_time(seconds)]
+        while (earlier := self.frame_time(times[-1] - 1e-3)) > -1e-6:
+            times.append(earlier)
+        return times[::-1]
+
+    def from_above(self, time: float) -> tuple[Array, Array]:
+        """The ids and positions of the people whom a UAV can see."""
+        ids, positions = self.crowd.at(time)
+        shown = ~np.isin(ids, self.hidden)
+        return ids[shown], positions[shown]
+
+    def sighting(self, time: float) -> Sighting:
+        """What a frame taken at this time shows of the people."""
+        return (
+            self.sensor.sighting(time) if self.sensor else Sighting(time, self.from_above(time)[1])
+        )
+
+    def recorded(self, seconds: float) -> Recording:
+        """The people of the first seconds, sampled at each frame."""
+        times = self.period * np.arange(round(seconds / self.period) + 1)
+        ids, points = zip(*map(self.crowd.at, times), strict=True)
+        stamps = np.repeat(times, [len(present) for present in ids])
+        return Recording(stamps, np.concatenate(ids), np.concatenate(points), self.period)
+
+    def misplaced(self, scan: bool = False) -> list[str]:
+        """What is wrong with the start and the goal, if anything. A scan frees them of the area."""
+        (x0, y0), (x1, y1) = self.area.reshape(2, 2)
+        ends = {"start": self.start, "goal": self.goal}
+        in_walls = [
+            f"the {name} ({x:g}, {y:g}) is in a wall of the map, or touches one"
+            for name, (x, y) in ends.items()
+            if self.site and self.site.distance(ends[name]) < PERSON_RADIUS
+        ]
+        return in_walls + [
+            f"the {name} ({x:g}, {y:g}) is outside the area that the UAVs see "
+            f"(x from {x0:.1f} to {x1:.1f}, y from {y0:.1f} to {y1:.1f}), where the robot must stay"
+            for name, (x, y) in ends.items()
+            if not scan and not (x0 <= x <= x1 and y0 <= y <= y1)
+        ]
+
+    def person(self, number: float) -> str:
+        return f"person {self.crowd.name(number)}"
+
+    def distances(self, time: float, point: Array) -> dict[str, float]:
+        """From a point to each person's centre, and to PERSON_RADIUS inside each box and wall."""
+        ids, people = self.crowd.at(time)
+        apart = length(people - point).tolist()
+        found = {self.person(i): d for i, d in zip(ids.tolist(), apart, strict=True)}
+        for i, box in enumerate(self.boxes):
+            found[f"box {i}"] = float(box.distance(time, point)) + PERSON_RADIUS
+        if self.site:
+            found["a wall"] = float(self.site.distance(point)) + PERSON_RADIUS
+        return found
