@@ -83,6 +83,10 @@ class Rows:
     def __add__(self: Same, other: Same) -> Same:
         return self.joined([self, other])
 
+    def only(self: Same, mask: Array) -> Same:
+        """The same as indexing, but with no copy if nothing is left out."""
+        return self if np.count_nonzero(mask) == len(mask) else self[mask]
+
     def take(self: Same, rows: Array, axis: int) -> Same:
         return type(self)(*[getattr(self, name).take(rows, axis) for name in self.__match_args__])
 

@@ -13,7 +13,8 @@ from dkoop_ros.errors import InputError, unknown_name
 MAX_UAVS = 256
 MAX_CELLS = 16_000_000  # in one grid
 MAX_PIXEL_CELLS = 250_000  # in one grid under the pixel lifting, which ships whole frames
-MAX_BLOBS = 2000  # in one grid
+MAX_DETECTIONS = 2000  # in one grid
+PERSON_RADIUS = 0.27  # m, as a grid shows someone
 MAX_COORDINATE = 1e8  # metres
 FAMILIES = ("turning", "neighbours", "place")  # of observables
 
@@ -174,6 +175,11 @@ class ForecastSettings:
     threshold: float = _setting(0.5, "Density above which a forecast pixel is occupied", 0.05, 0.95)
     components: int = _setting(24, "Most mixture components for a pixel forecast", 1, 200)
 
+    @property
+    def times(self) -> NDArray[np.floating]:
+        """Seconds from a forecast's stamp to its steps 0 .. H."""
+        return self.step * np.arange(self.horizon + 1)
+
 
 @dataclass(frozen=True)
 class RobotSettings:
@@ -281,6 +287,11 @@ class Settings:
                 change = {group: replace(getattr(result, group), **change)}
             result = replace(result, **change)
         return result
+
+    @property
+    def clearance(self) -> float:
+        """Metres that the robot keeps between its centre and any obstacle."""
+        return self.robot.radius + self.control.margin
 
     @property
     def max_delay(self) -> float:

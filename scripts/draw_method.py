@@ -48,7 +48,7 @@ def main() -> None:
         axes.set(xticks=[], yticks=[])
         axes.autoscale(False)
     draw_views(panels[0], now)
-    draw_flow(panels[1], fleet.predictor.lifting.flow)
+    draw_flow(panels[1], fleet.flow)
     draw_forecast(panels[2], now, STEPS)
     draw_forecast(panels[3], now, ())
     draw_robot(panels[3], now, settings.robot.radius)

@@ -187,7 +187,7 @@ class Drive:
         stage.until(
             lambda: alive <= {s.sender for s in predictor.live if s.stamp > stage.time - 0.01}
         )
-        if alive and not predictor.scanning:
+        if alive and not predictor.synchronizer.paced:
             stage.until(lambda: self._forecast_is_of(stage.time), "the forecast")
 
     def _scan(self, message):
@@ -196,7 +196,7 @@ class Drive:
         mpc, predictor = stage["mpc"], stage["predictor"]
         stage.set_time(round(world.stamp, 3))
         stage.send(layout.ODOM, self.report(world.state, world.stamp))
-        scanners = (predictor.predictor._scanner, mpc.controller.scan_monitor._scanner)
+        scanners = (predictor.predictor.scanner, mpc.controller.scan_monitor._scanner)
         stage.until(
             lambda: all(s.frame_id and s._poses[-1].stamp > stage.time - 0.01 for s in scanners)
         )

@@ -9,7 +9,7 @@ from dkoop_ros.control.follower import PathFollower
 from dkoop_ros.control.mpc.mpc import Mpc
 from dkoop_ros.control.obstacles import Obstacles
 from dkoop_ros.control.planner import UNLIMITED, PlannerType, Solution
-from dkoop_ros.control.routing.costmap import sees
+from dkoop_ros.control.routing.costmap import INFLATION, sees
 from dkoop_ros.control.routing.mission import Goal, Mission
 from dkoop_ros.control.safety.scan_monitor import ScanMonitor
 from dkoop_ros.control.safety.smoother import VelocitySmoother, limited
@@ -20,9 +20,10 @@ from dkoop_ros.control.state.odometer import Odometer
 from dkoop_ros.control.status import FAULTS, UNDER_WAY, Status
 from dkoop_ros.control.unicycle import Plan, State
 from dkoop_ros.errors import InputError
+from dkoop_ros.fusion.static_layer import StaticLayer
 from dkoop_ros.geometry import octagons
 from dkoop_ros.geometry.frames import Frames, MissingTransformError, StaleTransformError
-from dkoop_ros.geometry.static_map import StaticMap
+from dkoop_ros.geometry.grid import Grid
 from dkoop_ros.prediction.polytopes import Forecast
 from dkoop_ros.settings import MAX_COORDINATE, Settings
 
@@ -57,14 +58,14 @@ class Controller:
         self._follower = PathFollower(settings, planner(settings))
         self._stopping = Stopping(settings)
         self.mission: Mission | None = None
-        self.map = StaticMap(self._frames)
+        self.static_layer = StaticLayer(self._frames, settings.clearance + INFLATION)
         self.limits = UNLIMITED  # the user's
         self.reset()
 
     def reset(self) -> None:
         """Forget all but the goal, the map and the limits, as when time jumps back."""
         self._localization = Localization(self._settings, self._frames)
-        self._obstacles = Obstacles(self._settings, self._frames, self.map)
+        self._obstacles = Obstacles(self._settings, self._frames, self.static_layer)
         self._smoother = VelocitySmoother(self._settings, self.odometer)
         self.scan_monitor = ScanMonitor(self._settings, self._frames)
         self._last: Solution | None = None
@@ -95,6 +96,9 @@ class Controller:
             self.mission = Mission(Goal(points, frame_id, stamp, heading), self._settings)
             if last:
                 self.mission.take_over(last)
+
+    def set_map(self, grid: Grid) -> None:
+        self.static_layer.set_map(grid)
 
     def cancel(self) -> None:
         self.mission = None
@@ -169,12 +173,12 @@ class Controller:
         if mission.arrived and not control.step_aside:
             return _Decision(Status.ARRIVED)
 
-        forecast = self._obstacles.place(now, state, self.odometer)
+        forecast, walls = self._obstacles.place(now, state, self.odometer)
         visibility, watched = self._visibility(now), sees(forecast.seen, state.position[None])[0]
         if not watched and not visibility:
             return _Decision(scan_fault or Status.UNSEEN_GROUND)
         status, solution = self._follower.follow(
-            now, state, mission, forecast, visibility, self.limits, self._last_plan(now)
+            now, state, mission, forecast, walls, visibility, self.limits, self._last_plan(now)
         )
         if status is Status.DRIVING and scan_fault:
             status = Status.DRIVING_WITHOUT_SCAN

@@ -13,11 +13,13 @@ from dkoop_ros.control.planner import (
     Solution,
     SpeedLimits,
 )
+from dkoop_ros.control.routing.costmap import Costmap
 from dkoop_ros.control.routing.mission import Mission
 from dkoop_ros.control.routing.route import LEAD, Route
 from dkoop_ros.control.safety.visibility import VisibilityLimit
 from dkoop_ros.control.status import Status
 from dkoop_ros.control.unicycle import Plan, State
+from dkoop_ros.geometry.distance_field import DistanceField
 from dkoop_ros.prediction.polytopes import MOVABLE, Forecast, Kind, Polytopes
 from dkoop_ros.settings import DEFAULT_ROBOT, RobotSettings, Settings
 
@@ -42,17 +44,18 @@ class PathFollower:
         state: State,
         mission: Mission,
         forecast: Forecast,
+        walls: DistanceField,
         visibility: VisibilityLimit | None,
         limits: SpeedLimits,
         last: Plan | None,
     ) -> tuple[Status, Solution | None]:
         """With no route as yet, or at its goal, the robot moves only to step aside."""
-        route = mission.route(
-            now, state.position, forecast, visibility.reaches if visibility else None
-        )
+        in_sight = visibility.reaches if visibility else None
+        costmap = Costmap(walls, forecast, self._settings.clearance, in_sight)
+        route = mission.route(now, state.position, costmap)
         obstacles = self._within_reach(now, state, forecast)
         if visibility:  # it may enter unobserved space, and see for itself
-            obstacles = obstacles.only(*MOVABLE, Kind.WALL)
+            obstacles = obstacles.only(*MOVABLE)
             limits &= visibility.limits()
         limits &= self._braking_limits(mission.remaining(state.position))
 
@@ -68,7 +71,7 @@ class PathFollower:
         waited = max(mission.stalled(now) - FREE_WAIT, 0.0) if travelling else 0.0
         padding = 1 / (1 + waited / HALVING_WAIT)
         reference = self._reference(route, state, mission.robot.max_speed, limits, travelling)
-        request = PlanRequest(state, reference, obstacles, padding, last, limits)
+        request = PlanRequest(state, reference, obstacles, padding, last, limits, walls)
         solution = self._planner.plan(request)
         return status if solution else Status.SOLVER_FAILED, solution
 

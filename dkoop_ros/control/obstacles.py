@@ -1,4 +1,4 @@
-"""What the robot must avoid: the newest forecast and the map's walls, in the odometry's frame."""
+"""What the robot must avoid: the newest forecast and the static layer, in the odometry's frame."""
 
 import math
 from dataclasses import replace
@@ -9,18 +9,19 @@ from dkoop_ros.arrays import as_xy, length
 from dkoop_ros.control.state.odometer import CLOCK_SKEW, Odometer
 from dkoop_ros.control.unicycle import State
 from dkoop_ros.errors import InputError
+from dkoop_ros.fusion.static_layer import StaticLayer
+from dkoop_ros.geometry.distance_field import NO_WALLS, DistanceField
 from dkoop_ros.geometry.frames import Frames
-from dkoop_ros.geometry.static_map import StaticMap
-from dkoop_ros.prediction.polytopes import Forecast, Kind, Polytopes
+from dkoop_ros.prediction.polytopes import MOVABLE, Forecast, Kind
 from dkoop_ros.settings import Settings
 
 
 class Obstacles:
-    def __init__(self, settings: Settings, frames: Frames, static_map: StaticMap) -> None:
-        self._settings, self._frames, self._map = settings, frames, static_map
+    def __init__(self, settings: Settings, frames: Frames, static_layer: StaticLayer) -> None:
+        self._settings, self._frames, self._static_layer = settings, frames, static_layer
         self.received: Forecast | None = None
         self.placed: Forecast | None = None  # the same, once `place` has been called
-        self._overdue = -math.inf
+        self._walls, self._overdue = NO_WALLS, -math.inf
 
     def add(self, now: float, forecast: Forecast) -> None:
         """Raises InputError for a forecast that is from the future, or too late."""
@@ -40,26 +41,21 @@ class Obstacles:
         """The forecast as it was received, unless it is stale."""
         return self.received if now <= self._overdue else None
 
-    def place(self, now: float, state: State, odometer: Odometer) -> Forecast:
-        """The forecast in the odometry's frame, with the map's walls and without the robot."""
+    def place(self, now: float, state: State, odometer: Odometer) -> tuple[Forecast, DistanceField]:
+        """In the odometry's frame: the forecast with no walls and no robot, and all the walls."""
         assert self.received
         forecast, frame_id = self.received, odometer.frame_id
         if not self.placed or self.placed.frame_id != frame_id:
             transform = self._frames.transform(frame_id, forecast.frame_id, forecast.stamp)
             forecast = forecast.moved(transform, frame_id)
-            forecast = self._with_map(forecast, odometer.stamp)
+            self._static_layer.set_walls(forecast.polytopes.octagons(0, Kind.WALL), frame_id)
+            self._walls = self._static_layer.field(frame_id, odometer.stamp)
+            forecast = forecast.only(*MOVABLE, Kind.FENCE, Kind.SEEN)
             self.placed = self._without_robot(forecast, now, state)
-        return self.placed
-
-    def _with_map(self, forecast: Forecast, stamp: float) -> Forecast:
-        walls = self._map.walls(forecast.frame_id, stamp)
-        if not len(walls):
-            return forecast
-        fixed = Polytopes.fixed(Kind.WALL, walls, len(forecast.polytopes.centre))
-        return replace(forecast, polytopes=Polytopes.joined([forecast.polytopes, fixed]))
+        return self.placed, self._walls
 
     def _without_robot(self, forecast: Forecast, now: float, state: State) -> Forecast:
-        """If the robot shows in the grids, the blob under its centre is no obstacle."""
+        """If the robot shows in the grids, what lies under its centre is no obstacle."""
         robot, polytopes = self._settings.robot, forecast.polytopes
         if not robot.visible:
             return forecast

@@ -8,6 +8,7 @@ from typing import Protocol
 from dkoop_ros.arrays import Array
 from dkoop_ros.control.unicycle import Plan, State
 from dkoop_ros.errors import InputError
+from dkoop_ros.geometry.distance_field import NO_WALLS, DistanceField
 from dkoop_ros.prediction.polytopes import Polytopes
 from dkoop_ros.settings import RobotSettings, Settings
 
@@ -59,10 +60,11 @@ class PlanRequest:
 
     state: State
     reference: Reference
-    obstacles: Polytopes  # at those steps
+    obstacles: Polytopes  # at those steps, but for the walls
     padding: float  # share of the room for uncertainty to keep; it falls from 1 as the robot waits
     last: Plan | None  # the plan of the period before, shifted to the present
     limits: SpeedLimits = UNLIMITED
+    walls: DistanceField = NO_WALLS
 
 
 @dataclass(frozen=True)

@@ -13,9 +13,8 @@ import numpy as np
 
 from dkoop_ros.errors import InputError, RunError
 from dkoop_ros.files.upgrades import from_version_1
-from dkoop_ros.fleet.predictor import Predictor
-from dkoop_ros.fleet.uav import Uav
-from dkoop_ros.learned import Learned
+from dkoop_ros.fleet import BasePredictor, BaseUav, Predictor, Uav
+from dkoop_ros.fleet.learned import Learned
 from dkoop_ros.settings import FleetSettings, Settings, families_in
 
 FORMAT, VERSION = "dkoop_ros model", 2
@@ -36,7 +35,7 @@ def load_model(settings: Settings) -> dict[str, Learned]:
     return _read(Path(load_from), settings) if load_from else {}
 
 
-def learned_by(members: Iterable[Uav | Predictor]) -> dict[str, Learned]:
+def learned_by(members: Iterable[BaseUav | BasePredictor]) -> dict[str, Learned]:
     """The parts of those that have seen anything."""
     return {member.name: part for member in members if (part := member.learned())}
 

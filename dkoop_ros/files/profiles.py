@@ -9,7 +9,7 @@ from typing import Any
 from dkoop_ros.errors import InputError, unknown_name
 from dkoop_ros.files.text import CONFIG, read_yaml
 from dkoop_ros.koopman import Graph
-from dkoop_ros.prediction.liftings import LIFTINGS
+from dkoop_ros.prediction.pixels.lifting import check_lifting
 from dkoop_ros.settings import RULES, Rule, Settings
 
 DEEPEST = 8
@@ -73,7 +73,7 @@ def load_settings(
         Graph.parse(settings.fleet.graph, settings.uavs)
     elif not settings.scan.enabled:
         raise InputError("with uavs 0 nothing sees the ground: set scan.enabled, or uavs from 1")
-    LIFTINGS[settings.learner.lifting].check(settings)
+    check_lifting(settings)
     if settings.robot.min_speed > settings.robot.max_speed:
         raise InputError("robot.min_speed is above robot.max_speed")
     return settings

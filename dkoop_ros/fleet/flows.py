@@ -1,6 +1,6 @@
 """The UAVs' blocks of the flow, as the predictor puts them together."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 
 import numpy as np
 
@@ -14,9 +14,13 @@ SHIFT, TURN = 0.1, 0.01  # m and rad by which a frame may be corrected before it
 class Flows:
     """A block outlasts its UAV, as the ground stays what it was."""
 
-    def __init__(self, uavs: Sequence[int], saved: Flow | None) -> None:
-        self._uavs, self._saved = uavs, saved
+    def __init__(self) -> None:
         self.blocks: dict[int, Block] = {}  # the newest of each UAV
+        self.start_from(Flow(), 0)
+
+    def start_from(self, saved: Flow, uavs: int) -> None:
+        """The saved flow counts until so many UAVs have sent their blocks."""
+        self._saved, self._uavs = saved, uavs
         self._used: dict[int, Block] = {}
         self._placed: object = None  # the transforms at the last joining; None after a new block
 
@@ -37,6 +41,6 @@ class Flows:
             return None
         self._placed = placed
         tables = [block.moved_table(transforms[block.frame_id]) for block in blocks]
-        if self._saved and len(blocks) < len(self._uavs):
+        if self._saved and len(blocks) < self._uavs:
             tables.append(self._saved.table())
         return Flow.of(np.concatenate(tables))

@@ -5,7 +5,7 @@ from functools import lru_cache
 import numpy as np
 from scipy.spatial import cKDTree
 
-from dkoop_ros.arrays import Array, ranges
+from dkoop_ros.arrays import Array
 from dkoop_ros.geometry.octagons import NONE, Octagons, normals
 
 
@@ -27,7 +27,7 @@ def _cover(bits: bytes, shape: tuple[int, int], tolerance: float) -> Octagons:
     while pending:
         cells = pending.pop()
         piece, long_axis = _enclose(cells)
-        if len(cells) > 1 and _strays(piece, cells, mask, nearest, tolerance):
+        if len(cells) > 1 and _strays(piece, mask, nearest, tolerance):
             along = cells @ long_axis
             first = along < (along.min() + along.max()) / 2
             pending += [cells[first], cells[~first]]
@@ -54,17 +54,10 @@ def _enclose(cells: Array) -> tuple[Octagons, Array]:
     return both[np.array([int(turned < upright - 1e-9)])], axis
 
 
-def _strays(piece: Octagons, cells: Array, mask: Array, nearest: cKDTree, tolerance: float) -> bool:
-    """Whether it takes in a cell that is too far from the mask. Only its own rows are scanned."""
-    (left, bottom), (right, top) = cells.min(axis=0), cells.max(axis=0)
-    ys, (nx, ny) = np.arange(bottom, top + 1), normals(piece.angle[0]).T
-    room = (piece.reach[0] + 1e-9 - (ys[:, None] - piece.centre[0, 1]) * ny) / np.where(nx, nx, 1)
-    ends = piece.centre[0, 0] + room  # where each facet crosses each row
-    first = np.ceil(ends[:, nx < -1e-9].max(axis=1).clip(left) - 0.5).astype(int)
-    last = np.floor(ends[:, nx > 1e-9].min(axis=1).clip(max=right) - 0.5).astype(int)
-    row, column = ranges(first, np.maximum(last - first + 1, 0))
-    free = mask[ys[row].astype(int), column] == 0
-    points = np.column_stack([column + 0.5, ys[row]])[free]
+def _strays(piece: Octagons, mask: Array, nearest: cKDTree, tolerance: float) -> bool:
+    """Whether it takes in a cell that is too far from the mask."""
+    row, column = piece.cells(mask.shape)
+    points = np.column_stack([column, row])[mask[row, column] == 0] + 0.5
     for some in (points[:: 1 + len(points) // 100], points):  # a sample mostly settles it
         if np.isinf(nearest.query(some, distance_upper_bound=tolerance + 1e-9)[0]).any():
             return True

@@ -1,4 +1,4 @@
-"""Convex polygons with 8 facets, 45 degrees apart: the one shape of the whole pipeline."""
+"""Convex polygons with 8 facets, 45 degrees apart: the shape of every obstacle and view."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -41,15 +41,17 @@ class Octagons(Rows):
         return cls(centre, np.zeros(len(centre)), radius[:, None].repeat(FACETS, axis=1))
 
     def __eq__(self, other: object) -> bool:
-        return self is other or (
-            isinstance(other, Octagons)
-            and all(
-                np.array_equal(getattr(self, n), getattr(other, n)) for n in self.__match_args__
-            )
-        )
+        return isinstance(other, Octagons) and self._bytes == other._bytes
+
+    def __hash__(self) -> int:
+        return hash(self._bytes)
 
     def moved(self, transform: Transform) -> "Octagons":
         return Octagons(transform.apply(self.centre), self.angle + transform.yaw, self.reach)
+
+    def scaled(self, factor: float) -> "Octagons":
+        """About the origin."""
+        return Octagons(factor * self.centre, self.angle, factor * self.reach)
 
     @cached_property
     def vertices(self) -> Array:
@@ -79,8 +81,16 @@ class Octagons(Rows):
 
     def clearance(self, points: Array, most: float) -> Array:
         """The gap from each of (p, 2) points to the nearest of them, or `most` if that is less."""
-        if len(points) * len(self) * FACETS <= FEW_PAIRS:
-            return self.gaps(points).min(axis=1, initial=most)
+        return self.nearest(points, most)[0]
+
+    def nearest(self, points: Array, most: float) -> tuple[Array, Array]:
+        """The same, and that one's row. The row means nothing where the gap is `most`."""
+        if 0 < len(points) * len(self) * FACETS <= FEW_PAIRS:
+            gaps = self.gaps(points)
+            return gaps.min(axis=1, initial=most), gaps.argmin(axis=1)
+        least, nearest = np.full(len(points), most), np.zeros(len(points), dtype=int)
+        if not len(points) or not len(self):
+            return least, nearest
         # Each need only meet the points in its bounding box. Sorting finds those in its strip.
         low, high = self.bounds[0] - CORNER * most, self.bounds[1] + CORNER * most
         across = int(np.ptp(points, axis=0).argmax())
@@ -90,13 +100,33 @@ class Octagons(Rows):
         point = order[point]
         along = points[point, 1 - across]
         (near,) = ((along > low[rows, 1 - across]) & (along < high[rows, 1 - across])).nonzero()
-        result = np.full(len(points), most)
-        np.minimum.at(result, point[near], self.gaps_of(rows[near], points[point[near]]))
-        return result
+        rows, point = rows[near], point[near]
+        gaps = self.gaps_of(rows, points[point])
+        np.minimum.at(least, point, gaps)
+        best = gaps == least[point]
+        nearest[point[best]] = rows[best]
+        return least, nearest
+
+    def cells(self, shape: tuple[int, ...]) -> tuple[Array, Array]:
+        """The rows and columns of the unit cells, from the origin on, whose centres they hold."""
+        bottom = np.ceil(self.bounds[0][:, 1] - 0.5 - 1e-9).clip(0, shape[0]).astype(int)
+        top = np.floor(self.bounds[1][:, 1] + 0.5 + 1e-9).clip(bottom, shape[0]).astype(int)
+        own, row = ranges(bottom, top - bottom)
+        (x, y), (nx, ny) = self.centre[own].T, normals(self.angle)[own].T
+        room = self.reach[own].T + 1e-9 - (row + 0.5 - y) * ny
+        crossing = x + room / np.where(nx, nx, 1)  # of each facet and each row
+        left = np.ceil(np.where(nx < -1e-9, crossing, -np.inf).max(axis=0) - 0.5).clip(0, shape[1])
+        right = np.floor(np.where(nx > 1e-9, crossing, np.inf).min(axis=0) + 0.5)
+        span, column = ranges(left.astype(int), (right.clip(left, shape[1]) - left).astype(int))
+        return row[span], column
 
     def contain(self, points: Array) -> Array:
         """Whether each of (p, 2) points lies in any of them."""
         return self.clearance(points, 1e-6) <= 1e-9
+
+    @cached_property
+    def _bytes(self) -> bytes:
+        return self.centre.tobytes() + self.angle.tobytes() + self.reach.tobytes()
 
     @property
     def _sideways(self) -> Array:

@@ -13,14 +13,13 @@ from std_msgs.msg import Float64MultiArray, Header, MultiArrayDimension
 
 from dkoop_ros.arrays import Array
 from dkoop_ros.control.unicycle import State
-from dkoop_ros.fleet.uav import Consensus
+from dkoop_ros.fleet.share import Consensus, Share
 from dkoop_ros.geometry.frames import BASE_FRAME
 from dkoop_ros.geometry.grid import Grid
 from dkoop_ros.geometry.octagons import Octagons
 from dkoop_ros.nodes.readers.messages import POLYTOPE, VERSION
 from dkoop_ros.perception.scan.scan import Scan
 from dkoop_ros.prediction.flow import Block
-from dkoop_ros.prediction.lifting import Share
 from dkoop_ros.prediction.polytopes import EMPTY, Forecast
 
 _FIELD_TYPES = {"<f8": PointField.FLOAT64, "<f4": PointField.FLOAT32, "<u2": PointField.UINT16}

@@ -66,7 +66,7 @@ class MpcNode(StackNode):
         self._forecasts = ForecastReader()
         self.listen(self.beside(layout.POLYTOPES, layout.PROBABILITIES), self._on_probabilities)
         self.listen(layout.POLYTOPES, self._on_forecast)
-        self.follow(layout.MAP, lambda m: self.controller.map.update(messages.read_grid(m, 0)))
+        self.follow(layout.MAP, lambda m: self.controller.set_map(messages.read_grid(m, 0)))
         self._odom = self.follow(layout.ODOM, self._on_odometry)
         if self.settings.scan.enabled:
             self._scan = self.follow(layout.SCAN, self._on_scan)
@@ -114,7 +114,7 @@ class MpcNode(StackNode):
             troubles.append(f"{self._scan}: {scan_trouble}")
         if self.controller.odometer.twist_is_wrong:
             troubles.append(self._wrong_twist)
-        return "; ".join(filter(None, [*troubles, self.controller.map.trouble])), figures
+        return "; ".join(filter(None, [*troubles, self.controller.static_layer.trouble])), figures
 
     @property
     def _wrong_twist(self) -> str:
@@ -220,7 +220,7 @@ class MpcNode(StackNode):
         """Send a command. The timer sends the next, `wait` control periods on."""
         self._update_pose()
         now, before, started = self.now(), self._command, time.perf_counter()
-        map_trouble = self.controller.map.trouble
+        map_trouble = self.controller.static_layer.trouble
         self._command = Command(0.0, 0.0, Status.SOLVER_FAILED)  # stands if the next line raises
         try:
             if self._actions:
@@ -241,8 +241,8 @@ class MpcNode(StackNode):
             self._show_plan(now, command.solution)
         if self._markers.get_subscription_count() and self.controller.odometer.settled:
             self._show_robot(now, command)
-        if self.controller.map.trouble and not map_trouble:
-            self.get_logger().warning(self.controller.map.trouble)
+        if self.controller.static_layer.trouble and not map_trouble:
+            self.get_logger().warning(self.controller.static_layer.trouble)
 
     def _pace(self, now: float, wait: float) -> float | None:
         """With a scan: set the timer, and return the seconds that this command is for."""

@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 
 from dkoop_ros.files.models import load_model
-from dkoop_ros.fleet.predictor import Predictor
+from dkoop_ros.fleet import PREDICTORS
+from dkoop_ros.fleet.learned import predictor_name
 from dkoop_ros.koopman import Graph
 from dkoop_ros.koopman.agent import SILENCE
-from dkoop_ros.learned import predictor_name
 from dkoop_ros.nodes import compose, layout, markers, tf, wiring
 from dkoop_ros.nodes.base import StackNode
 from dkoop_ros.nodes.readers import messages
@@ -32,7 +32,9 @@ class PredictorNode(StackNode):
         super().__init__("predictor", groups, PARAMETERS, **options)
         region = [Rule(int, low=0).check("each of listen_to", i) for i in self.values["listen_to"]]
         start = load_model(self.settings).get(predictor_name(region))
-        self.predictor = Predictor(self.settings, start, self.frames, region)
+        self.predictor = PREDICTORS[self.settings.learner.lifting](
+            self.settings, start, self.frames, region
+        )
         uavs = self.settings.uavs
         self._graph = Graph.parse(self.settings.fleet.graph, uavs) if uavs else None
         self._tf = tf.Listener(self)
@@ -50,7 +52,7 @@ class PredictorNode(StackNode):
             self.listen(
                 layout.FLOW.of(index), lambda m: self.predictor.receive_flow(messages.read_flow(m))
             )
-        self.follow(layout.MAP, lambda m: self.predictor.map.update(messages.read_grid(m, 0)))
+        self.follow(layout.MAP, lambda m: self.predictor.set_map(messages.read_grid(m, 0)))
         self._scanned = self._drawn = -math.inf
         if self.settings.scan.enabled:
             self._scan = self.follow(layout.SCAN, self._on_scan)
@@ -84,7 +86,7 @@ class PredictorNode(StackNode):
         share = messages.read_share(message)
         self.check_stamp(share.stamp, f"UAV {index}")
         self.predictor.receive(share)
-        if self.predictor.complete:
+        if self.predictor.synchronizer.complete:
             self._publish()
         elif self._gather.is_canceled():
             self._gather.reset()

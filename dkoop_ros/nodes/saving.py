@@ -4,9 +4,8 @@ from concurrent.futures import Future, ThreadPoolExecutor
 
 from dkoop_ros.errors import InputError, RunError
 from dkoop_ros.files.models import learned_by, save_model
-from dkoop_ros.fleet.predictor import Predictor
-from dkoop_ros.fleet.uav import Uav
-from dkoop_ros.learned import Learned
+from dkoop_ros.fleet import BasePredictor, BaseUav
+from dkoop_ros.fleet.learned import Learned
 from dkoop_ros.nodes.base import StackNode
 
 SAVE_PERIOD = 30.0  # s
@@ -15,7 +14,7 @@ SAVE_PERIOD = 30.0  # s
 class Saver:
     """Writes on a thread of its own, so that a slow disk delays no forecast."""
 
-    def __init__(self, node: StackNode, member: Uav | Predictor) -> None:
+    def __init__(self, node: StackNode, member: BaseUav | BasePredictor) -> None:
         self._node, self._member, self._thread = node, member, ThreadPoolExecutor(1)
         self._writing: Future[None] | None = None
         self.trouble = ""

@@ -3,20 +3,22 @@
 import math
 from collections import deque
 from dataclasses import replace
+from functools import partial
 from importlib.util import find_spec
 from typing import Any
 
+from dkoop_ros.errors import InputError
 from dkoop_ros.files.models import load_model
-from dkoop_ros.fleet.uav import Consensus, Uav
+from dkoop_ros.fleet import UAVS, Uav
+from dkoop_ros.fleet.learned import uav_name
+from dkoop_ros.fleet.share import Consensus, Share
 from dkoop_ros.geometry.grid import Grid
 from dkoop_ros.koopman.agent import SILENCE
-from dkoop_ros.learned import uav_name
 from dkoop_ros.nodes import compose, layout, tf, wiring
 from dkoop_ros.nodes.base import StackNode
 from dkoop_ros.nodes.readers import messages
 from dkoop_ros.nodes.readers.updates import PatchedGrid
 from dkoop_ros.nodes.saving import Saver
-from dkoop_ros.prediction.lifting import Share
 from dkoop_ros.settings import MAX_UAVS, Rule
 
 # If the forecast does not wait for a frame's rounds, they start this many seconds later, so
@@ -34,7 +36,7 @@ class UavNode(StackNode):
         self._share, self._flow = (
             wiring.publisher(self, t.of(index)) for t in (layout.SHARE, layout.FLOW)
         )
-        self.uav = Uav(
+        self.uav = UAVS[self.settings.learner.lifting](
             index,
             self.settings,
             tell=self._tell,
@@ -44,6 +46,9 @@ class UavNode(StackNode):
         )
         self._saver = Saver(self, self.uav)
         self._last_frame = -math.inf
+        self._refusals: dict[
+            int, tuple[float, str]
+        ] = {}  # of each neighbour's last Z: when, and why
         self._unsaid: list[Consensus] = []
         self._hush = self.every(HUSH, self._speak)
         self._patience = self.every(self.settings.learner.patience, self._lose_patience)
@@ -57,8 +62,8 @@ class UavNode(StackNode):
             updates = self.beside(topic, layout.UPDATES)
             self.follow(updates, lambda m: self._on_grid(grids.read_update(m, self.now())))
         for neighbour in self.uav.neighbours:
-            self.listen(layout.CONSENSUS.of(neighbour), self._on_consensus)
-            if self.uav.lifting.flow is not None:
+            self.listen(layout.CONSENSUS.of(neighbour), partial(self._on_consensus, neighbour))
+            if isinstance(self.uav, Uav):
                 self.listen(replace(layout.SHARE.of(neighbour), reliable=False), self._on_share)
 
     def reset(self) -> None:
@@ -83,6 +88,9 @@ class UavNode(StackNode):
             return "", figures  # what was dropped says more
         if age > SILENCE:
             return "no grids", figures
+        for when, cause in self._refusals.values():
+            if abs(self.now() - when) < SILENCE:
+                return f"a neighbour's Z is refused: {cause}", figures
         if len(agent.heard) < len(self.uav.neighbours):
             return "a neighbour is silent", figures
         return self._saver.trouble, figures
@@ -105,15 +113,20 @@ class UavNode(StackNode):
 
     def _observe(self, grid: Grid) -> None:
         self._speak()
-        if not self.uav.lifting.AWAITS_ROUNDS:
+        if isinstance(self.uav, Uav):
             self._hush.reset()
         self.uav.observe(grid)
         self._last_frame = self.now()
         self._patience.reset()
 
-    def _on_consensus(self, message: Any) -> None:
+    def _on_consensus(self, neighbour: int, message: Any) -> None:
         before = self.uav.agent.round
-        self.uav.receive(messages.read_consensus(message))
+        try:
+            self.uav.receive(messages.read_consensus(message))
+        except InputError as error:
+            self._refusals[neighbour] = self.now(), str(error)
+            raise
+        self._refusals.pop(neighbour, None)
         if self.uav.agent.round != before:
             self._patience.reset()
 

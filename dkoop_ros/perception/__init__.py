@@ -1,1 +1,1 @@
-"""From what a sensor gives to blobs, walls and seen ground."""
+"""From one sensor's frame to an `Observation`: who is there, what stands, and what was in view."""

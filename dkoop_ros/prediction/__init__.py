@@ -1,1 +1,1 @@
-"""From the UAVs' shares to polytopes over the horizon."""
+"""From tracks to polytopes over the horizon, by the model that the UAVs learn."""

@@ -5,8 +5,8 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from dkoop_ros.geometry.grid import UNKNOWN, Grid
-from dkoop_ros.geometry.lattice import Lattice
 from dkoop_ros.geometry.octagons import Octagons
+from dkoop_ros.geometry.transform import Transform
 from dkoop_ros.prediction.polytopes import MOVABLE, Forecast, Kind
 
 RESOLUTION, COARSEST = 0.2, 10.0  # m: the first, unless that would take more than MOST_CELLS
@@ -29,11 +29,9 @@ def paint(forecast: Forecast, steps: Sequence[int]) -> Grid | None:
     resolution = min(max(RESOLUTION, float(np.sqrt(size.prod() / MOST_CELLS))), COARSEST)
     cells = np.full(np.ceil(size[::-1] / resolution - 1e-6).astype(int), UNKNOWN, dtype=np.int8)
     grid = Grid(forecast.stamp, forecast.frame_id, (low[0], low[1], 0.0), resolution, cells)
-    lattice = Lattice(low + resolution / 2, resolution, cells.shape)
     for value, shapes in [(0, seen), *_footprints(forecast, steps)]:
-        for nodes, gaps in lattice.near(shapes, 0.0):
-            inside = nodes[gaps <= 1e-9]
-            cells.ravel()[inside] = np.maximum(cells.ravel()[inside], value)
+        inside = shapes.moved(Transform(0.0, -low)).scaled(1 / resolution).cells(cells.shape)
+        cells[inside] = np.maximum(cells[inside], value)
     return grid
 
 

@@ -66,25 +66,25 @@ class OperatorFit:
 
     def __init__(self, forgetting: float) -> None:
         self._forgetting = forgetting ** round(WINDOW / STEP)  # the setting is for one step
-        self._gram, self._transition = np.zeros((WIDTH, WIDTH)), np.zeros((WIDTH, WIDTH))
-        self._deviation = np.zeros(SHAPE)
+        self.gram, self.transition = np.zeros((WIDTH, WIDTH)), np.zeros((WIDTH, WIDTH))
+        self.deviation = np.zeros(SHAPE)
 
     def add(self, windows: Windows, z: Array) -> None:
         error = length(windows.change - z[_ONE_WINDOW] @ windows.psi / WINDOW)
         weights = 1 / np.hypot(error, USUAL_ERROR)
         weighted, kept = _rows(weights[:, None, None] * windows.psi), self._forgetting
-        self._gram = kept * self._gram + _rows(windows.psi).T @ weighted  # Σ w ψ ψᵀ
-        self._transition = (
-            kept * self._transition + _rows(windows.later_psi).T @ weighted
+        self.gram = kept * self.gram + _rows(windows.psi).T @ weighted  # Σ w ψ ψᵀ
+        self.transition = (
+            kept * self.transition + _rows(windows.later_psi).T @ weighted
         )  # Σ w ψ⁺ ψᵀ
-        self._deviation = kept * self._deviation + _rows(windows.deviation).T @ weighted  # Σ w d ψᵀ
+        self.deviation = kept * self.deviation + _rows(windows.deviation).T @ weighted  # Σ w d ψᵀ
 
     def system(self, z: Array) -> tuple[Array, Array]:
         """Γ_i and the drive B_i, given the model so far."""
-        drive = self._deviation.copy()
-        drive[2:] += z[1:-1] @ self._transition  # TIMES[k] is a window past TIMES[k − 1]
-        scale = DIAGONAL / (self._gram.trace() / WIDTH + LITTLE)
-        return scale * self._gram + _PRIOR, scale * drive
+        drive = self.deviation.copy()
+        drive[2:] += z[1:-1] @ self.transition  # TIMES[k] is a window past TIMES[k − 1]
+        scale = DIAGONAL / (self.gram.trace() / WIDTH + LITTLE)
+        return scale * self.gram + _PRIOR, scale * drive
 
 
 def interpolation(times: Array) -> Array:

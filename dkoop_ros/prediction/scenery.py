@@ -1,22 +1,38 @@
-"""The forecast of what is too large for a track: walls stay, and vehicles keep their velocity."""
+"""The forecast of all but the people: walls stay, and vehicles keep their velocity."""
 
-from collections.abc import Sequence
 from dataclasses import replace
+from functools import lru_cache
 
 import numpy as np
 
 from dkoop_ros.arrays import Array, length
-from dkoop_ros.geometry import octagons
+from dkoop_ros.fusion.coverage import Coverage
+from dkoop_ros.fusion.synchronizer import Batch
 from dkoop_ros.geometry.octagons import Octagons
-from dkoop_ros.perception.grid.structures import Structures
+from dkoop_ros.perception.observation import Structures
+from dkoop_ros.prediction.fences import fences
 from dkoop_ros.prediction.polytopes import Kind, Polytopes
 
 VEHICLE_UNCERTAINTY = 0.2  # of the distance that a vehicle is forecast to travel
-SAME_VEHICLE = 0.5  # m from a UAV's vehicle, within which the scan's wall is part of it
+SAME_VEHICLE = 0.5  # m from a UAV's vehicle, within which what a scan has marked is part of it
 
 
-def from_above(pieces: Structures, times: Array) -> Polytopes:
-    """At so many seconds after a UAV saw them."""
+def scenery(batch: Batch, marked: Octagons, times: Array) -> list[Polytopes]:
+    """The live sources' structures, what is `marked`, their ground, and the fences around that."""
+    parts = [
+        _carried_on(each.structures, times + batch.stamp - each.stamp)
+        for each in batch.live
+        if len(each.structures)
+    ]
+    if len(marked):
+        for vehicles in (part.octagons(0, Kind.MOVING) for part in parts):
+            marked = marked[vehicles.clearance(marked.centre, SAME_VEHICLE) >= SAME_VEHICLE]
+        parts.append(Polytopes.fixed(Kind.WALL, marked, len(times)))
+    return [*parts, _fenced(Coverage.of(batch.live).ground, len(times))]
+
+
+def _carried_on(pieces: Structures, times: Array) -> Polytopes:
+    """At so many seconds after they were seen."""
     travel = times[:, None, None] * pieces.velocity
     still = Polytopes.fixed(Kind.WALL, pieces.shapes, len(times))
     return replace(
@@ -27,9 +43,7 @@ def from_above(pieces: Structures, times: Array) -> Polytopes:
     )
 
 
-def from_scan(walls: Octagons, above: Sequence[Polytopes], steps: int) -> Polytopes:
-    """A scan takes a vehicle's side for a wall, but a UAV may know better."""
-    vehicles = Octagons.joined([part.octagons(0, Kind.MOVING) for part in above] or [octagons.NONE])
-    if len(vehicles):
-        walls = walls[vehicles.clearance(walls.centre, SAME_VEHICLE) >= SAME_VEHICLE]
-    return Polytopes.fixed(Kind.WALL, walls, steps)
+@lru_cache(maxsize=4)
+def _fenced(ground: Octagons, steps: int) -> Polytopes:
+    shapes = {Kind.FENCE: fences(ground), Kind.SEEN: ground}
+    return Polytopes.joined([Polytopes.fixed(*pair, steps) for pair in shapes.items()])

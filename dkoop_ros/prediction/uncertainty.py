@@ -10,6 +10,7 @@ from dkoop_ros.arrays import Array, Rows, as_complex, as_xy, find, length
 from dkoop_ros.fusion.tracking.kalman import IDENTITY, POSITION, VELOCITY, mahalanobis
 from dkoop_ros.fusion.tracking.tracker import Tracker
 from dkoop_ros.fusion.tracking.tracks import Tracks
+from dkoop_ros.geometry.transform import Transform
 from dkoop_ros.prediction.branches import Branches
 from dkoop_ros.prediction.polytopes import A_STEP_ON
 from dkoop_ros.settings import Settings
@@ -74,7 +75,7 @@ class _Claims(Rows):
 class Uncertainty:
     """The error of where someone is now, plus the error that grows from there.
 
-    That growth is the filter's, or the spread of the flow's walkers where they know the way.
+    That growth is the filter's, or the spread of the flow's particles where they know the way.
     It has a scale for each group and step, along and across the direction of travel.
     Every checked forecast shrinks its scale a little, and every miss stretches it. The two
     balance when the share of misses is 1 − confidence, whatever the errors' law.
@@ -85,7 +86,7 @@ class Uncertainty:
         self._horizon, self._delta = settings.forecast.horizon, settings.delta
         times = self._step * np.arange(self._horizon + 1)
         self._powers = np.column_stack([times, times**2, times**3 / 3])
-        self._scales = FIRST_SCALES[:, None, None] * np.ones((len(times), 2))
+        self.scales = FIRST_SCALES[:, None, None] * np.ones((len(times), 2))
         self._issued: deque[_Issued] = deque()
         self._rider_seen = -math.inf
 
@@ -102,8 +103,9 @@ class Uncertainty:
 
         The forecast is kept, one for each step of time, until it can be checked.
         """
-        self._calibrate(tracker)
         tracks, now = tracker.tracks[rows], tracker.time
+        (fresh,) = (now - tracks.updated < A_STEP_ON * self._step).nonzero()
+        self._calibrate(tracker, until=tracks.last[fresh].min(initial=now))
         group = np.where(moving, MOVING, STANDING)
         group[now - tracks.born < YOUTH], group[tracks.new] = YOUNG, NEW
         speeds = length(tracks.velocity)
@@ -117,10 +119,9 @@ class Uncertainty:
         growth += _turned(branches.spread, heading)
 
         if not self._issued or now - self._issued[-1].time > A_STEP_ON * self._step:
-            (fresh,) = (now - tracks.last < self._step / 2).nonzero()
             timed = heading[:, fresh], centres[:, fresh], growth[:, fresh]
             self._issued.append(_Issued(now, tracks.number[fresh], group[fresh], *timed))
-        scales = self._scales[group].swapaxes(0, 1)  # (steps, b, 2)
+        scales = self.scales[group].swapaxes(0, 1)  # (steps, b, 2)
         growth = scales[..., None] * growth * scales[..., None, :]
         growth *= self._within_reach(growth, centres, speeds, now)[..., None, None]
         return present + _turned(growth, facing * heading.conj())
@@ -155,12 +156,16 @@ class Uncertainty:
         largest_eigenvalue = (xx + yy) / 2 + np.hypot((xx - yy) / 2, xy)
         return np.minimum(reach**2 / (self._delta**2 * largest_eigenvalue + 1e-12), 1)
 
-    def forget_pending(self) -> None:
-        self._issued.clear()
+    def move(self, numbers: Array, change: Transform) -> None:
+        """These tracks have been carried by a corrected frame, and so are their forecasts."""
+        for issued in self._issued:
+            own = np.isin(issued.number, numbers)
+            issued.centres[:, own] = change.apply(issued.centres[:, own])
+            issued.heading[:, own] *= np.exp(1j * change.yaw)
 
-    def _calibrate(self, tracker: Tracker) -> None:
-        """Learn from the forecasts whose time has come, if their tracks have been seen since."""
-        due, tracks = self._due(tracker.time), tracker.tracks
+    def _calibrate(self, tracker: Tracker, until: float) -> None:
+        """Learn from the forecasts for times up to `until`, which every source has reported."""
+        due, tracks = self._due(until), tracker.tracks
         if not due:
             return
         claims = _Claims.of(due, self._step)
@@ -168,9 +173,12 @@ class Uncertainty:
         seen = tracks.last[rows] > claims.time[known] - SAME_TIME
         claims, rows = claims[known[seen]], rows[seen]
 
-        error = tracker.states(rows, claims.time)[:, POSITION] - claims.centre
+        # A detection that came late has corrected the present state, and none in the history.
+        when = np.where(tracks.last[rows] < tracker.time, tracker.time, claims.time)
+        states, back = tracker.states(rows, when), (when - claims.time)[:, None]
+        error = states[:, POSITION] - back * states[:, VELOCITY] - claims.centre
         error = as_xy(as_complex(error) * claims.heading.conj())  # along and across
-        error = error / self._scales[claims.group, claims.step]
+        error = error / self.scales[claims.group, claims.step]
         squared_distance, _ = mahalanobis(error, claims.growth)
         best = _least_of_each(claims.forecast * len(tracks) + rows, squared_distance)
         self._rescale(claims[best], error[best], missed=squared_distance[best] > self._delta**2)
@@ -179,11 +187,11 @@ class Uncertainty:
         """A miss stretches both axes, and the one that it lies along the more."""
         by_axis = error**2 / claims.growth.diagonal(axis1=1, axis2=2) + 1e-12
         share = by_axis / by_axis.sum(axis=1, keepdims=True)
-        gradient = np.zeros(self._scales.shape)
+        gradient = np.zeros(self.scales.shape)
         stretch = missed[:, None] * (0.5 + share)
         np.add.at(gradient, (claims.group, claims.step), stretch - self._misses)
         change = (RATE * gradient).clip(-LARGEST_CHANGE, LARGEST_CHANGE)
-        self._scales = (self._scales * np.exp(change)).clip(*SCALES)
+        self.scales = (self.scales * np.exp(change)).clip(*SCALES)
 
     def _due(self, now: float) -> list[tuple[_Issued, int]]:
         """Each step that has come since the last call, with its forecast."""
@@ -191,7 +199,7 @@ class Uncertainty:
         for issued in self._issued:
             reached = min(int((now - issued.time + SAME_TIME) / self._step), self._horizon)
             due += [(issued, h + 1) for h in range(issued.checked, reached)]
-            issued.checked = reached
+            issued.checked = max(issued.checked, reached)
         while self._issued and self._issued[0].checked == self._horizon:
             self._issued.popleft()
         return due

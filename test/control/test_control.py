@@ -12,6 +12,7 @@ from dkoop_ros.control.controller import Controller
 from dkoop_ros.control.mpc.candidates import Candidates
 from dkoop_ros.control.mpc.facets import Facets
 from dkoop_ros.control.mpc.mpc import Mpc
+from dkoop_ros.control.mpc.regions import Regions
 from dkoop_ros.control.mpc.solver import Solver
 from dkoop_ros.control.planner import PlanRequest, Reference
 from dkoop_ros.control.status import Status
@@ -50,9 +51,8 @@ def random_problem(state, seed):
     reference = ray(random.uniform(0, 7))
     candidates = Candidates(SETTINGS).roll_out(state, reference, None)
     facets = Facets.around(posts(random.uniform(-4, 4, (12, 2))), np.zeros(2), SETTINGS, 1.0)
-    return mpc.problem(
-        candidates[int(random.integers(len(candidates.speed)))], Reference(reference, False), facets
-    )
+    candidate = candidates[int(random.integers(len(candidates.speed)))]
+    return mpc.problem(candidate, Reference(reference, False), Regions(facets))
 
 
 @given(states, st.integers(0, 999))

@@ -11,6 +11,7 @@ from dkoop_ros.control.controller import Controller
 from dkoop_ros.control.routing.costmap import Costmap
 from dkoop_ros.control.status import Status
 from dkoop_ros.control.unicycle import State, drive
+from dkoop_ros.geometry.distance_field import DistanceField
 from dkoop_ros.geometry.octagons import Octagons
 from dkoop_ros.prediction.polytopes import Forecast, Kind, Polytopes
 
@@ -35,7 +36,10 @@ def finish(search):
 
 
 def test_a_large_search_takes_several_slices_and_a_small_one_does_not():
-    costmap, ends = Costmap(SEEN, WALL, 0.35), np.array([(0, 0), (3, 0.0)])
+    costmap, ends = (
+        Costmap(DistanceField(1.0).with_walls(WALL), MAP, 0.35),
+        np.array([(0, 0), (3, 0.0)]),
+    )
     (small, one), (large, several) = (finish(costmap.search(*ends, 0.2, 0.1, w)) for w in (3, 30))
     assert one == 1 < several <= 5
     assert min(costmap.room(small).min(), costmap.room(large).min()) > 0

@@ -23,7 +23,7 @@ def test_a_predictor_waits_for_its_own_uavs_alone_and_refuses_others():
     west, *own = fleet.predictor.live
     with pytest.raises(InputError, match="UAV 0, which is not in listen_to"):
         east.receive(west)
-    assert [east.receive(share) or east.complete for share in own] == [False, True]
+    assert [east.receive(share) or east.synchronizer.complete for share in own] == [False, True]
     assert east.name == "predictor_1_2" != fleet.predictor.name
     with pytest.raises(InputError, match="UAV 3, in a fleet of 3"):
         Predictor(SETTINGS, region=[3])

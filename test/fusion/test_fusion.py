@@ -86,10 +86,13 @@ def test_each_uav_has_its_own_delay_offset_and_noise():
         return replace(grid, origin=(grid.origin[0] + x, grid.origin[1] + y, 0.0))
 
     *_, (time, forecast, fleet) = watch(CROWD, 25, spoil=spoil, uavs=2)
-    late, noisy = fleet.predictor.lifting.fusion.uavs.values()
-    assert late.alignment.delay == pytest.approx(0.4, abs=0.06) and noisy.alignment.delay < 0.11
-    np.testing.assert_allclose(late.alignment.offset, (0, 0.3), atol=0.08)
-    assert np.trace(noisy.sensor.noise) > 3 * np.trace(late.sensor.noise)
+    tracker = fleet.predictor.tracker
+    late, noisy = (tracker.alignments[name] for name in ("UAV 0", "UAV 1"))
+    assert late.delay == pytest.approx(0.4, abs=0.06) and noisy.delay < 0.11
+    np.testing.assert_allclose(late.offset, (0, 0.3), atol=0.08)
+    models = tracker.sensors.models
+    late, noisy = (models.noise[models.name == name][0] for name in ("UAV 0", "UAV 1"))
+    assert np.trace(noisy) > 3 * np.trace(late)
     assert people(forecast).present[0].sum() == 6 and errors(CROWD, time, forecast).max() < 0.25
 
 

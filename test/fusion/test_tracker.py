@@ -6,9 +6,11 @@ import numpy as np
 import pytest
 from scenes import configured, people, picture, scene, walker
 
+from dkoop_ros.fusion.borders import Instant
 from dkoop_ros.fusion.tracking.tracker import Tracker
 from dkoop_ros.geometry.octagons import Octagons
-from dkoop_ros.perception.grid.peaks import Blobs
+from dkoop_ros.perception.grid.detector import GRID
+from dkoop_ros.perception.observation import Detections, Observation, Region
 from dkoop_ros.prediction.polytopes import Kind
 from dkoop_ros.tools.sim.crowds import Scripted, wanderers
 from dkoop_ros.tools.sim.fleet import Fleet
@@ -17,8 +19,9 @@ from dkoop_ros.tools.studies.scoring import score, watch
 EVERYWHERE = Octagons.boxes((0, 0), 0, 60, 60)
 
 
-def blobs_at(places):
-    return Blobs.from_rows(np.array([(x, y, 0.27, 0.05, 0.9, 0) for x, y in places]))
+def showing(stamp, positions):
+    found = Detections.at(np.array(positions, dtype=float))
+    return Instant.of([Observation("UAV 0", GRID, stamp, 0.4, "map", Region(EVERYWHERE), found)])
 
 
 def forecasts(place, seconds, **settings):
@@ -39,8 +42,10 @@ def test_the_sensors_noise_is_learned_in_each_direction(deviations):
     for time in 0.4 * np.arange(50):
         errors = 0.4 * errors + random.normal(0, deviations, starts.shape) * 0.84**0.5  # they drift
         places = starts + (time, 0) + errors
-        tracker.update(time, blobs_at(places), EVERYWHERE)
-    np.testing.assert_allclose(np.sqrt(tracker.sensor.noise.diagonal()), deviations, rtol=0.35)
+        tracker.update(showing(time, places))
+    np.testing.assert_allclose(
+        np.sqrt(tracker.sensors.models.noise[0].diagonal()), deviations, rtol=0.35
+    )
 
 
 def test_jitter_is_not_taken_for_motion():
@@ -104,7 +109,7 @@ def test_any_speed_at_any_frame_rate(speed, rate):
 
 
 @pytest.mark.parametrize("rate", [2.5, 10])
-def test_two_people_whose_blobs_merge_for_seconds_stay_two(rate):
+def test_two_people_whose_detections_merge_for_seconds_stay_two(rate):
     pair = walker(1, 2.3, 1.0, 0.14), walker(1, 3.7, 1.0, -0.14)  # they cross at 5 s
     for forecast in forecasts(scene(*pair, period=1 / rate), 9, uavs=1)[round(2 * rate) :]:
         centres, truth = people(forecast).centre[0], [p.at(forecast.stamp) for p in pair]
@@ -127,7 +132,7 @@ def test_a_frame_that_comes_late_is_placed_at_its_own_time():
     tracker = Tracker(2.0)
     for time in 0.4 * np.arange(10):
         for stamp in (time + 0.3, time):  # two UAVs, of which one is slow to report
-            tracker.update(stamp, blobs_at([(4 * stamp - 10, 0)]), EVERYWHERE)
+            tracker.update(showing(stamp, [(4 * stamp - 10, 0)]))
     (state,) = tracker.tracks.history[tracker.tracks.existence > 0.5, -1]
     np.testing.assert_allclose(state[:4], [4 * 3.9 - 10, 0, 4, 0], atol=0.05)
 
@@ -149,6 +154,6 @@ def test_the_covariances_of_long_tracks_stay_symmetric_and_positive():
     area, fleet = np.array([0, 0, 14.0, 14.0]), Fleet(configured())
     circling = replace(scene(area=area), crowd=Scripted(orbits=wanderers(area, 5, 1.4, seed=12)))
     list(watch(circling, configured(), fleet, 45))
-    covariance = fleet.predictor.lifting.tracker.tracks.beliefs.covariance
+    covariance = fleet.predictor.tracker.tracks.beliefs.covariance
     np.testing.assert_allclose(covariance, covariance.swapaxes(-1, -2), atol=1e-12)
     assert np.linalg.eigvalsh(covariance).min() > 0

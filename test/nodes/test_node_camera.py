@@ -35,7 +35,7 @@ def jpeg(stamp, pixels):
 
 
 def bumps(grid):
-    return peaks.find_blobs(grid, np.zeros(grid.cells.shape, dtype=bool))[0].position
+    return peaks.find_peaks(grid, np.zeros(grid.cells.shape, dtype=bool))[0].position
 
 
 class Lab:

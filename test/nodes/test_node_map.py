@@ -17,14 +17,14 @@ from dkoop_ros.tools.studies.scoring import watch
 EMPTY = replace(junction(1), crowd=scene().crowd)
 
 
-def has_map(node):
-    return len(node.walls("map", 0))
+def has_map(static_layer):
+    return static_layer.field("map", 0)
 
 
 def test_a_map_that_was_latched_before_the_stack_started_is_driven_on(stage):
     stage.publisher(layout.MAP).publish(compose.grid(EMPTY.site.grid))
     drive = Drive(stage, EMPTY, configured())
-    stage.until(lambda: has_map(stage["mpc"].controller.map), "the map")
+    stage.until(lambda: has_map(stage["mpc"].controller.static_layer), "the map")
     drive.run(13)
     assert drive.status == "arrived"
     assert EMPTY.site.distance(np.array([state.position for state in drive.states])).min() > 0.25
@@ -33,7 +33,7 @@ def test_a_map_that_was_latched_before_the_stack_started_is_driven_on(stage):
 def test_a_map_that_no_transform_has_placed_is_named_and_left_out(stage):
     drive, reports = Drive(stage, EMPTY, configured()), stage.record(layout.DIAGNOSTICS)
     stage.send(layout.MAP, compose.grid(replace(EMPTY.site.grid, frame_id="site")))
-    stage.until(lambda: stage["mpc"].controller.map._frame_id == "site", "the map")
+    stage.until(lambda: stage["mpc"].controller.static_layer.map_frame_id == "site", "the map")
     assert max(drive.run(2)) > 0 and drive.status == "driving"
     stage.until(lambda: "map is not used: no transform" in verdict(reports, "mpc"), "the warning")
 

@@ -115,5 +115,5 @@ def test_a_busy_node_takes_all_queued_odometry_before_a_scan(stage):
     assert odometry.wait_for_all_acked(Duration(seconds=30))
     for name in ("predictor", "mpc"):
         stage[name]._on_scan(compose.scan(scans[-1]))
-    assert stage["predictor"].predictor._scanner._poses[-1].stamp == pytest.approx(world.stamp)
+    assert stage["predictor"].predictor.scanner._poses[-1].stamp == pytest.approx(world.stamp)
     assert stage["mpc"].controller.odometer.stamp == pytest.approx(world.stamp)

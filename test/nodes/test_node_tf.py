@@ -151,7 +151,7 @@ def test_a_scanner_that_hangs_upside_down_off_centre_is_placed_by_tf(stage):
     stage.send(layout.ODOM, compose.odometry(State(1, 0, 0), 10, "odom"))
     node = stage["predictor"]
     stage.until(
-        lambda: node.frames.joins("base_link", "laser", 10) and node.predictor._scanner.frame_id
+        lambda: node.frames.joins("base_link", "laser", 10) and node.predictor.scanner.frame_id
     )
     ranges = np.full(360, np.inf)
     ranges[87:94] = 2.0  # on its own left, and so on the robot's right

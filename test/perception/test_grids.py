@@ -8,11 +8,12 @@ from scenes import configured, costmap, disc, picture, scene, walker
 from scipy.spatial import cKDTree
 
 from dkoop_ros.errors import InputError
+from dkoop_ros.fusion.borders import Instant
 from dkoop_ros.geometry.grid import tiles
-from dkoop_ros.geometry.lattice import Lattice
 from dkoop_ros.geometry.octagons import Octagons
-from dkoop_ros.perception.grid import peaks, structures
+from dkoop_ros.perception.grid import structures
 from dkoop_ros.perception.grid.decoder import Decoder
+from dkoop_ros.perception.grid.detector import observe_grid
 from dkoop_ros.perception.grid.plateaus import find_structure
 from dkoop_ros.perception.rate import RateEstimator
 from dkoop_ros.tools.sim.cameras import Cameras
@@ -20,11 +21,12 @@ from dkoop_ros.tools.sim.scene import Box
 
 
 def found(*grids):
-    return peaks.fuse([peaks.find_blobs(g, find_structure(g))[0] for g in grids])[0].position
+    observations = [observe_grid(str(k), grid, 0.4) for k, grid in enumerate(grids)]
+    return Instant.of(observations).detections.position
 
 
 @given(st.floats(3, 5), st.floats(2, 4), st.sampled_from([0, 1, 4]))
-def test_a_blob_is_found_once_and_precisely_wherever_the_borders_are(x, y, overlap):
+def test_a_person_is_found_once_and_precisely_wherever_the_borders_are(x, y, overlap):
     whole = picture(0, [(x, y)], size=(8, 6))
     (blob,) = found(*(whole.tile(t) for t in tiles(whole.cells.shape, 4, overlap=overlap)))
     assert np.hypot(blob[0] - x, blob[1] - y) < (0.07 if overlap == 1 else 0.04)
@@ -86,15 +88,12 @@ def test_the_index_for_many_octagons_finds_what_comparing_all_would(seed, most):
     random = np.random.default_rng(seed)
     sizes = random.uniform(0.1, 12, 60), random.uniform(0.1, 2, 60)
     shapes = Octagons.boxes(random.uniform(0, 30, (60, 2)), random.uniform(0, 7, 60), *sizes)
-    lattice = Lattice(np.array([-1.0, 2.0]), 0.7, (30, 50))
-    meant, found = shapes.gaps(lattice.points).min(axis=1, initial=most), np.full(1500, most)
-    for nodes, gaps in lattice.near(shapes, most):
-        np.minimum.at(found, nodes, gaps)
-    for result in (found, shapes.clearance(lattice.points, most)):
-        np.testing.assert_allclose(result, meant, atol=1e-9)
+    points = (-1, 2) + 0.7 * np.indices((50, 30)).reshape(2, -1).T
+    meant = shapes.gaps(points).min(axis=1, initial=most)
+    np.testing.assert_allclose(shapes.clearance(points, most), meant, atol=1e-9)
 
 
-def test_many_blobs_on_borders_are_each_fused_into_one():
+def test_many_people_on_borders_are_each_fused_into_one():
     places = [(x, y) for x in (9.97, 20.05) for y in np.arange(1, 59, 1.5)]
     whole = picture(0, places, size=(30, 60))
     fused = found(*(whole.tile((slice(0, 300), slice(x, x + 50))) for x in (0, 50, 100)))

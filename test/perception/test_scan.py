@@ -1,7 +1,8 @@
-"""From a driver's ranges to returns, walls and blobs on the ground."""
+"""From a driver's ranges to returns, walls and people on the ground."""
 
 import math
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import pytest
@@ -12,14 +13,15 @@ from scipy.spatial import cKDTree
 
 from dkoop_ros.control.unicycle import State
 from dkoop_ros.errors import InputError
+from dkoop_ros.fusion.static_layer import StaticLayer
 from dkoop_ros.geometry.frames import Frames
-from dkoop_ros.perception.scan.detector import Surroundings
+from dkoop_ros.perception.scan.detector import ScanDetector
 from dkoop_ros.perception.scan.scan import Scan
 from dkoop_ros.perception.scan.scanner import Scanner
 from dkoop_ros.perception.scan.shadows import hiding_places
 from dkoop_ros.tools.sim.laser import Laser, legs
 
-ROBOT, NOBODY = State(1, 3, 0.7), np.empty((0, 2))
+ROBOT = State(1, 3, 0.7)
 ROOM = scene(walker(3, 2), boxes=(wall((5, 0), (5, 6)),))
 STEP = math.tau / 360
 
@@ -36,6 +38,20 @@ def placed(scan, robot=ROBOT, mount=None, **settings):
     scanner = Scanner(settings, frames)
     scanner.update_odometry(odometry(scan.stamp, robot))
     return scanner.place(scan)
+
+
+class Surroundings:
+    """What a stream of scans has shown."""
+
+    def __init__(self):
+        self.detector, self.static_layer = ScanDetector(), StaticLayer(Frames(configured()), 0.6)
+
+    def see(self, scan):
+        on_wall = partial(self.static_layer.on_wall, "map", scan.stamp)
+        observation = self.detector.observe(scan, 0.1, on_wall)
+        self.static_layer.update(observation)
+        self.walls = self.static_layer.outlines("map", scan.stamp)
+        return observation.detections
 
 
 def blanked(scan, value):
@@ -139,7 +155,7 @@ def test_a_malformed_scan_is_refused_by_name(change, cause):
 
 
 @given(st.lists(st.lists(st.floats(width=32), min_size=30, max_size=90), min_size=3, max_size=3))
-def test_any_ranges_give_finite_blobs_and_walls_or_a_refusal(sweeps):
+def test_any_ranges_give_finite_detections_and_walls_or_a_refusal(sweeps):
     surroundings = Surroundings()
     for k, ranges in enumerate(sweeps):
         try:
@@ -147,8 +163,8 @@ def test_any_ranges_give_finite_blobs_and_walls_or_a_refusal(sweeps):
         except InputError as error:
             assert "blind" in str(error)
             continue
-        found, _ = surroundings.see(scan, NOBODY)
-        walls = surroundings.walls.shapes()
+        found = surroundings.see(scan)
+        walls = surroundings.walls
         for numbers in (found.position, walls.reach, hiding_places(scan), scan.outline):
             assert np.isfinite(numbers).all()
 
@@ -168,10 +184,10 @@ def test_the_simulated_scan_sees_legs_and_casts_shadows():
 def test_two_legs_are_one_person_and_a_wall_is_none():
     surroundings, passing = Surroundings(), scene(walker(3, 3.5, 0, -1), boxes=ROOM.boxes)
     for k in range(16):  # their shadow cuts the wall into bits
-        found, moved = surroundings.see(placed(scanned(passing, time=0.1 * k)), NOBODY)
+        found = surroundings.see(placed(scanned(passing, time=0.1 * k)))
     np.testing.assert_allclose(found.position, [[3, 2]], atol=0.06)
-    assert moved.tolist() == [1]
-    walls = surroundings.walls.shapes()
+    assert found.moved.tolist() == [1]
+    walls = surroundings.walls
     assert walls.contain(np.array([[4.9, 4], [4.9, 5.5]])).all() and len(walls) < 12
     assert not walls.contain(np.array([[4.7, 4], [3, 2]])).any()
 
@@ -181,17 +197,17 @@ def test_a_doorway_stays_open_and_a_door_that_opens_is_forgotten():
     surroundings, door = Surroundings(), np.array([[3.9, 3.75]])
     for k in range(12):
         boxes = (*jambs, wall((4, 3), (4, 4.5))) if k < 6 else jambs
-        surroundings.see(placed(scanned(scene(boxes=boxes), time=0.1 * k)), NOBODY)
+        surroundings.see(placed(scanned(scene(boxes=boxes), time=0.1 * k)))
         if k == 5:
-            assert surroundings.walls.shapes().contain(door).all()
-    assert surroundings.walls.shapes().clearance(door, 1.0)[0] > 0.35
+            assert surroundings.walls.contain(door).all()
+    assert surroundings.walls.clearance(door, 1.0)[0] > 0.35
 
 
 def test_a_rod_too_thin_for_a_leg_is_kept_as_a_wall():
     rod, surroundings = scene(boxes=(wall((2, 3), (2, 3), 0.02),)), Surroundings()
     for k in range(4):
-        surroundings.see(placed(scanned(rod, time=0.1 * k, world__scan_beams=720)), NOBODY)
-    assert surroundings.walls.shapes().clearance(np.array([[2.0, 3]]), 1.0)[0] < 0.03
+        surroundings.see(placed(scanned(rod, time=0.1 * k, world__scan_beams=720)))
+    assert surroundings.walls.clearance(np.array([[2.0, 3]]), 1.0)[0] < 0.03
 
 
 def test_someone_may_hide_behind_a_corner_but_not_behind_legs_or_a_whole_wall():

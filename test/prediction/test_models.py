@@ -85,7 +85,7 @@ def test_no_model_sends_anyone_off_at_a_wild_speed(weight):
     assert 1.3 < np.linalg.norm(path[-1] - path[0]) / 5.6 < 1.6
 
 
-def test_the_blobs_of_a_uav_with_a_model_of_another_shape_are_used():
+def test_the_detections_of_a_uav_with_a_model_of_another_shape_are_used():
     settings, person = configured(uavs=1), walker(1, 3, 1.0, 0)
     fleet, other, cameras = Fleet(settings), Fleet(settings), Cameras(scene(person), settings)
     for time in 0.4 * np.arange(6):

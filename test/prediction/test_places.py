@@ -10,6 +10,7 @@ from scenes import LEFT, configured, junction, moved, people, picture, site
 
 from dkoop_ros.control.mpc.facets import Facets
 from dkoop_ros.fleet.predictor import Predictor
+from dkoop_ros.geometry.distance_field import DistanceField
 from dkoop_ros.geometry.frames import Frames
 from dkoop_ros.geometry.octagons import Octagons
 from dkoop_ros.prediction.sliding import confine
@@ -76,14 +77,14 @@ def test_no_step_leaves_a_room_at_any_speed(heading, speed, turn, offset):
     room = site((1, 1, 5, 3), (3, 1, 5, 5), area=(0.9, 0.9, 5.1, 5.1))
     path = 2 + 2j + np.cumsum([0, *(0.4 * speed * np.exp(1j * (heading + turn * np.arange(14))))])
     paths = shift.apply(np.column_stack([path.real, path.imag]))[:, None]
-    kept = shift.inverse.apply(confine(paths, room.walls.moved(shift)))
+    kept = shift.inverse.apply(confine(paths, room.walls(0.6).moved(shift)))
     on_the_way = np.linspace(kept[:-1], kept[1:], 20)
     assert (room.grid.sample(on_the_way) == 0).all()
 
 
 def test_whoever_grazes_a_wall_walks_on_along_it():
     path = np.arange(15)[:, None, None] * np.array([[0.5, 0.1], [0.5, -0.1]])
-    kept = confine(path, Octagons.boxes((5, 1), 0, 20, 1))
+    kept = confine(path, DistanceField(0.6).with_walls(Octagons.boxes((5, 1), 0, 20, 1)), 0.02)
     np.testing.assert_allclose(kept[-1], [[7, 0.48], [7, -1.4]], atol=0.03)
 
 

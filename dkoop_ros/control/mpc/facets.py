@@ -7,7 +7,7 @@ import numpy as np
 from dkoop_ros.arrays import Array
 from dkoop_ros.geometry.octagons import normals
 from dkoop_ros.prediction.polytopes import FASTEST, Kind, Polytopes
-from dkoop_ros.settings import Settings
+from dkoop_ros.settings import PERSON_RADIUS, Settings
 
 REACTION = 1.2  # s: later uncertainty widens no keep-out, as the robot will know better by then
 # Slack for each metre inside a person's keep-out, and what their inflation takes at its centre.
@@ -17,11 +17,9 @@ INFLATION_SLACK, INFLATION_FADING = 0.55, 1.15
 STANDING_SHARE = 0.65  # of that slack, for someone who stands
 INFLATION = 0.45  # m around a keep-out whose place is certain
 INFLATION_SHARE, INFLATION_LIMIT = 0.6, 2.8  # of the uncertainty, which saturates at this many m
-PERSON = 0.27  # m from a person's centre to the edge of their blob
 WALKING, TIME_GAP = 1.5, 0.12  # m/s, and the s of any speed beyond it that add to the inflation
 FAST = 2.5  # m/s: no length of waiting takes room from someone who is faster
 LEAST_PROBABILITY = 0.01  # that a polytope is taken to have
-ABSENT = -1e3  # the offset of a region that is not there
 
 
 @dataclass(frozen=True)
@@ -49,7 +47,7 @@ class Facets:
         control, uncertainty = settings.control, polytopes.uncertainty  # (H, L, 8)
         movable = polytopes.kind <= Kind.STANDING
         fading = 1 + control.times[1:, None, None]
-        clearance = control.margin + settings.robot.radius
+        clearance = settings.clearance
 
         normal = normals(polytopes.angle)
         centre = _along_normals(polytopes.centre - origin, normal)
@@ -70,8 +68,9 @@ class Facets:
         width = width + INFLATION_SHARE * uncertainty / (1 + uncertainty / INFLATION_LIMIT)
         slack = INFLATION_SLACK * np.where(polytopes.kind == Kind.STANDING, STANDING_SHARE, 1)
         slack_at_centre = slack[:, None] * np.sqrt(kept) / fading**INFLATION_FADING
-        inflation = touching + width
-        inflation_gain = weight * slack_at_centre / (width + (clearance + PERSON))
+        # A scan's walls have the shape of what has not moved, which may yet be someone who stands.
+        inflation = touching + width + PERSON_RADIUS * (polytopes.footprint == 0)
+        inflation_gain = weight * slack_at_centre / (width + (clearance + PERSON_RADIUS))
 
         def regions(keep_outs: Array, inflations: Array) -> Array:
             both = [np.broadcast_to(keep_outs, inflations.shape), inflations[:, movable]]
@@ -100,27 +99,17 @@ class Facets:
         least = asked.reshape(horizon, facets, regions, len(points)).min(axis=1)
         return np.maximum(least, 0, out=least).transpose(2, 0, 1)
 
-    def most_active(
-        self, points: Array, count: int, rejected: Array | None = None
-    ) -> tuple[Array, Array]:
-        """For one plan, (H, 2): the slack that the most active facet of its nearest regions asks.
+    def half_planes(self, points: Array) -> tuple[Array, Array]:
+        """For one plan, (H, 2): the slack that the most active facet of each region asks.
 
-        That is gradient · z + offset, and these are (count, H, 2) and (count, H). Regions that
-        a `rejected` plan has entered count as near too.
+        That is gradient · z + offset, and these are (L, H, 2) and (L, H).
         """
-        gradient, offset = np.zeros((count, *points.shape)), np.full((count, len(points)), ABSENT)
         asked = self.gain * (self.offset - (self.normal @ points.T).transpose(2, 0, 1))
-        nearness = asked.min(axis=1)
-        if rejected is not None:
-            taken = self.slack(rejected[None])[0]
-            nearness = np.where(taken > 0, np.maximum(nearness, taken), nearness)
-        region = np.sort(np.argsort(-nearness, axis=1)[:, :count], axis=1).T
-        steps = np.arange(len(points))
-        facet = asked.argmin(axis=1)[steps, region]
-        gain = self.gain[steps, facet, region]
-        gradient[: len(region)] = -gain[..., None] * self.normal[facet, region]
-        offset[: len(region)] = gain * self.offset[steps, facet, region]
-        return gradient, offset
+        facet, (region, step) = asked.argmin(axis=1).T, np.indices(asked.shape[::-2], sparse=True)
+        gain = self.gain[step, facet, region]
+        return -gain[..., None] * self.normal[facet, region], gain * self.offset[
+            step, facet, region
+        ]
 
 
 def _along_normals(points: Array, normal: Array) -> Array:

@@ -6,12 +6,14 @@ from dkoop_ros.arrays import Array, as_complex, as_xy, length
 from dkoop_ros.control.mpc.affine import Affine, Constraint, Term, assemble
 from dkoop_ros.control.mpc.candidates import SIDESLIP, Candidates, speed_range
 from dkoop_ros.control.mpc.facets import Facets
+from dkoop_ros.control.mpc.regions import Regions
 from dkoop_ros.control.mpc.solver import Problem, Solver
+from dkoop_ros.control.mpc.walls import Walls
 from dkoop_ros.control.planner import UNLIMITED, PlanRequest, Reference, Solution, SpeedLimits
 from dkoop_ros.control.unicycle import Plan
 from dkoop_ros.settings import DEFAULT_ROBOT, Settings
 
-NEAREST = 3  # regions in the QP at each step; the result is rejected against all
+NEAREST = 3  # regions in the QP at each step; the result is checked against all
 OVERLOOKED, ATTEMPTS = 1.0, 2  # slack from any other, for which the QP is solved again; and in all
 STOPPING = 2  # steps from reaching the goal to standing
 CLOSEST = 0.5  # m: Q stops rising this near the goal
@@ -45,27 +47,28 @@ class Mpc:
         """The best plan, or None if the QP fails."""
         state, reference, last = request.state, request.reference, request.last
         facets = Facets.around(request.obstacles, state.position, self._settings, request.padding)
-        facets = facets.within(self._reach)
+        walls = Walls(request.walls, state.position, self._settings) if request.walls else None
+        regions = Regions(facets.within(self._reach), walls)
         candidates = self._candidates.roll_out(state, reference.points, last, request.limits)
-        cost = np.sum([*self._candidate_costs(candidates, reference, facets).values()], axis=0)
+        cost = np.sum([*self._candidate_costs(candidates, reference, regions).values()], axis=0)
         if last is not None:
             cost[Candidates.LAST] *= HYSTERESIS
         candidate = candidates[int(cost.argmin())]
         rejected = None
         for _ in range(ATTEMPTS):
-            problem = self.problem(candidate, reference, facets, request.limits, rejected)
+            problem = self.problem(candidate, reference, regions, request.limits, rejected)
             if (solution := self._solver.solve(problem)) is None:
                 return None
             best = candidate.with_velocity(as_xy(self._local.rows[1:, :-1] @ solution))
             _, points = best.linearized(self._control.step)
-            slack = facets.slack(points[None])[0].max(axis=1, initial=0)
+            slack = regions.deepest(points)
             unforeseen = slack - self._slack.rows[:, :-1] @ solution
             if not (unforeseen * self._under_way(points, reference) > OVERLOOKED).any():
                 break
-            rejected = points  # into a wall that was not among the nearest regions
-        else:  # the candidate was rejected against all
+            rejected = points  # into a region that was not among the nearest
+        else:  # the candidate was checked against all
             best, (_, points) = candidate, candidate.linearized(self._control.step)
-            slack = facets.slack(points[None])[0].max(axis=1, initial=0)
+            slack = regions.deepest(points)
         path = state.position + np.concatenate([[(0, 0)], points])
         return Solution(best, path, float(slack.max()))
 
@@ -73,7 +76,7 @@ class Mpc:
         self,
         candidate: Plan,
         reference: Reference,
-        facets: Facets,
+        regions: Regions,
         allowed: SpeedLimits = UNLIMITED,
         rejected: Array | None = None,
     ) -> Problem:
@@ -95,7 +98,7 @@ class Mpc:
         direction = np.where(self._to_mean @ candidate.speed < -1e-9, -1, 1)
         most_across = (min(robot.max_turn_rate, allowed.turn) * direction) * speed
         _, points = candidate.linearized(control.step)
-        gradient, offset = facets.most_active(points, NEAREST, rejected)
+        gradient, offset = regions.nearest(points, heading[1:], NEAREST, rejected)
         depth = (as_complex(gradient).conj() * z).real + offset
         free = FREE_SLACK * ~self._under_way(points, reference)
         constraints = [
@@ -118,12 +121,11 @@ class Mpc:
         return lowest, np.concatenate([forward, sideslip, unbounded])
 
     def _candidate_costs(
-        self, plans: Plan, reference: Reference, facets: Facets
+        self, plans: Plan, reference: Reference, regions: Regions
     ) -> dict[str, Array]:
         """Each plan's terms: the QP's, with the slack of every region, and two of their own."""
         control, (inputs, points) = self._control, plans.linearized(self._control.step)
-        slack = facets.slack(points)
-        intrusion = np.einsum("phl,phl->ph", slack, slack) * self._under_way(points, reference)
+        intrusion = regions.squared_slack(points) * self._under_way(points, reference)
         return {
             "progress": _progress_weight(reference) * _squared(points - reference.points),
             "effort": control.effort * _squared(inputs),

@@ -1,20 +1,19 @@
 """One goal or path: where it lies, and how the robot is getting on."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 
 from dkoop_ros.arrays import Array
-from dkoop_ros.control.routing.costmap import InSight
+from dkoop_ros.control.routing.costmap import Costmap
 from dkoop_ros.control.routing.progress import MOVEMENT_RADIUS, ProgressChecker
 from dkoop_ros.control.routing.route import SPACING, STEP, Route
-from dkoop_ros.control.routing.router import Router, costmap_of
+from dkoop_ros.control.routing.router import Router
 from dkoop_ros.control.state.jumps import Jumps
 from dkoop_ros.control.unicycle import State
 from dkoop_ros.geometry.transform import IDENTITY, Transform
-from dkoop_ros.prediction.polytopes import Forecast
 from dkoop_ros.settings import Settings
 
 STALL = 4.0  # s without progress, after which standing people count as walls
@@ -119,9 +118,7 @@ class Mission:
                 self._joined = before.done > 0
         self._checkpoint = _Checkpoint(now, self._given.done if self._given else 0, self.arrived)
 
-    def route(
-        self, now: float, position: Array, forecast: Forecast, in_sight: InSight | None = None
-    ) -> Route | None:
+    def route(self, now: float, position: Array, costmap: Costmap) -> Route | None:
         """The way on from here, or None while there is none. Call it once a period."""
         self._progress.update(now, position)
         stalled = self.stalled(now) > STALL
@@ -129,13 +126,13 @@ class Mission:
         # The plans of a short-sighted robot cannot find the way round someone.
         self._avoid_standing |= stalled or short_sighted
         self._router, self._inherited = self._inherited or self._router, None
+        costmap = replace(costmap, avoid_standing=self._avoid_standing)
         if not self._given:
-            self._router.update(now, position, self.goal, forecast, self._avoid_standing, in_sight)
+            self._router.update(now, position, self.goal, costmap)
             return self._router.route
         self._given.advance(position, anywhere=not self._joined)
         self._joined, self._shut = True, False
         if stalled:
             next_metres = self._given.ahead[: int(STEP / SPACING)]
-            costmap = costmap_of(forecast, self._settings, True, in_sight)
             self._shut = bool(np.any(costmap.room(next_metres) < 0))
         return None if self._shut else self._given

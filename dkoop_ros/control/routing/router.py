@@ -9,11 +9,11 @@ from collections.abc import Generator
 import numpy as np
 
 from dkoop_ros.arrays import Array, length
-from dkoop_ros.control.routing.costmap import Costmap, InSight
+from dkoop_ros.control.routing.costmap import Costmap
 from dkoop_ros.control.routing.detour import CrowdCostmap, choose_detour
 from dkoop_ros.control.routing.route import SPACING, Route
 from dkoop_ros.geometry.transform import IDENTITY, Transform
-from dkoop_ros.prediction.polytopes import Forecast, Kind
+from dkoop_ros.prediction.polytopes import Forecast
 from dkoop_ros.settings import Settings
 
 STRAIGHT_ROOM = 0.3  # m that a straight way needs, or else as much as its ends have
@@ -27,17 +27,6 @@ IDLE_SLICES = 4  # of a search in one period, while the robot has no way to foll
 DONE = object()
 
 Work = Generator[None, None, None]
-
-
-def costmap_of(
-    forecast: Forecast, settings: Settings, avoid_standing: bool, in_sight: InSight | None = None
-) -> Costmap:
-    """The walls, and standing people if asked. Fences count only for a robot with no scan."""
-    kinds = [Kind.WALL] if in_sight else [Kind.WALL, Kind.FENCE]
-    if avoid_standing:
-        kinds.append(Kind.STANDING)
-    radius = settings.robot.radius + settings.control.margin
-    return Costmap(forecast.seen, forecast.polytopes.octagons(0, *kinds), radius, in_sight)
 
 
 class Router:
@@ -63,19 +52,11 @@ class Router:
         for route in filter(None, (self._direct, self._detour)):
             route.move(change)
 
-    def update(
-        self,
-        now: float,
-        position: Array,
-        goal: Array,
-        forecast: Forecast,
-        avoid_standing: bool,
-        in_sight: InSight | None = None,
-    ) -> None:
+    def update(self, now: float, position: Array, goal: Array, costmap: Costmap) -> None:
         """Once a period: do a slice of the work on the newest forecast, and follow the robot."""
-        if not self._work and forecast is not self._forecast:
-            self._forecast, self._drift = forecast, IDENTITY
-            self._work = self._revise(now, position, goal, forecast, avoid_standing, in_sight)
+        if not self._work and costmap.forecast is not self._forecast:
+            self._forecast, self._drift = costmap.forecast, IDENTITY
+            self._work = self._revise(now, position, goal, costmap)
         for _ in range(IDLE_SLICES):
             if self._work and next(self._work, DONE) is DONE:
                 self._work = None
@@ -84,23 +65,14 @@ class Router:
         for route in filter(None, (self._direct, self._detour)):
             route.advance(position)
 
-    def _revise(
-        self,
-        now: float,
-        start: Array,
-        goal: Array,
-        forecast: Forecast,
-        avoid_standing: bool,
-        in_sight: InSight | None,
-    ) -> Work:
+    def _revise(self, now: float, start: Array, goal: Array, costmap: Costmap) -> Work:
         if self._direct:
             yield  # the period in which a forecast comes has enough to do
-        costmap = costmap_of(forecast, self._settings, avoid_standing, in_sight)
         straight = Route(np.array([start, goal]))
-        room = costmap.room(straight.ahead)
+        room = yield from costmap.room_in_slices(straight.ahead)
         if room.min() > max(0.0, min(STRAIGHT_ROOM, room[0], room[-1]) - TOLERANCE):
             self._direct = self._placed(straight)
-        elif not self._still_good(costmap, start, goal):
+        elif not (yield from self._still_good(costmap, start, goal)):
             if not self._direct and 0 <= now - self._searched < SEARCH_PERIOD:
                 return
             self._searched, width = now, max(SEARCH_WIDTH, float(length(goal - start)))
@@ -109,7 +81,7 @@ class Router:
             self._detour, self._detoured = None, now
         self.no_way = not self._direct
         if self._direct and not 0 <= now - self._detoured < DETOUR_PERIOD:
-            crowd = CrowdCostmap.of(forecast, now, start, self._settings.robot.max_speed)
+            crowd = CrowdCostmap.of(costmap.forecast, now, start, self._settings.robot.max_speed)
             self._detoured = now
             self._detour = yield from choose_detour(self._direct, self._detour, costmap, crowd)
 
@@ -119,10 +91,13 @@ class Router:
             route.move(self._drift)
         return route
 
-    def _still_good(self, costmap: Costmap, start: Array, goal: Array) -> bool:
+    def _still_good(
+        self, costmap: Costmap, start: Array, goal: Array
+    ) -> Generator[None, None, bool]:
         if not self._direct or length(self._direct.ahead[0] - start) > STRAY:
             return False
         if length(self._direct.ahead[-1] - self._drift.apply(goal)) > TOLERANCE:
             return False
-        room, ends = costmap.room(self._direct.ahead), int(GRAZING / SPACING)
+        room = yield from costmap.room_in_slices(self._direct.ahead)
+        ends = int(GRAZING / SPACING)
         return bool(room[ends:-ends].min(initial=1) > 0 and room.min() > -self._tolerance)

@@ -6,7 +6,6 @@ from dkoop_ros.control.status import Status
 from dkoop_ros.errors import InputError
 from dkoop_ros.geometry.frames import Frames
 from dkoop_ros.geometry.odometry import Odometry
-from dkoop_ros.perception.rate import RateEstimator
 from dkoop_ros.perception.scan.scan import PlacedScan, Scan
 from dkoop_ros.perception.scan.scanner import Scanner
 from dkoop_ros.settings import Settings
@@ -17,7 +16,7 @@ LONGEST_PERIOD = 0.25  # s within which the next scan is expected
 class ScanMonitor:
     def __init__(self, settings: Settings, frames: Frames) -> None:
         self._settings = settings
-        self._scanner, self._rate = Scanner(settings, frames), RateEstimator()
+        self._scanner = Scanner(settings, frames)
         self._scan: PlacedScan | None = None
         self._overdue = -math.inf
         self._refusal, self._refusal_ends = "", -math.inf
@@ -30,15 +29,12 @@ class ScanMonitor:
         try:
             if now - scan.stamp > self._settings.max_delay:
                 raise InputError(f"the scan came {now - scan.stamp:.1f} s after its stamp")
-            placed = self._scanner.place(scan)
-            if self._rate.restarts(scan.stamp):
-                self._rate = RateEstimator()
-            self._rate.admit(scan.stamp)
+            placed = self._scanner.admit(scan)
         except InputError as error:
             self.refuse(now, error)
             raise
         self._scan, self._refusal = placed, ""
-        period = min(self._rate.period, LONGEST_PERIOD)
+        period = min(self._scanner.rate.period, LONGEST_PERIOD)
         self._overdue = now + period + self._settings.control.grace
 
     def refuse(self, now: float, error: InputError) -> None:

@@ -12,7 +12,8 @@ from dkoop_ros.control.safety.stopping import Stopping
 from dkoop_ros.control.unicycle import State, Twist
 from dkoop_ros.geometry.octagons import Octagons
 from dkoop_ros.perception.scan.scan import PlacedScan
-from dkoop_ros.perception.scan.shadows import BODY, hiding_places
+from dkoop_ros.perception.scan.shadows import hiding_places
+from dkoop_ros.settings import PERSON_RADIUS
 
 WALKING = 1.2  # m/s at which someone steps out of a shadow
 CREEP = 0.35  # m/s at which a shadow can always be passed
@@ -60,7 +61,7 @@ class VisibilityLimit:
         hidden = as_complex(hidden[~sees(self.above, hidden)] - self.state.position)
         hidden = hidden * np.exp(-1j * self.state.theta)
         hidden = hidden[hidden.real > 0]  # slowing down is no help against those behind
-        gaps = np.abs(hidden[:, None] - stopping.distances) - stopping.reach - BODY
+        gaps = np.abs(hidden[:, None] - stopping.distances) - stopping.reach - PERSON_RADIUS
         return max(stopping.speed_before((gaps < WALKING * stopping.seconds).any(axis=0)), CREEP)
 
     def _nose(self, twist: Twist) -> Array:

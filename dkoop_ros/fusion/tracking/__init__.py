@@ -1,1 +1,1 @@
-"""From blobs to tracks: the filter, association, existence and the model of a sensor."""
+"""From detections to tracks: the filter, association, existence and the model of each source."""

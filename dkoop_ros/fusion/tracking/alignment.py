@@ -5,8 +5,6 @@ import math
 import numpy as np
 
 from dkoop_ros.arrays import Array, as_complex, as_xy
-from dkoop_ros.fusion.tracking.kalman import POSITION
-from dkoop_ros.fusion.tracking.tracker import Tracker
 
 DELAYS = np.arange(0.0, 0.85, 0.05)  # s before its stamp at which a picture may have been taken
 MATCH = 0.4  # m: deviation of the kernel by which a detection counts as a track's
@@ -37,13 +35,11 @@ class Alignment:
         """From where someone is to where the UAV shows them, (2,)."""
         return as_xy(self._offsets[self._best])
 
-    def learn(self, stamp: float, positions: Array, tracker: Tracker) -> None:
-        """From the (m, 2) positions in one frame."""
-        tracks, times = tracker.tracks, stamp - DELAYS
-        (rows,) = (tracker.scanned & (tracks.born < times[-1] - SETTLED)).nonzero()
-        if not len(rows) or not len(positions):
+    def learn(self, stamp: float, positions: Array, scanned: Array) -> None:
+        """From the (m, 2) positions in one frame, and where the scan had people at each delay."""
+        if not len(scanned) or not len(positions):
             return
-        then = as_complex(tracker.states(rows[:, None], times)[..., POSITION])  # (tracks, delays)
+        then = as_complex(scanned)  # (tracks, delays)
         error = as_complex(positions)[:, None, None] - then
         apart = np.abs(error - self._offsets)
         error = np.take_along_axis(error, apart.argmin(axis=0)[None], 0)[0]

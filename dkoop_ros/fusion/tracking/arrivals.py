@@ -20,7 +20,7 @@ FIRST_WEIGHT = 0.4
 
 class Arrivals:
     def __init__(self) -> None:
-        self._positions, self._velocities = np.empty((0, 2)), np.empty((0, 2))
+        self.positions, self.velocities = np.empty((0, 2)), np.empty((0, 2))
 
     def watch(self, tracks: Tracks, time: float, seconds: float) -> None:
         """Note the tracks that have come of age in the last seconds."""
@@ -29,12 +29,12 @@ class Arrivals:
         if np.count_nonzero(some):
             velocities = tracks.velocity[some]
             positions = tracks.position[some] - age[some, None] * velocities
-            self._positions = np.concatenate([self._positions, positions])[-MOST:]
-            self._velocities = np.concatenate([self._velocities, velocities])[-MOST:]
+            self.positions = np.concatenate([self.positions, positions])[-MOST:]
+            self.velocities = np.concatenate([self.velocities, velocities])[-MOST:]
 
     def prior(self, positions: Array) -> Prior:
         """For newcomers at (n, 2) positions."""
-        velocities, apart = self._velocities, length(positions[:, None] - self._positions)
+        velocities, apart = self.velocities, length(positions[:, None] - self.positions)
         kernel = np.exp(-0.5 * np.minimum(apart / NEAR, 10) ** 2) + FAR_WEIGHT
         mode = np.digitize(length(velocities), SPEEDS)
         weights = kernel[:, None] * (mode == np.arange(len(Mode))[:, None])  # (n, 3, arrivals)

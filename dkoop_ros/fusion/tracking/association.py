@@ -1,65 +1,31 @@
 """Which detection belongs to which track. The cost follows the number of pairs that are near."""
 
-from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
 from dkoop_ros.arrays import Array, length, pairs_within
 from dkoop_ros.fusion.tracking.kalman import IDENTITY, Beliefs, Measurement, Mode, density
-from dkoop_ros.fusion.tracking.sensor import SensorModel
 from dkoop_ros.fusion.tracking.tracks import Tracks
-from dkoop_ros.geometry.octagons import Octagons, normals
-from dkoop_ros.perception.grid.peaks import Blobs
-from dkoop_ros.perception.scan.scan import PlacedScan
+from dkoop_ros.perception.observation import Detections, Sensor
 
 GATE, WIDEST_GATE = 4.0, 7.0  # deviations, and m
 OUTLIER_SHARE, OUTLIER_ERROR = 0.001, 0.3  # of the detections, and their further error in m
-MERGING = 0.4  # m from a blob within which two people may both be in it
+MERGING = 0.4  # m from a detection within which two people may both be in it
 NEGLIGIBLE = 1e-3  # probability
 ROUNDS = 10  # of belief propagation, at most
-FLANK = 0.35  # m from a blob's centre, within which an edge of the view cuts it
-_FLANKS = FLANK * normals(0.0)[::2]
 _OUTLIER = OUTLIER_ERROR**2 * IDENTITY
 
 
 @dataclass(frozen=True)
-class Detections:
-    """One frame's m blobs."""
+class Look:
+    """How the sources of one update see each of n tracks, and each of their m detections."""
 
-    stamp: float
-    in_view: Callable[[Array], Array]  # whether someone at each of (n, 2) positions would show
-    area: float  # of that ground, m²
-    positions: Array  # (m, 2)
-    radii: Array  # (m,)
-    cut: Array  # (m,): whether it reaches past the seen ground
-    moved: Array  # (m,): from 0 to 1, how surely it has moved to where it is
-
-    @classmethod
-    def of(cls, stamp: float, blobs: Blobs, seen: Octagons) -> "Detections":
-        cut = with_seams_closed(blobs, seen).cut
-        area, moved = seen.areas.sum(), np.ones(len(cut))
-        return cls(stamp, seen.contain, area, blobs.position, blobs.radius, cut, moved)
-
-    @classmethod
-    def in_scan(cls, scan: PlacedScan, blobs: Blobs, moved: Array) -> "Detections":
-        shown = blobs.position, blobs.radius, blobs.cut
-        return cls(scan.stamp, scan.would_show, scan.area, *shown, moved)
-
-
-def with_seams_closed(blobs: Blobs, seen: Octagons) -> Blobs:
-    """A blob on a border between two views is whole, though each of them cut it."""
-    if not np.count_nonzero(blobs.cut):
-        return blobs
-    cut = blobs.cut.copy()
-    cut[cut] = at_edge(blobs.position[cut], seen)
-    return replace(blobs, cut=cut)
-
-
-def at_edge(positions: Array, seen: Octagons) -> Array:
-    """Whether someone at each of the (n, 2) positions would reach past the seen ground."""
-    flanks = (positions[:, None] + _FLANKS).reshape(-1, 2)
-    return np.asarray(~seen.contain(flanks).reshape(-1, len(_FLANKS)).all(axis=1))
+    sensor: Sensor
+    measurement: Measurement
+    in_view: Array  # (n,)
+    p_detection: Array  # (n,): if it exists, and is in view and alone
+    clutter: Array  # (m,): new or false detections in a frame, per m²
 
 
 @dataclass(frozen=True)
@@ -71,8 +37,12 @@ class Association:
     probability: Array  # (p,)
     beliefs: Beliefs  # of the track, if the detection is its own
     missed: Array  # (n,): probability that a track exists, and was not detected
-    in_view: Array  # (n,)
-    unexplained: Array  # (m,): probability that a detection is new or false
+    detected: Array  # (n,): that it exists, and was
+    merged: Array  # (n,): that it shares a detection with another
+    unexplained: Array  # (m,): that a detection is new or false
+    innovation: Array  # (p, 2), over all modes
+    covariance: Array  # (p, 2, 2), of that
+    clean: Array  # (p,): whether its error is the source's alone: it is whole, and of one track
 
 
 @dataclass(frozen=True)
@@ -84,72 +54,69 @@ class _Gated:
     modes: Array  # (p, 3): the track's
     innovation: Array  # y, (p, 3, 2)
     covariance: Array  # S, (p, 3, 2, 2)
-    shared: Array  # (p,): probability that the blob holds this track and another
+    shared: Array  # (p,): probability that the detection holds this track and another
     contested: bool  # whether any detection is in two gates
 
 
-def associate(
-    tracks: Tracks, detections: Detections, sensor: SensorModel, lateness: float
-) -> Association:
-    """Joint integrated probabilistic data association, from which the sensor's model learns.
-
-    The tracks are predicted to `lateness` seconds after the detections' stamp.
-    """
-    viewpoint, count = sensor.viewpoint, len(tracks)
-    model = Measurement.of(sensor.noise, viewpoint.drifts, lateness)
-    pairs, centres = _gate(tracks, detections, model, viewpoint.shift)
+def associate(tracks: Tracks, detections: Detections, look: Look) -> Association:
+    """Joint integrated probabilistic data association."""
+    pairs, count = _gate(tracks, detections, look.measurement, look.sensor.shift), len(tracks)
     i, j = pairs.track, pairs.detection
     likelihood, robust_covariance = _likelihood(pairs)
 
     # That a track exists and is detected. Out of view, its absence proves nothing.
-    visible, merged = tracks.visible[:, viewpoint.column], np.bincount(i, pairs.shared, count)
-    hidden = viewpoint.hiding * merged
-    p_detection = tracks.existence * sensor.detection_probability(visible) * (1 - hidden)
-    in_view = detections.in_view(centres) & (tracks.born <= detections.stamp)
-    p_no_detection = 1 - p_detection * in_view
+    merged = np.bincount(i, pairs.shared, count)
+    p_detection = tracks.existence * look.p_detection * (1 - look.sensor.hiding * merged)
+    p_no_detection = 1 - p_detection * look.in_view
 
     # Each pair against its track being missed and its detection being new or false.
-    odds = (p_detection / p_no_detection)[i] * likelihood / sensor.unexplained.value
+    odds = (p_detection / p_no_detection)[i] * likelihood / look.clutter[j]
     if pairs.contested:
         odds = _belief_propagation(i, j, odds)
     probability = odds / (1 + np.bincount(i, odds)[i])
     detected = np.bincount(i, probability, count)
     missed = (1 - detected) * (1 - (1 - tracks.existence) / p_no_detection)
-    unexplained = np.maximum(1 - np.bincount(j, probability, len(detections.positions)), 0)
-
-    # The sensor's model learns from established tracks that are whole, alone and in plain view.
-    established = ~tracks.new
-    plain = (established & in_view) * visible * (1 - merged)
-    sensor.misses.count(plain @ missed, plain @ (missed + detected))
-    sensor.unexplained.count(unexplained.sum(), detections.area)
-    clean = established[i] & ~detections.cut[j] & (pairs.shared < 0.5)
-    sensor.learn_noise(*_mean_over_modes(pairs), probability * clean)
+    unexplained = np.maximum(1 - np.bincount(j, probability, len(detections)), 0)
 
     (likely,) = (probability > NEGLIGIBLE).nonzero()
-    i, j, innovation = i[likely], j[likely], pairs.innovation[likely]
-    beliefs = tracks.beliefs[i].corrected(innovation, robust_covariance[likely], model)
-    return Association(i, j, probability[likely], beliefs, missed, in_view, unexplained)
+    i, j, probability = i[likely], j[likely], probability[likely]
+    innovation, covariance = (each[likely] for each in _mean_over_modes(pairs))
+    clean = ~tracks.new[i] & ~detections.truncated[j] & (pairs.shared[likely] < 0.5)
+    beliefs = tracks.beliefs[i].corrected(
+        pairs.innovation[likely], robust_covariance[likely], look.measurement[i]
+    )
+    return Association(
+        i,
+        j,
+        probability,
+        beliefs,
+        missed,
+        detected,
+        merged,
+        unexplained,
+        innovation,
+        covariance,
+        clean,
+    )
 
 
-def _gate(
-    tracks: Tracks, detections: Detections, model: Measurement, shift: float
-) -> tuple[_Gated, Array]:
-    """The pairs, and where each track is expected. A cut or shared blob errs by `shift` m more."""
+def _gate(tracks: Tracks, detections: Detections, model: Measurement, shift: float) -> _Gated:
+    """A detection that is truncated or shared errs by `shift` m more."""
     expected, covariance = tracks.beliefs.expected(model)
     centres = (tracks.beliefs.modes[:, None] @ expected)[:, 0]
     variance = (covariance[..., 0, 0] + covariance[..., 1, 1]).max(axis=1) / 2 + shift**2
     gates = np.minimum(GATE * np.sqrt(variance), WIDEST_GATE)
-    i, j = pairs_within(centres, gates, detections.positions)
+    i, j = pairs_within(centres, gates, detections.position)
 
-    positions, shared = detections.positions[j], np.zeros(len(i))
+    positions, shared = detections.position[j], np.zeros(len(i))
     contested = bool(len(j) > np.count_nonzero(np.bincount(j)))
     if contested:
         near = length(positions - centres[i]) < MERGING
         shared = _shared(tracks.existence * ~tracks.new, i, j, near)
-    added_variance = shift**2 * np.maximum(shared, detections.cut[j])
+    added_variance = shift**2 * np.maximum(shared, detections.truncated[j])
     covariance = covariance[i] + added_variance[:, None, None, None] * IDENTITY
     innovation = positions[:, None] - expected[i]
-    return _Gated(i, j, tracks.beliefs.modes[i], innovation, covariance, shared, contested), centres
+    return _Gated(i, j, tracks.beliefs.modes[i], innovation, covariance, shared, contested)
 
 
 def _mean_over_modes(pairs: _Gated) -> tuple[Array, Array]:
@@ -160,11 +127,11 @@ def _mean_over_modes(pairs: _Gated) -> tuple[Array, Array]:
 
 
 def _shared(established: Array, i: Array, j: Array, near: Array) -> Array:
-    """For each pair, the probability that its blob holds this track and another one."""
+    """For each pair, the probability that its detection holds this track and another one."""
     within = near * established[i]
     others = np.minimum(_sum_of_others(j, within), 1)
-    only_blob = np.bincount(i, near)[i] == 1  # with a blob for each, nothing has merged
-    return within * others * only_blob
+    only_one = np.bincount(i, near)[i] == 1  # with a detection for each, nothing has merged
+    return within * others * only_one
 
 
 def _likelihood(pairs: _Gated) -> tuple[Array, Array]:

@@ -44,16 +44,20 @@ class Prior:
 
 
 @dataclass(frozen=True)
-class Measurement:
-    """A detection is z = H x + v, where v is white."""
+class Measurement(Rows):
+    """For each of n tracks, a detection is z = H x + v, where v is white."""
 
-    matrix: Array  # H, (2, 6)
-    noise: Array  # R, the covariance of v, (2, 2)
+    matrix: Array  # H, (n, 1, 2, 6)
+    noise: Array  # R, the covariance of v, (n, 1, 2, 2)
 
     @classmethod
-    def of(cls, noise: Array, drifts: bool, lateness: float) -> "Measurement":
-        """For a sensor with this whole error, `lateness` seconds before the time of the state."""
-        return cls(_measurement_matrix(lateness, drifts), (1 - drifts * DRIFT_SHARE) * noise)
+    def of(cls, noise: Array, drifts: Array, lateness: float) -> "Measurement":
+        """With this whole error, (n, 2, 2), and `lateness` seconds before the time of the state.
+
+        `drifts` says of each track whether its state holds the drift of the source that sees it.
+        """
+        white = (1 - drifts * DRIFT_SHARE)[:, None, None] * noise
+        return cls(_measurement_matrices(lateness)[drifts.astype(int), None], white[:, None])
 
 
 @dataclass(frozen=True)
@@ -96,7 +100,7 @@ class Beliefs(Rows):
         return mean, within.reshape(count, mixes, SIZE, SIZE) + between
 
     def predicted(self, seconds: float, noise: Array) -> "Beliefs":
-        """`noise` is the covariance of the error that drifts: (2, 2), or (n, 1, 2, 2)."""
+        """`noise` is the covariance of the error that drifts, (n, 1, 2, 2)."""
         step = _Transition.over(round(seconds, 9))
         # Each mode starts from a mix of those that may have switched to it.
         mixing = self.modes[:, None] * step.switching + 1e-12
@@ -119,11 +123,12 @@ class Beliefs(Rows):
     def expected(self, model: Measurement) -> tuple[Array, Array]:
         """Each mode's expected detection H x, (n, 3, 2), and S = H P Hᵀ + R, (n, 3, 2, 2)."""
         h = model.matrix
-        return self.mean @ h.T, h @ self.covariance @ h.T + model.noise
+        ht = h.swapaxes(-1, -2)
+        return self.mean @ ht[:, 0], h @ self.covariance @ ht + model.noise
 
     def corrected(self, innovation: Array, s: Array, model: Measurement) -> "Beliefs":
         """After one detection each. The innovation y is (n, 3, 2), and S is its covariance."""
-        cross = self.covariance @ model.matrix.T  # P Hᵀ
+        cross = self.covariance @ model.matrix.swapaxes(-1, -2)  # P Hᵀ
         gain = cross @ invert(s)  # K = P Hᵀ S⁻¹
         x = self.mean + (gain @ innovation[..., None])[..., 0]  # x + K y
         p = self.covariance - gain @ cross.swapaxes(-1, -2)  # P − K H P
@@ -194,5 +199,6 @@ def _velocity_noise(mean: Array) -> Array:
 
 
 @lru_cache(maxsize=16)
-def _measurement_matrix(lateness: float, drifts: bool) -> Array:
-    return np.hstack([IDENTITY, -lateness * IDENTITY, drifts * IDENTITY])
+def _measurement_matrices(lateness: float) -> Array:
+    """Without the drift, and with it."""
+    return np.array([np.kron([1, -lateness, drifts], IDENTITY) for drifts in (0, 1)])

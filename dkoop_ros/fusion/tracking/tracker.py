@@ -1,120 +1,75 @@
 """The multi-object tracker, for a UAV and for the predictor alike.
 
-Each track has a probability that it exists, and takes in every detection in its gate by the
-probability that it is its own. A track that was seen once has no velocity to choose by, so it
-branches instead: into one track for each detection that may be its second.
+Each source's frame is one update, with that source's model. Frames of one instant whose views do
+not overlap touch different tracks, so their updates share one pass over the arrays.
 """
 
 import math
-from dataclasses import dataclass, replace
+from collections import defaultdict, deque
+from dataclasses import replace
 
 import numpy as np
 
-from dkoop_ros.arrays import Array, Rows
+from dkoop_ros.arrays import Array
+from dkoop_ros.fusion.borders import Instant
+from dkoop_ros.fusion.coverage import Coverage
+from dkoop_ros.fusion.synchronizer import Correction
+from dkoop_ros.fusion.tracking.alignment import DELAYS, SETTLED, Alignment
 from dkoop_ros.fusion.tracking.arrivals import Arrivals
-from dkoop_ros.fusion.tracking.association import NEGLIGIBLE, Association, Detections, associate
-from dkoop_ros.fusion.tracking.kalman import POSITION, SIZE, Beliefs
-from dkoop_ros.fusion.tracking.sensor import ABOARD, VIEWPOINTS, SensorModel
-from dkoop_ros.fusion.tracking.tracks import Tracks
-from dkoop_ros.geometry import octagons
-from dkoop_ros.geometry.octagons import Octagons
-from dkoop_ros.geometry.transform import Transform
-from dkoop_ros.perception.grid import peaks
-from dkoop_ros.perception.grid.peaks import Blobs
+from dkoop_ros.fusion.tracking.association import Association, Look, associate
+from dkoop_ros.fusion.tracking.hypotheses import Hypotheses
+from dkoop_ros.fusion.tracking.kalman import POSITION, SIZE, VELOCITY, Beliefs, Measurement
+from dkoop_ros.fusion.tracking.sensors import Sensors
+from dkoop_ros.fusion.tracking.tracks import Tracks, View
+from dkoop_ros.koopman.agent import SILENCE
+from dkoop_ros.perception.observation import FieldOfView, OnWall
 
 LIFETIME = 15.0  # s that someone stays, on average
 LONGEST_COAST = 4.0  # s for which a track can outlive its last detection
 P_BIRTH = 0.5  # probability that a detection of nobody known is real
 LEAST_EXISTENCE = 0.01  # a track that is less probable is dropped
-P_VISIBLE = 0.5  # probability that someone would show from a viewpoint that is yet to look
-MOTION_MEMORY = 0.8  # s over which the detections that bear out a motion are counted
-FOLLOWED = 0.3  # s for which the scan is taken to follow a track that it has detected
-WEIGHT_POWER = 2  # power of the weights by which a track takes in detections; keeps pairs apart
-
-
-@dataclass(frozen=True)
-class _Hypotheses(Rows):
-    """What may have become of the tracks. Those of one track are together, the likeliest first."""
-
-    parent: Array  # the track's row
-    weight: Array  # probability
-    detected: Array  # or else missed
-    beliefs: Beliefs
-    radius: Array
-    moved: Array
-
-    @classmethod
-    def of(cls, tracks: Tracks, detections: Detections, pairs: Association) -> "_Hypotheses":
-        parent = np.concatenate([np.arange(len(tracks)), pairs.track])  # misses, and then pairs
-        weight = np.concatenate([pairs.missed, pairs.probability])
-        every = cls(
-            parent,
-            weight,
-            detected=np.arange(len(parent)) >= len(tracks),
-            beliefs=tracks.beliefs + pairs.beliefs,
-            radius=np.concatenate([tracks.radius, detections.radii[pairs.detection]]),
-            moved=np.concatenate([tracks.motion, detections.moved[pairs.detection]]),
-        )
-        order = np.lexsort((-weight, parent))
-        return every[order[weight[order] > NEGLIGIBLE]]
+FOLLOWED = 0.3  # s for which the robot is taken to follow a track that it has detected
+OUTLIVING = 0.3  # share of its life, beyond that, which a track that only the robot saw may coast
+FIRST_MOTION = 0.1  # share of its evidence of motion that the first detection from the robot gives
+WATCHED = 2.0  # s for which ground must have been in view, for someone on it to have just come
 
 
 class Tracker:
-    """`memory` is for how many seconds the tracks' past states are kept.
-
-    `sensor` is the model of its grids. It takes other sensors' detections with their own models.
-    """
+    """`memory` is for how many seconds the tracks' past states are kept."""
 
     def __init__(self, memory: float) -> None:
-        self.sensor, self.time, self._memory = SensorModel(), -np.inf, memory
-        self._sensors = [self.sensor]
+        self.time, self._memory = -math.inf, memory
+        self.sensors, self.arrivals = Sensors(), Arrivals()
+        self.alignments = defaultdict[str, Alignment](Alignment)  # by source, given a scan
+        self._views = defaultdict[str, deque[tuple[float, FieldOfView]]](deque)
         self._times = np.zeros(1)  # of the history
-        self._arrivals, self._numbered = Arrivals(), 0
-        nothing = Detections.of(0.0, peaks.NONE, octagons.NONE)
-        self.tracks = self._newborn(nothing, np.empty(0), self.sensor)
+        self.tracks, self._numbered = Tracks.none(), 0
 
     @property
     def scanned(self) -> Array:
-        """Which tracks the scan follows."""
-        return self.tracks.detected[:, ABOARD.column] > self.time - FOLLOWED
+        """Which tracks the robot's own sensors follow."""
+        return self.tracks.detected[:, View.ABOARD] > self.time - FOLLOWED
 
-    def update(self, stamp: float, found: Blobs, seen: Octagons) -> None:
-        """Take in the blobs found at one time on the ground `seen`. They may be a little late."""
-        self.take(Detections.of(stamp, found, seen), self.sensor)
+    def update(self, instant: Instant, on_wall: OnWall | None = None) -> None:
+        """It may be a little late. `on_wall` asks the static layer."""
+        for part, delay in self._passes(instant):
+            self._update(part, delay)
+        if instant.observations[0].sensor.aboard and on_wall:
+            self._forget_phantoms(on_wall)
 
-    def take(self, detections: Detections, sensor: SensorModel, delay: float = 0.0) -> None:
-        """The same from any sensor, whose frame shows the ground of `delay` s before its stamp."""
-        seconds = min(max(detections.stamp - self.time, 0.0), LONGEST_COAST)
-        self.time, stamp = max(detections.stamp, self.time), detections.stamp - delay
-        detections = replace(detections, stamp=stamp)
-        sensor.advance(stamp)
-        if sensor not in self._sensors:
-            self._sensors.append(sensor)
-        tracks = _only(self.tracks, self.time - self.tracks.last <= LONGEST_COAST)
-        if seconds:
-            tracks = self._predicted(tracks, seconds)
-        if sensor.viewpoint.drifts and len(self._sensors) > 1:
-            tracks = self._handed_over(tracks, detections, sensor)
-        association = associate(tracks, detections, sensor, self.time - stamp)
-        tracks = self._updated(tracks, detections, association, sensor)
-        existence = P_BIRTH * association.unexplained
-        if np.count_nonzero(existence > LEAST_EXISTENCE):
-            tracks += self._newborn(detections, existence, sensor)
-        self._record(_only(tracks, tracks.existence > LEAST_EXISTENCE))
-        self._arrivals.watch(self.tracks, self.time, seconds)
-
-    def forget(self, which: Array) -> None:
-        self.tracks = self.tracks[~which]
-
-    def move(self, which: Array, transform: Transform) -> None:
-        """Carry some tracks, with their past, to where a corrected frame has them."""
-        turn = np.where(which[:, None, None], np.kron(np.eye(3), transform.rotation), np.eye(SIZE))
-        shift = np.zeros((len(which), 1, SIZE))
-        shift[which, :, POSITION] = transform.shift
-        tracks, back = self.tracks, turn.swapaxes(1, 2)
+    def correct(self, correction: Correction) -> Array:
+        """Carry tracks, with their past, to where a corrected frame has them. Returns whose."""
+        tracks, change = self.tracks, correction.change
+        which = np.where(
+            self.scanned, correction.aboard, ~correction.steady.contain(tracks.position)
+        )
+        turn = np.where(which[:, None, None], np.kron(np.eye(3), change.rotation), np.eye(SIZE))
+        shift, back = np.zeros((len(which), 1, SIZE)), turn.swapaxes(1, 2)
+        shift[which, :, POSITION] = change.shift
         covariance = turn[:, None] @ tracks.beliefs.covariance @ back[:, None]
         beliefs = Beliefs(tracks.beliefs.modes, tracks.beliefs.mean @ back + shift, covariance)
         self.tracks = replace(tracks, beliefs=beliefs, history=tracks.history @ back + shift)
+        return np.asarray(tracks.number[which])
 
     def states(self, rows: Array, times: Array) -> Array:
         """The states of these tracks at these recent times, (..., 6)."""
@@ -124,83 +79,175 @@ class Tracker:
         early, late = history[rows, before], history[rows, before + (share > 0)]
         return early + share[..., None] * (late - early)
 
-    def _predicted(self, tracks: Tracks, seconds: float) -> Tracks:
-        noise = np.array([sensor.noise for sensor in self._sensors])[tracks.sensor, None]
-        existence = tracks.existence * math.exp(-seconds / LIFETIME)
-        return replace(
-            tracks, beliefs=tracks.beliefs.predicted(seconds, noise), existence=existence
-        )
+    def _passes(self, instant: Instant) -> list[tuple[Instant, float]]:
+        """Its parts whose views do not overlap, each with the s by which its stamp is late."""
+        if instant.observations[0].sensor.aboard:
+            return [(instant, 0.0)]
+        instant, delays = self._aligned(instant)
+        return [
+            (instant.part([n for n in group if delays[n] == delay]), delay)
+            for group in Coverage.of(instant.observations).groups[::-1]
+            for delay in sorted({delays[n] for n in group})
+        ]
 
-    def _handed_over(self, tracks: Tracks, detections: Detections, sensor: SensorModel) -> Tracks:
-        """The tracks in a sensor's view take on its drift."""
-        number = self._sensors.index(sensor)
-        coming = (tracks.sensor != number) & detections.in_view(tracks.position)
-        if not np.count_nonzero(coming):
+    def _aligned(self, instant: Instant) -> tuple[Instant, list[float]]:
+        """Less each source's offset, and with its delay, as the robot's own sensors show them."""
+        times = instant.stamp - DELAYS
+        (rows,) = (self.scanned & (self.tracks.born < times[-1] - SETTLED)).nonzero()
+        if not len(rows) and not self.alignments:
+            return instant, [0.0] * len(instant.observations)
+        scanned, found = self.states(rows[:, None], times)[..., POSITION], instant.detections
+        alignments = [self.alignments[each.source] for each in instant.observations]
+        for number, alignment in enumerate(alignments):
+            alignment.learn(instant.stamp, found.position[instant.origin == number], scanned)
+        offsets = np.array([alignment.offset for alignment in alignments])
+        found = replace(found, position=found.position - offsets[instant.origin])
+        return replace(instant, detections=found), [alignment.delay for alignment in alignments]
+
+    def _update(self, part: Instant, delay: float) -> None:
+        """Predict, associate, correct, and then begin tracks for whatever is left."""
+        seconds = min(max(part.stamp - self.time, 0.0), LONGEST_COAST)
+        self.time, stamp = max(part.stamp, self.time), part.stamp - delay
+        sources = self.sensors.advance(part.observations, stamp)
+        tracks = self._predicted(seconds)
+        tracks, view, rows, look = self._look(tracks, part, sources, stamp)
+        pairs = associate(tracks, part.detections, look)
+        self._learn(tracks, part, sources, view, rows, look, pairs)
+        hypotheses = Hypotheses.of(tracks, part.detections, pairs)
+        tracks = hypotheses.merged(tracks, view, look.in_view, stamp, self.time)
+        self._watch(part)
+        if np.count_nonzero(new := P_BIRTH * pairs.unexplained > LEAST_EXISTENCE):
+            existence = P_BIRTH * pairs.unexplained[new]
+            tracks += self._newborn(part.only(new), existence, sources, stamp)
+        self._record(tracks.only(tracks.existence > LEAST_EXISTENCE))
+        self.arrivals.watch(self.tracks, self.time, seconds)
+
+    def _predicted(self, seconds: float) -> Tracks:
+        tracks = self.tracks.only(self.time - self.tracks.last <= LONGEST_COAST)
+        if not seconds:
             return tracks
-        beliefs = tracks.beliefs.with_new_drift(coming, sensor.noise)
-        return replace(tracks, beliefs=beliefs, sensor=np.where(coming, number, tracks.sensor))
+        noise = self.sensors.models.noise[2 * tracks.source, None]
+        beliefs = tracks.beliefs.predicted(seconds, noise)
+        existence = tracks.existence * math.exp(-seconds / LIFETIME)
+        return replace(tracks, beliefs=beliefs, existence=existence)
 
-    def _updated(
-        self, tracks: Tracks, detections: Detections, pairs: Association, sensor: SensorModel
-    ) -> Tracks:
-        """Each track's hypotheses, a miss and each of its pairs, are merged into one belief."""
-        hypotheses = _Hypotheses.of(tracks, detections, pairs)
-        parent, weight = hypotheses.parent, hypotheses.weight
-        likeliest = parent != np.concatenate([[-1], parent[:-1]])
-        starts = likeliest | tracks.new[parent]  # a new track becomes one for each hypothesis
-        (firsts,) = starts.nonzero()
-        beliefs, parent = hypotheses.beliefs, parent[firsts]
-        if len(firsts) < len(hypotheses):
-            beliefs = beliefs.merged(weight**WEIGHT_POWER, starts)
-        existence = np.add.reduceat(weight, firsts)
-        p_detected = np.add.reduceat(weight * hypotheses.detected, firsts) / existence
-
-        own, stamp = sensor.viewpoint.column, detections.stamp
-        visible, detected = tracks.visible[parent], tracks.detected[parent]
-        since = np.clip(stamp - detected[:, own], 0, MOTION_MEMORY / 4)
-        kept = np.exp(-since / MOTION_MEMORY)
-        visible[:, own] = np.maximum(p_detected, ~pairs.in_view[parent] * visible[:, own])
-        detected[(p_detected > 0.5) & (detected[:, own] < stamp), own] = stamp
-        return Tracks(
-            number=np.where(likeliest[firsts], tracks.number[parent], self._numbers(len(firsts))),
-            beliefs=beliefs,
-            existence=np.minimum(existence, 1),
-            visible=visible,
-            born=tracks.born[parent],
-            detected=detected,
-            sensor=tracks.sensor[parent],
-            motion=kept * tracks.motion[parent] + (1 - kept) * hypotheses.moved[firsts],
-            radius=(tracks.radius[parent] + hypotheses.radius[firsts]) / 2,
-            history=tracks.history[parent],
+    def _look(
+        self, tracks: Tracks, part: Instant, sources: Array, stamp: float
+    ) -> tuple[Tracks, Array, Array, Look]:
+        """The tracks; for each its `View` and the row of its source's model; and how they look."""
+        sensor, lateness = part.observations[0].sensor, self.time - stamp
+        state = (tracks.beliefs.modes[:, None] @ tracks.beliefs.mean)[:, 0]
+        then = state[:, POSITION] - lateness * state[:, VELOCITY]
+        if sensor.aboard:
+            in_view = part.observations[0].field_of_view.would_show(then)
+            source, view = sources.repeat(len(tracks)), np.full(len(tracks), View.ABOARD)
+            drifts = np.zeros(len(tracks), dtype=bool)
+        else:
+            viewer, in_view = Coverage.of(part.observations).viewer(then)
+            source = sources[viewer]
+            if np.count_nonzero(stale := tracks.provisional & tracks.new & in_view):
+                tracks, source, in_view = tracks[~stale], source[~stale], in_view[~stale]
+            tracks, secondary = self._handed_over(tracks, sources, source, in_view)
+            view, drifts = np.where(secondary, View.SECONDARY, View.PRIMARY), ~secondary
+        rows = 2 * source + (view == View.SECONDARY)
+        visible = tracks.visible[np.arange(len(tracks)), view]
+        look = Look(
+            sensor,
+            Measurement.of(self.sensors.models.noise[rows], drifts, lateness),
+            in_view & (tracks.born <= stamp),
+            self.sensors.p_detection(rows, visible, sensor.miss_run),
+            self.sensors.clutter(sources)[part.origin],
         )
+        return tracks, view, rows, look
 
-    def _newborn(self, detections: Detections, existence: Array, sensor: SensorModel) -> Tracks:
-        (some,) = (existence > LEAST_EXISTENCE).nonzero()
-        positions, stamps = detections.positions[some], np.full(len(some), detections.stamp)
-        prior = self._arrivals.prior(positions)
-        added = sensor.viewpoint.shift**2 * detections.cut[some]
-        beliefs = Beliefs.first(positions, sensor.noise, added, prior)
-        if len(some) and self.time > detections.stamp:
-            beliefs = beliefs.predicted(self.time - detections.stamp, sensor.noise)
-        own = np.arange(len(VIEWPOINTS)) == sensor.viewpoint.column
+    def _handed_over(
+        self, tracks: Tracks, sources: Array, viewer: Array, in_view: Array
+    ) -> tuple[Tracks, Array]:
+        """A track's primary source is the most precise that sees it. Returns who has another."""
+        here = np.zeros(len(self.sensors.stamps), dtype=bool)
+        here[sources] = True
+        own, coming = here[tracks.source], in_view & (viewer != tracks.source)
+        tracks.released[own] = ~in_view[own]
+        if not np.count_nonzero(coming):
+            return tracks, coming
+        silent = self.sensors.stamps[2 * tracks.source] < self.time - SILENCE
+        held = coming & ~(own | tracks.released | silent)
+        better = held & (2 * self.sensors.variance(viewer) < self.sensors.variance(tracks.source))
+        for table in (tracks.visible, tracks.detected):
+            table[better, : View.ABOARD] = table[better, View.SECONDARY :: -1]
+        taken = coming & (better | ~held)
+        noise = self.sensors.models.noise[2 * viewer[taken], None]
+        tracks.source[taken], tracks.released[taken] = viewer[taken], False
+        return replace(tracks, beliefs=tracks.beliefs.with_new_drift(taken, noise)), held & ~better
+
+    def _learn(
+        self,
+        tracks: Tracks,
+        part: Instant,
+        sources: Array,
+        view: Array,
+        rows: Array,
+        look: Look,
+        pairs: Association,
+    ) -> None:
+        """A source's model learns from established tracks that are whole, alone and in view."""
+        visible = tracks.visible[np.arange(len(tracks)), view]
+        plain = (~tracks.new & look.in_view) * visible * (1 - pairs.merged)
+        self.sensors.count_misses(
+            rows, plain * pairs.missed, plain * (pairs.missed + pairs.detected)
+        )
+        areas = np.array([each.field_of_view.area for each in part.observations])
+        self.sensors.count_clutter(
+            sources, np.bincount(part.origin, pairs.unexplained, len(sources)), areas
+        )
+        weights = pairs.probability * pairs.clean
+        self.sensors.learn_noise(rows[pairs.track], pairs.innovation, pairs.covariance, weights)
+
+    def _watch(self, part: Instant) -> None:
+        """Keep each source's fields of view, from the one of WATCHED seconds ago."""
+        for each in part.observations:
+            views = self._views[each.source]
+            while len(views) > 1 and views[1][0] <= each.stamp - WATCHED:
+                views.popleft()
+            views.append((each.stamp, each.field_of_view))
+
+    def _newborn(self, part: Instant, existence: Array, sources: Array, stamp: float) -> Tracks:
+        found, sensor, source = part.detections, part.observations[0].sensor, sources[part.origin]
+        noise, added = (
+            self.sensors.models.noise[2 * source, None],
+            sensor.shift**2 * found.truncated,
+        )
+        beliefs = Beliefs.first(found.position, noise, added, self.arrivals.prior(found.position))
+        if self.time > stamp:
+            beliefs = beliefs.predicted(self.time - stamp, noise)
+        above, appeared = np.full(len(found), not sensor.aboard), np.full(len(found), False)
+        for number in set(part.origin[above].tolist()):
+            views, own = self._views[part.observations[number].source], part.origin == number
+            appeared[own] = len(views) > 1 and views[0][1].would_show(found.position[own])
+        seen = np.arange(len(View)) == (View.ABOARD if sensor.aboard else View.PRIMARY)
         return Tracks(
-            number=self._numbers(len(some)),
+            number=np.full(len(found), -1),
             beliefs=beliefs,
-            existence=existence[some],
-            visible=np.tile(np.where(own, 1.0, P_VISIBLE), (len(some), 1)),
-            born=stamps,
-            detected=np.where(own, stamps[:, None], -np.inf),
-            sensor=np.full(len(some), self._sensors.index(sensor)),
-            motion=detections.moved[some] * sensor.viewpoint.first_motion,
-            radius=detections.radii[some],
+            existence=existence,
+            visible=np.tile(np.where(seen, 1.0, 0.5), (len(found), 1)),  # even odds, until a look
+            born=np.full(len(found), stamp),
+            detected=np.tile(np.where(seen, stamp, -np.inf), (len(found), 1)),
+            updated=np.full(len(found), self.time),
+            source=source,
+            released=~above,
+            appeared=appeared,
+            provisional=above & found.truncated & ~appeared,
+            mobile=above,
+            motion=found.moved * (FIRST_MOTION if sensor.aboard else 1.0),
+            radius=found.radius,
             history=beliefs.mean[:, :1].repeat(len(self._times), axis=1),
         )
 
-    def _numbers(self, count: int) -> Array:
-        self._numbered += count
-        return np.arange(self._numbered - count, self._numbered)
-
     def _record(self, tracks: Tracks) -> None:
+        """Number the tracks that are new, and add the present to the history of all."""
+        (unnumbered,) = (tracks.number < 0).nonzero()
+        tracks.number[unnumbered] = self._numbered + np.arange(len(unnumbered))
+        self._numbered += len(unnumbered)
         first, last = self._times.searchsorted([self.time - self._memory, self.time])
         if not len(self.tracks):  # nobody has a past
             first = last = 0
@@ -209,6 +256,11 @@ class Tracker:
         self._times = np.concatenate([self._times[kept], [self.time]])
         self.tracks = replace(tracks, history=np.concatenate(history, axis=1))
 
-
-def _only(tracks: Tracks, which: Array) -> Tracks:
-    return tracks if np.count_nonzero(which) == len(which) else tracks[which]
+    def _forget_phantoms(self, on_wall: OnWall) -> None:
+        """Bits of wall come and go in a scan, and their tracks would coast on in its shadows."""
+        tracks = self.tracks
+        unseen = self.time - tracks.last
+        lost = (unseen > 0) & np.isinf(tracks.detected[:, : View.ABOARD]).all(axis=1)
+        if np.count_nonzero(lost):
+            glimpsed = unseen > FOLLOWED + OUTLIVING * (tracks.last - tracks.born)
+            self.tracks = tracks.only(~(lost & (glimpsed | on_wall(tracks.position))))

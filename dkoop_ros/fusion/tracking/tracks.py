@@ -1,15 +1,24 @@
 """All of a tracker's tracks, as arrays."""
 
 from dataclasses import dataclass
+from enum import IntEnum
 from functools import cached_property
 
 import numpy as np
 
 from dkoop_ros.arrays import Array, Rows, length
-from dkoop_ros.fusion.tracking.kalman import POSITION, VELOCITY, Beliefs
+from dkoop_ros.fusion.tracking.kalman import POSITION, SIZE, VELOCITY, Beliefs, Mode
 
 # At these m/s, a track needs so much `motion`: a slow drift is more often false than a brisk walk.
 SPEEDS, MOTION_NEEDED = (0.1, 0.6), (0.9, 0.35)
+
+
+class View(IntEnum):
+    """How a source stands to a track: the columns of `visible` and `detected`."""
+
+    PRIMARY = 0  # the one source off the robot whose drift its state holds
+    SECONDARY = 1  # any other whose view overlaps that one's, and which places it differently
+    ABOARD = 2
 
 
 @dataclass(frozen=True)
@@ -17,13 +26,26 @@ class Tracks(Rows):
     number: Array  # (n,): its identity
     beliefs: Beliefs
     existence: Array  # probability
-    visible: Array  # (n, viewpoints): probability that it was detected when it was last in view
+    visible: Array  # (n, views): probability that it was detected when it was last in view
     born: Array  # s: the time of its first detection
-    detected: Array  # (n, viewpoints), s: that of its latest from each
-    sensor: Array  # the number of the sensor whose drift its state holds
+    detected: Array  # (n, views), s: that of its latest from each
+    updated: Array  # s: the tracker's time when that detection came, which may have been late
+    source: Array  # the number of its primary source, or of the last that was
+    released: Array  # whether it has left that one's view, or never had a primary source
+    appeared: Array  # whether it was born on ground that had been watched for a while
+    provisional: Array  # whether it was born where a moving view had half uncovered it
+    mobile: Array  # whether it has ever moved, or been seen from above
     motion: Array  # share of its recent detections that bear out a motion
-    radius: Array  # m
+    radius: Array  # m; 0 if it has never moved, and the static layer has its shape
     history: Array  # (n, frames, 6): its state after each recent frame
+
+    @classmethod
+    def none(cls) -> "Tracks":
+        each, whole, flag, views = np.empty(0), np.empty(0, int), np.empty(0, bool), (0, len(View))
+        mean = np.empty((0, len(Mode), SIZE))
+        beliefs = Beliefs(mean[..., 0], mean, np.empty((*mean.shape, SIZE)))
+        head = whole, beliefs, each, np.empty(views), each, np.empty(views), each, whole
+        return cls(*head, flag, flag, flag, flag, each, each, mean[:, :1])
 
     @cached_property
     def last(self) -> Array:

@@ -9,16 +9,15 @@ import numpy as np
 from dkoop_ros.arrays import Array
 from dkoop_ros.control.unicycle import State
 from dkoop_ros.errors import InputError
-from dkoop_ros.fleet.uav import Consensus
+from dkoop_ros.fleet.share import Consensus, Share
 from dkoop_ros.geometry.grid import Grid, check_size
 from dkoop_ros.geometry.octagons import FACETS, Octagons
 from dkoop_ros.geometry.odometry import Odometry
 from dkoop_ros.geometry.transform import Transform
 from dkoop_ros.koopman.agent import Estimate
-from dkoop_ros.perception.grid.structures import Structures
+from dkoop_ros.perception.observation import Structures
 from dkoop_ros.perception.scan.scan import Scan
 from dkoop_ros.prediction import flow
-from dkoop_ros.prediction.lifting import Share
 from dkoop_ros.prediction.polytopes import Forecast, Kind, Polytopes
 from dkoop_ros.settings import MAX_COORDINATE
 

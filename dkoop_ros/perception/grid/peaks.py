@@ -1,60 +1,34 @@
 """Person-sized obstacles in a grid, found to a fraction of a cell."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import lru_cache
 
 import numpy as np
 from scipy import ndimage
 
-from dkoop_ros.arrays import Array, Rows, as_xy, length, pairs_within
+from dkoop_ros.arrays import Array, as_xy
 from dkoop_ros.errors import InputError
 from dkoop_ros.geometry.grid import UNKNOWN, Grid
-from dkoop_ros.settings import MAX_BLOBS
+from dkoop_ros.perception.observation import Detections
+from dkoop_ros.settings import MAX_DETECTIONS
 
 SMOOTHING = 0.08  # m: enough to leave one peak on a noisy bump, and two on a close pair
 FLOOR = 0.25  # a cell weighs on a centroid by the square of its density above this
-FAINTEST = 0.45  # a lower peak is noise, or the flank of a blob in the next view
+FAINTEST = 0.45  # a lower peak is noise, or the flank of a person in the next view
 SOLID = 0.9  # a cell of this density is an obstacle, whatever smoothing makes of it
-CUT_SHARE = 0.01  # of a blob's weight beside unknown cells, from which it is cut
+CUT_SHARE = 0.01  # of a person's weight beside unknown cells, from which it is cut
 RADIUS_PER_DEVIATION = 2.15  # brings the weights' deviation to where a bump is half as high
-LEAST_VARIANCE = 0.05  # cells²: that of a blob in a single cell
+LEAST_VARIANCE = 0.05  # cells²: that of a person in a single cell
 LARGEST_RADIUS, LARGEST_CELLS = 0.8, 3  # m and cells: a peak wider than both is no person
 CLOSEST_PAIR, CLOSEST_CELLS = 0.32, 1.2  # m and cells between two people who are told apart
 ELONGATION = 0.4  # share of a peak's long variance that it lacks across, if it is two people
 THINNEST = 0.06  # m of deviation across a pair; a thinner peak is a rail
-# Blobs from two views are one within so many radii, each of at least LEAST_RADIUS metres.
-SAME, SAME_SLIVER, LEAST_RADIUS = 1.15, 1.7, 0.3
-SLIVER = 0.25  # a cut blob with under this share of another's mass has its centroid further off
 
 
-@dataclass(frozen=True)
-class Blobs(Rows):
-    position: Array  # (n, 2)
-    radius: Array  # m, to about half the peak's height
-    mass: Array  # m²: the weight of its cells
-    peak: Array  # its highest density, from 0 to 1
-    cut: Array  # whether it touches unknown cells, or the grid's edge
+def find_peaks(grid: Grid, structure: Array) -> tuple[Detections, Array]:
+    """A detection for each peak outside the structure, and a mask of what is too large or thin.
 
-    @classmethod
-    def from_rows(cls, rows: Array) -> "Blobs":
-        """From the table of a share."""
-        *_, radius, mass, peak, cut = rows.T
-        return cls(rows[:, :2], radius, mass, peak, cut > 0)
-
-    @property
-    def rows(self) -> Array:
-        return np.array([*self.position.T, self.radius, self.mass, self.peak, self.cut]).T
-
-
-COLUMNS = 6  # of that table
-NONE = Blobs.from_rows(np.empty((0, COLUMNS)))
-
-
-def find_blobs(grid: Grid, structure: Array) -> tuple[Blobs, Array]:
-    """One blob for each peak outside the structure, and a mask of what is too large or too thin.
-
-    A peak as long as two people gives two blobs.
+    A peak as long as two people gives two.
     """
     size, density = grid.resolution, np.maximum(grid.cells, 0).astype(np.float32) / 100
     if np.count_nonzero(structure):
@@ -71,21 +45,22 @@ def find_blobs(grid: Grid, structure: Array) -> tuple[Blobs, Array]:
     deviation = np.sqrt(np.maximum(longest - pair * excess, LEAST_VARIANCE))
     radius, mass = RADIUS_PER_DEVIATION * size * deviation, peaks.mass * size**2 / (1 + pair)
     distinct = peaks.height > FAINTEST
-    blobs, kept = Blobs(peaks.centre, radius, mass, peaks.height, peaks.cut), distinct | peaks.cut
+    found = Detections(peaks.centre, radius, mass, peaks.height, peaks.cut, np.ones(len(mass)))
+    kept = distinct | peaks.cut
     if np.count_nonzero(pair):
-        pairs, half = blobs[pair & kept], as_xy(np.sqrt(peaks.stretch[pair & kept]))
+        pairs, half = found[pair & kept], as_xy(np.sqrt(peaks.stretch[pair & kept]))
         sides = [replace(pairs, position=pairs.position + side * half) for side in (1, -1)]
-        blobs = Blobs.joined([blobs[kept & ~large & ~pair], *sides])
+        found = Detections.joined([found[kept & ~large & ~pair], *sides])
     else:
-        blobs = blobs[kept & ~large]
-    if len(blobs) > MAX_BLOBS:
-        raise InputError(f"the grid shows {len(blobs)} blobs, past the limit of {MAX_BLOBS}")
+        found = found[kept & ~large]
+    if len(found) > MAX_DETECTIONS:
+        raise InputError(f"the grid shows {len(found)} people, past the limit of {MAX_DETECTIONS}")
     # Smoothing wipes out what is thin, such as a table's leg. No solid cell may be lost to that.
     others = density >= SOLID
     others[peaks.cells_of(distinct)] = False
     if np.count_nonzero(large):
         others[peaks.cells_of(large, above=FAINTEST)] = True
-    return replace(blobs, position=grid.to_world(blobs.position)), others
+    return replace(found, position=grid.to_world(found.position)), others
 
 
 class _Peaks:
@@ -147,37 +122,3 @@ def _climb(height: Array, cells: Array, around: Array) -> Array:
     while (further := uphill[uphill]).tobytes() != uphill.tobytes():
         uphill = further
     return uphill
-
-
-def fuse(views: Sequence[Blobs]) -> tuple[Blobs, Array]:
-    """Join the blobs of one frame, so that what several UAVs see is one obstacle.
-
-    Centroids add up by mass, so the pieces on two sides of a border give the whole blob's.
-    Also returns, for each blob, the number of the view that has most of it.
-    """
-    blobs = Blobs.joined(views)
-    order = np.lexsort((-blobs.mass, blobs.cut))  # whole blobs first, then the heaviest
-    source, blobs = np.arange(len(views)).repeat(list(map(len, views)))[order], blobs[order]
-    radius, kept = np.maximum(blobs.radius, LEAST_RADIUS), np.full(len(blobs), True)
-    heavy, light = pairs_within(blobs.position, SAME_SLIVER * radius, blobs.position)
-    (rivals,) = ((heavy < light) & (source[heavy] != source[light])).nonzero()
-    if len(rivals):
-        heavy, light = heavy[rivals], light[rivals]
-        apart = length(blobs.position[heavy] - blobs.position[light])
-        sliver = blobs.cut[light] & (blobs.mass[light] < SLIVER * blobs.mass[heavy])
-        (same,) = (sliver | (apart < SAME * radius[heavy])).nonzero()
-        same = same[apart[same].argsort(kind="stable")]
-        for i, j in zip(heavy[same].tolist(), light[same].tolist(), strict=True):
-            if kept[i] and kept[j]:
-                kept[j] = False
-                if blobs.cut[i]:  # a whole blob needs nothing added
-                    _absorb(blobs, i, j)
-    kept &= blobs.peak > FAINTEST
-    return blobs[kept], source[kept]
-
-
-def _absorb(blobs: Blobs, i: int, j: int) -> None:
-    blobs.mass[i] += blobs.mass[j]
-    blobs.position[i] += blobs.mass[j] / blobs.mass[i] * (blobs.position[j] - blobs.position[i])
-    blobs.radius[i] = max(blobs.radius[i], blobs.radius[j])
-    blobs.peak[i] = max(blobs.peak[i], blobs.peak[j])

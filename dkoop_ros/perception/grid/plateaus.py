@@ -7,9 +7,7 @@ import numpy as np
 from scipy import ndimage
 
 from dkoop_ros.arrays import Array
-from dkoop_ros.geometry.grid import UNKNOWN, Grid, Tile
-from dkoop_ros.geometry.octagons import Octagons
-from dkoop_ros.perception.grid.peaks import Blobs
+from dkoop_ros.geometry.grid import EIGHT, UNKNOWN, Grid, Tile
 
 SMALLEST, FEWEST_CELLS = 1.5, 6  # m and cells from corner to corner; anything less may be a person
 HIGH = 70  # the value from which a cell may be part of a plateau
@@ -18,15 +16,12 @@ PERSON = 0.9  # m: the widest that one shows
 STUB_DEPTH = 0.5  # m from a view's edge, from which something narrow that it cuts is a wall
 PASSING = 0.25  # share of a plateau's cells, at most, that those who pass close by add to it
 DIM = 5  # by which a cell is below a plateau's level, beyond its noise, if it is no part of it
-TOUCHING = 0.22  # m from a wall: no person's centre comes so near
-FLAT_TOP = 0.97  # a peak above this is of something solid, whose edge need only touch the wall
-EIGHT = np.ones((3, 3), dtype=bool)
 
 
 def find_structure(grid: Grid, earlier: Grid | None = None) -> Array:
     """A mask of the plateaus that are large, or stubs of what goes on beyond the view.
 
-    People in a chain make a ridge of peaks, and stay blobs. So does someone who touches a wall.
+    People in a chain make a ridge of peaks, and stay people. So does someone who touches a wall.
     """
     high, mask = grid.cells >= HIGH, np.zeros(grid.cells.shape, dtype=bool)
     smallest = max(SMALLEST / grid.resolution, FEWEST_CELLS)
@@ -43,12 +38,6 @@ def find_structure(grid: Grid, earlier: Grid | None = None) -> Array:
         if len(values) and (values.mean() >= SOLID or values.std() < EVEN):
             mask[bounds] |= region
     return mask
-
-
-def are_stubs(found: Blobs, walls: Octagons) -> Array:
-    """Which blobs are the tip of a wall in the next view, too short for one UAV to tell."""
-    reach = np.where(found.peak > FLAT_TOP, found.radius + TOUCHING / 2, TOUCHING)
-    return np.asarray(found.cut & (walls.clearance(found.position, 1.0) < reach))
 
 
 def _regions(mask: Array) -> Iterator[tuple[Tile, Array]]:

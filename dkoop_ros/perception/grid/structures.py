@@ -1,16 +1,12 @@
-"""Walls and vehicles: occupied regions too large for a blob, covered by several octagons."""
-
-from dataclasses import dataclass
+"""Walls and vehicles: occupied regions too large for a person, covered by several octagons."""
 
 import numpy as np
 from scipy import fft, ndimage
 
-from dkoop_ros.arrays import Array, Rows, length
-from dkoop_ros.geometry import octagons
-from dkoop_ros.geometry.grid import OCCUPIED, UNKNOWN, Grid, Tile
-from dkoop_ros.geometry.octagons import Octagons
-from dkoop_ros.geometry.transform import Transform
-from dkoop_ros.perception.grid.plateaus import EIGHT, HIGH
+from dkoop_ros.arrays import Array, length
+from dkoop_ros.geometry.grid import EIGHT, OCCUPIED, UNKNOWN, Grid, Tile
+from dkoop_ros.perception.grid.plateaus import HIGH
+from dkoop_ros.perception.observation import NO_STRUCTURES, Structures
 
 TOLERANCE = 0.15  # m of free ground that a piece may take in
 BASELINE = 1.2  # s over which motion is measured
@@ -21,29 +17,10 @@ SHIFT_MISFIT = 0.05  # for each cell of a shift, so that of equal fits the small
 IMPROVEMENT = 0.5  # a shift must leave less than this share of the misfit of standing still
 
 
-@dataclass(frozen=True)
-class Structures(Rows):
-    """n pieces, each with the velocity of the region that it is part of."""
-
-    shapes: Octagons
-    velocity: Array  # (n, 2), m/s
-
-    @property
-    def still(self) -> Octagons:
-        """The walls."""
-        return self.shapes[length(self.velocity) == 0]
-
-    def moved(self, transform: Transform) -> "Structures":
-        return Structures(self.shapes.moved(transform), transform.rotate(self.velocity))
-
-
-NONE = Structures(octagons.NONE, np.empty((0, 2)))
-
-
 def cover_structure(grid: Grid, mask: Array, earlier: Grid | None) -> Structures:
     """The pieces that cover a mask. Their velocities are measured against the earlier frame."""
     if not np.count_nonzero(mask):
-        return NONE
+        return NO_STRUCTURES
     parts, (labels, _) = [], ndimage.label(mask, EIGHT)
     for number, bounds in enumerate(ndimage.find_objects(labels), start=1):
         region = labels[bounds] == number

@@ -3,19 +3,19 @@
 import numpy as np
 
 from dkoop_ros.arrays import Array, length, pairs_within
-from dkoop_ros.perception.grid.peaks import Blobs
+from dkoop_ros.perception.observation import Detections
 from dkoop_ros.perception.scan.segments import Segments
+from dkoop_ros.settings import PERSON_RADIUS
 
 WIDEST_LEG = 0.24  # m: a longer segment is both legs, or a body
 DEPTH, DEEPEST = 0.4, 0.15  # a centre lies this share of the width behind the returns, up to m
 STRIDE = 0.65  # m between one person's legs, at most
 SPAN = 0.95  # m from the far side of one of them to that of the other, at most
 GUIDANCE, GUIDED_WITHIN = 2.0, 0.3  # price of each m from a pair to whoever is expected, up to m
-RADIUS = 0.27  # m: the body above the legs, as large as a grid shows it
 
 
-def find_people(segments: Segments, expected: Array) -> tuple[Blobs, Array]:
-    """The blobs, and each segment's blob. A single leg is `cut`: its owner is to one side of it.
+def find_people(segments: Segments, moved: Array, static: Array, expected: Array) -> Detections:
+    """`moved` and `static` are for each return. A single leg is a truncated detection.
 
     In a crowd, a leg may be nearer to a neighbour's than to its fellow. So pairs that centre on
     one of the (n, 2) `expected` positions are preferred.
@@ -30,9 +30,11 @@ def find_people(segments: Segments, expected: Array) -> tuple[Blobs, Array]:
     (kept,) = (partner >= own).nonzero()
     positions = (centres[kept] + centres[partner[kept]]) / 2
     single = (partner == own) & (sizes < WIDEST_LEG)
-    ones = np.ones(len(kept))
-    blobs = Blobs(positions, RADIUS * ones, ones, ones, single[kept])
-    return blobs, kept.searchsorted(np.minimum(own, partner))
+    person = kept.searchsorted(np.minimum(own, partner))[segments.label]
+    motion, ones = np.zeros(len(kept)), np.ones(len(kept))
+    np.maximum.at(motion, person, moved)
+    radius = PERSON_RADIUS * (np.bincount(person, ~static) > 0)
+    return Detections(positions, radius, ones, ones, single[kept], motion)
 
 
 def _partners(centres: Array, sizes: Array, expected: Array) -> Array:

@@ -10,12 +10,18 @@ from dkoop_ros.arrays import Array, as_complex, as_xy, length
 from dkoop_ros.errors import InputError
 from dkoop_ros.geometry.grid import UNKNOWN, Grid
 from dkoop_ros.geometry.transform import IDENTITY, Transform
+from dkoop_ros.perception.observation import FieldOfView
 
 MOST_BEAMS = 20_000
 LONGEST_SWEEP = 0.5  # s from the first beam to the last
 WIDEST_GAP = math.radians(15)  # between two beams that vouch for the ground between them
 SCREEN = 0.6  # m to each side of a point that must be hidden too, if a wall is what hides it
 HALF_BODY, HALF_STRIDE = 0.12, 0.4  # m: how far a person's legs are beside, and before, the centre
+BEHIND, BESIDE = (
+    0.2,
+    0.1,
+)  # m by which beams must pass beyond a point, and on each side, to clear it
+NO_RETURN = 0.25  # how sure that is if they give no return: nor does a dark or a glancing wall
 
 
 @dataclass(frozen=True)
@@ -60,7 +66,7 @@ class Scan:
 
 
 @dataclass(frozen=True)
-class PlacedScan:
+class PlacedScan(FieldOfView):
     """The n beams that measured something, in a ground frame, in anticlockwise order."""
 
     stamp: float
@@ -140,11 +146,14 @@ class PlacedScan:
         return distance < clear
 
     def would_show(self, positions: Array) -> Array:
-        """Whether someone at each of (m, 2) positions would be in plain view."""
         distance, clear = self.sight(positions, HALF_BODY)
         return (np.maximum(distance - HALF_STRIDE, 0) < clear) & (
             distance + HALF_STRIDE < self.range_max
         )
+
+    def free(self, points: Array) -> Array:
+        distance, clear = self.sight(points, BESIDE)
+        return (distance + BEHIND < clear) * np.where(clear < self.range_max, 1.0, NO_RETURN)
 
     def grid(self, resolution: float) -> Grid:
         """As an occupancy grid, out to its furthest return. Shadows are unknown."""

@@ -12,6 +12,7 @@ from dkoop_ros.errors import InputError
 from dkoop_ros.geometry.frames import LEVEL, Frames, MissingTransformError, StaleTransformError
 from dkoop_ros.geometry.odometry import Odometry, TfPoses
 from dkoop_ros.geometry.transform import Transform
+from dkoop_ros.perception.rate import RateEstimator
 from dkoop_ros.perception.scan.scan import PlacedScan, Scan, directions
 from dkoop_ros.settings import Settings
 
@@ -32,6 +33,7 @@ class Scanner:
         self._settings, self._frames = settings, frames
         self._poses, self._tf = list[Odometry](), TfPoses(frames)
         self._uses_infinity = settings.scan.no_return == "inf"
+        self.rate = RateEstimator()
 
     @property
     def frame_id(self) -> str:
@@ -44,6 +46,14 @@ class Scanner:
             poses.clear()
         del poses[self._index(odometry.stamp) :], poses[: self._index(odometry.stamp - MEMORY)]
         poses.append(odometry)
+
+    def admit(self, scan: Scan) -> PlacedScan:
+        """Place the next of its stream. Raises InputError also for a repeated or a late one."""
+        placed = self.place(scan)
+        if self.rate.restarts(scan.stamp):
+            self.rate = RateEstimator()
+        self.rate.admit(scan.stamp)
+        return placed
 
     def place(self, scan: Scan) -> PlacedScan:
         """Raises InputError for a scan that cannot be placed, or that shows nothing."""

@@ -4,10 +4,10 @@ import numpy as np
 
 from dkoop_ros.arrays import Array, length
 from dkoop_ros.perception.scan.scan import WIDEST_GAP, PlacedScan, directions
+from dkoop_ros.settings import PERSON_RADIUS
 
 HIDING = 0.6  # m: a shorter surface, such as a leg or a post, hides nobody for long
 DEPTHS = np.array([0.3, 0.9, 1.5])  # m past its edge at which a shadow is sampled
-BODY = 0.25  # m: a person's radius
 JUMP = 0.6  # m from one beam's end to the next, from which a person fits between them
 
 
@@ -25,11 +25,11 @@ def hiding_places(scan: PlacedScan) -> Array:
         ).nonzero()
         near, bearing = ranges[edge, None], scan.bearings[edge, None]
         depth = near + DEPTHS
-        sample = scan.origin + depth[..., None] * directions(bearing - side * BODY / depth)
-        inside = (depth + BODY < beyond[edge, None]) & _screened(scan, near, bearing, side)
+        sample = scan.origin + depth[..., None] * directions(bearing - side * PERSON_RADIUS / depth)
+        inside = (depth + PERSON_RADIUS < beyond[edge, None]) & _screened(scan, near, bearing, side)
         positions.append(sample[inside])
     found = np.concatenate(positions)
-    return found[length(found - scan.origin) > BODY]
+    return found[length(found - scan.origin) > PERSON_RADIUS]
 
 
 def _screened(scan: PlacedScan, near: Array, bearing: Array, side: int) -> Array:

@@ -7,9 +7,10 @@ import numpy as np
 from PIL import Image, ImageDraw
 
 from dkoop_ros.arrays import Array
+from dkoop_ros.fusion.borders import Instant
 from dkoop_ros.geometry.grid import Grid
 from dkoop_ros.perception.camera.view import PERSON_HEIGHT, PERSON_RADIUS, View, scaling
-from dkoop_ros.perception.grid import peaks
+from dkoop_ros.perception.grid.detector import observe_grid
 from dkoop_ros.tools.files.films import Flight, Footage
 from dkoop_ros.tools.reports.pictures import SIDE, circle, draw
 from dkoop_ros.tools.sim.episode import Episode, Snapshot
@@ -57,5 +58,5 @@ class FilmPainter:
 
 def _detections(grids: Sequence[Grid]) -> Array:
     """Where the bumps in these grids are, (n, 2)."""
-    found = [peaks.find_blobs(grid, np.zeros(grid.cells.shape, dtype=bool))[0] for grid in grids]
-    return peaks.fuse(found)[0].position if found else np.empty((0, 2))
+    found = [observe_grid(str(number), grid, 1.0) for number, grid in enumerate(grids)]
+    return Instant.of(found).detections.position if found else np.empty((0, 2))

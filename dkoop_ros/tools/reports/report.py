@@ -50,10 +50,9 @@ def figure(
 def draw_walls(axes: Any, site: Site | None) -> None:
     """Those of a map, if there is one, on a plot of the ground."""
     if site:
-        breaks = np.full((len(site.walls), 1, 2), np.nan)
-        corners = site.walls.vertices
-        rings = np.concatenate([corners, corners[:, :1], breaks], axis=1)
-        axes.plot(*rings.reshape(-1, 2).T, color="0.25", lw=1)
+        starts, spans = site.edges
+        lines = np.column_stack([starts, starts + spans, starts * np.nan]).ravel()
+        axes.plot(lines.real, lines.imag, color="0.25", lw=1)
 
 
 def plain(text: str) -> str:

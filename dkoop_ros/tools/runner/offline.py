@@ -13,11 +13,11 @@ from typing import NamedTuple
 
 from dkoop_ros.errors import InputError
 from dkoop_ros.files.models import learned_by, load_model, save_model
-from dkoop_ros.fleet.predictor import Predictor
+from dkoop_ros.fleet import PREDICTORS, BasePredictor
+from dkoop_ros.fleet.learned import Learned, predictor_name
+from dkoop_ros.fleet.share import Share
 from dkoop_ros.geometry.frames import Frames
-from dkoop_ros.learned import Learned, predictor_name
 from dkoop_ros.perception.scan.scan import PlacedScan
-from dkoop_ros.prediction.lifting import Share
 from dkoop_ros.prediction.polytopes import Forecast
 from dkoop_ros.process import cores
 from dkoop_ros.settings import Settings
@@ -42,9 +42,11 @@ _Event = Sweep | tuple[Batch, _Answer]
 def forecast(source: Source, settings: Settings) -> Iterator[Frame | PlacedScan | Forecast]:
     """Yields each frame and scan, and each forecast after those that it is from."""
     start = load_model(settings)
-    predictor = Predictor(settings, start.get(predictor_name()), source.tree)
+    predictor = PREDICTORS[settings.learner.lifting](
+        settings, start.get(predictor_name()), source.tree
+    )
     if source.map:
-        predictor.map.update(source.map)
+        predictor.set_map(source.map)
     with _worker(source.count if settings.uavs else 0) as worker:
         worker.submit(_start_uavs, settings, start, source.tree).result()
         parcels = _parcels(source.frames, settings.forecast.patience)
@@ -73,15 +75,17 @@ def _stamp(event: _Event) -> float:
     return max((grid.stamp for _, grid in event[0]), default=math.inf)
 
 
-def _scan(predictor: Predictor, sweep: Sweep, source: Source) -> Iterator[PlacedScan | Forecast]:
+def _scan(
+    predictor: BasePredictor, sweep: Sweep, source: Source
+) -> Iterator[PlacedScan | Forecast]:
     try:
         for odometry in sweep.odometry:
             predictor.update_odometry(odometry)
-        predictor.update_scan(sweep.scan)
+        placed = predictor.update_scan(sweep.scan)
     except InputError as error:
         source.warn(f"{source.scan_topic}: {error}")
         return
-    yield from filter(None, (predictor.scan, predictor.forecast()))
+    yield from filter(None, (placed, predictor.forecast()))
 
 
 def _worker(frames: int) -> Executor:

@@ -20,12 +20,13 @@ from dkoop_ros.geometry.transform import IDENTITY
 from dkoop_ros.nodes.readers.messages import read_grid, read_odometry, read_scan, read_transform
 from dkoop_ros.nodes.readers.updates import PatchedGrid
 from dkoop_ros.perception.scan.scan import Scan
-from dkoop_ros.prediction.liftings import LIFTINGS
 from dkoop_ros.settings import Settings
 from dkoop_ros.tools.sim.episode import Snapshot
 
 if TYPE_CHECKING:
     from dkoop_ros.tools.bags.bag import Bag
+
+FEWEST_FRAMES = 6  # for a track to settle, and then go a few steps
 
 Frame = tuple[int, Grid]  # a grid, and the number of its topic
 MOST_WARNINGS = 20
@@ -102,7 +103,9 @@ def from_bag(bag: "Bag", topics: Sequence[str], settings: Settings) -> Source:
             except InputError as error:
                 source.refuse(index, error)
 
-    needed = LIFTINGS[settings.learner.lifting](settings, 0).least_frames
+    needed = settings.learner.window + 2
+    if settings.learner.lifting == "motion":
+        needed = min(needed, FEWEST_FRAMES)
     if topics and max(counts.values()) < needed:
         first = dict(itertools.islice(frames(), needed * len(topics)))
         found = [

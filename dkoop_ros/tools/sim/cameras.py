@@ -7,7 +7,7 @@ from dkoop_ros.errors import InputError
 from dkoop_ros.geometry.grid import UNKNOWN, Grid, tiles
 from dkoop_ros.perception.camera.sighting import Sighting
 from dkoop_ros.perception.grid.bumps import paint_bumps
-from dkoop_ros.prediction.liftings import LIFTINGS
+from dkoop_ros.prediction.pixels.lifting import check_lifting
 from dkoop_ros.settings import Settings
 from dkoop_ros.tools.sim.detector import DetectorErrors, NoisyDetector
 from dkoop_ros.tools.sim.scene import Box, Scene
@@ -36,7 +36,7 @@ class Cameras:
                 raise InputError(f"world.{', '.join(own)} are for tracks, not {scene.sensor.name}")
             self.detector = NoisyDetector(errors, scene.area, self._world.seed)
         cells = max(((r.stop - r.start) * (c.stop - c.start) for r, c in self._tiles), default=0)
-        LIFTINGS[settings.learner.lifting].check(settings, cells)
+        check_lifting(settings, cells)
 
     def whole(self, time: float, stamp: float) -> Grid:
         """The whole area. The noise depends on the seed and the time alone."""

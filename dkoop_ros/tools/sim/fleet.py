@@ -5,14 +5,14 @@ from collections import deque
 from collections.abc import Callable, Mapping, Sequence
 
 from dkoop_ros.errors import InputError
-from dkoop_ros.fleet.predictor import Predictor
-from dkoop_ros.fleet.uav import Consensus, Uav
+from dkoop_ros.fleet import PREDICTORS, UAVS, BasePredictor, BaseUav, Predictor
+from dkoop_ros.fleet.learned import Learned, predictor_name, uav_name
+from dkoop_ros.fleet.share import Consensus, Share
 from dkoop_ros.geometry.frames import Frames
 from dkoop_ros.geometry.grid import Grid
 from dkoop_ros.geometry.odometry import Odometry
-from dkoop_ros.learned import Learned, predictor_name, uav_name
-from dkoop_ros.perception.scan.scan import Scan
-from dkoop_ros.prediction.lifting import Share
+from dkoop_ros.perception.scan.scan import PlacedScan, Scan
+from dkoop_ros.prediction.flow import Flow
 from dkoop_ros.prediction.polytopes import Forecast
 from dkoop_ros.settings import Settings
 
@@ -29,12 +29,13 @@ class Swarm:
     ) -> None:
         self._split, self._queue = settings.fleet.split, deque[Consensus]()
         self._to_predictor = report
+        kind = UAVS[settings.learner.lifting]
         self.uavs = [
-            Uav(i, settings, self._queue.append, self._publish, start.get(uav_name(i)), frames)
+            kind(i, settings, self._queue.append, self._publish, start.get(uav_name(i)), frames)
             for i in range(settings.uavs)
         ]
 
-    def readers(self, topic: int) -> list[Uav]:
+    def readers(self, topic: int) -> list[BaseUav]:
         """Those that take the grids of the topic with this number."""
         return self.uavs if self._split else [self.uavs[topic]]
 
@@ -66,11 +67,18 @@ class Fleet(Swarm):
         frames: Frames | None = None,
     ) -> None:
         super().__init__(settings, self._report, start or {}, frames)
-        self.predictor = Predictor(settings, (start or {}).get(predictor_name()), frames)
+        kind = PREDICTORS[settings.learner.lifting]
+        self.predictor = kind(settings, (start or {}).get(predictor_name()), frames)
+        self.scan: PlacedScan | None = None  # the newest that could be used
 
     @property
-    def members(self) -> list[Uav | Predictor]:
+    def members(self) -> list[BaseUav | BasePredictor]:
         return [*self.uavs, self.predictor]
+
+    @property
+    def flow(self) -> Flow | None:
+        """As the predictor has it. The pixel lifting has none."""
+        return self.predictor.forecaster.flow if isinstance(self.predictor, Predictor) else None
 
     def step(self, grids: Sequence[Grid | None]) -> Forecast | None:
         """Give each UAV its grid, if it has one, run the rounds, and forecast."""
@@ -84,7 +92,7 @@ class Fleet(Swarm):
         """Give the predictor a scan, with the robot's pose, and forecast."""
         with contextlib.suppress(InputError):  # as its node would drop it
             self.predictor.update_odometry(odometry)
-            self.predictor.update_scan(scan)
+            self.scan = self.predictor.update_scan(scan)
         return self.predictor.forecast()
 
     def _report(self, share: Share) -> None:

@@ -30,8 +30,8 @@ def simulate(
     ticks_per_command = max(round(settings.control.period / TICK), 1)
     controller.set_goal(scene.errand, frame_id)
     if grid := world.map:
-        fleet.predictor.map.update(grid)
-        controller.map.update(grid)
+        fleet.predictor.set_map(grid)
+        controller.set_map(grid)
 
     def expect(forecast: Forecast | None) -> None:
         if forecast:
@@ -58,7 +58,7 @@ def simulate(
                 controller.scan_monitor.update_odometry(world.odometry)
                 controller.scan_monitor.update_scan(now, scan)
             expect(fleet.update_scan(world.odometry, scan))
-            episode.scan = fleet.predictor.scan
+            episode.scan = fleet.scan
         world.tick()
         on_tick(episode)
     return episode

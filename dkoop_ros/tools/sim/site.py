@@ -3,12 +3,12 @@
 from functools import cached_property
 
 import numpy as np
+from scipy import ndimage
 from scipy.spatial import cKDTree
 
 from dkoop_ros.arrays import Array, as_complex
+from dkoop_ros.geometry.distance_field import DistanceField
 from dkoop_ros.geometry.grid import OCCUPIED, Grid
-from dkoop_ros.geometry.octagons import Octagons
-from dkoop_ros.geometry.static_map import surface_of, walls_of
 
 
 class Site:
@@ -20,9 +20,8 @@ class Site:
         """x and y of the low corner of the upright box around it, then of the high one."""
         return np.concatenate(self.grid.outline().bounds).ravel().round(6)
 
-    @cached_property
-    def walls(self) -> Octagons:
-        return walls_of(self.grid)
+    def walls(self, reach: float) -> DistanceField:
+        return DistanceField.of(self.grid, reach)
 
     def distance(self, points: Array) -> Array:
         """From (..., 2) points to the centre of the nearest occupied cell; 0 within one."""
@@ -31,7 +30,7 @@ class Site:
 
     def ranges(self, origin: complex, beams: Array, reach: float) -> Array:
         """Along each beam, a complex direction, to the first occupied cell. It may pass `reach`."""
-        starts, spans = self._edges
+        starts, spans = self.edges
         near = np.abs(starts + spans / 2 - origin) < reach + np.abs(spans) / 2
         start, span = ((each[near, None] * beams.conj()) for each in (starts - origin, spans))
         share = -start.imag / np.where(np.abs(span.imag) < 1e-12, 1e-12, span.imag)
@@ -41,10 +40,12 @@ class Site:
 
     @cached_property
     def _surface(self) -> cKDTree:
-        return cKDTree(self.grid.to_world(np.argwhere(surface_of(self.grid))[:, ::-1] + 0.5))
+        occupied = self.grid.cells > OCCUPIED
+        surface = occupied & ~ndimage.binary_erosion(occupied)
+        return cKDTree(self.grid.to_world(np.argwhere(surface)[:, ::-1] + 0.5))
 
     @cached_property
-    def _edges(self) -> tuple[Array, Array]:
+    def edges(self) -> tuple[Array, Array]:
         """The straight runs between occupied cells and others: starts and spans, both complex."""
         occupied, runs = np.pad(self.grid.cells > OCCUPIED, 1), []
         for cells, order in ((occupied, -1), (occupied.T, 1)):

@@ -1,14 +1,14 @@
 """People who notice the robot and make way, by ORCA, as they follow their own paths."""
 
 from bisect import bisect_right
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 import pyrvo
 
 from dkoop_ros.arrays import Array, as_xy, length
 from dkoop_ros.control.unicycle import State
-from dkoop_ros.geometry import octagons
+from dkoop_ros.geometry.distance_field import NO_WALLS
 from dkoop_ros.prediction.sliding import confine
 from dkoop_ros.settings import Settings
 from dkoop_ros.tools.sim.crowds import Crowd
@@ -34,8 +34,7 @@ class Yielding(Crowd):
 
     def __init__(self, scene: Scene, settings: Settings) -> None:
         self._crowd, self._world, self._robot = scene.crowd, settings.world, settings.robot
-        walls = scene.site.walls if scene.site else octagons.NONE
-        self._site, self._walls = scene.site, replace(walls, reach=walls.reach + WALL_ROOM)
+        self._site, self._walls = scene.site, scene.site.walls(1.0) if scene.site else NO_WALLS
         self._times, self._detours = [-np.inf], [dict[float, _Detour]()]  # by id, at each time
 
     @property
@@ -85,9 +84,8 @@ class Yielding(Crowd):
             present = before.velocity if before else recorded
             velocity = self._avoiding(robot, position, present, velocity, most, seconds)
         if np.abs(velocity - recorded).max() > 1e-3:
-            position = confine(
-                np.array([[position], [position + seconds * velocity]]), self._walls
-            )[1, 0]
+            way = np.array([[position], [position + seconds * velocity]])
+            position = confine(way, self._walls, WALL_ROOM)[1, 0]
         else:
             position = position + seconds * recorded
         # Whoever falls behind on their path stays behind.

@@ -22,7 +22,7 @@ def check_ablation(settings: Settings) -> None:
         settings.uavs < 2
         or settings.learner.load_from
         or settings.scan.enabled
-        or Fleet(settings).predictor.lifting.flow is None
+        or settings.learner.lifting != "motion"
     ):
         raise InputError(
             "--ablate needs the motion lifting, several UAVs, and no saved model or scan"

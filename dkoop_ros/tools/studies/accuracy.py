@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 
 from dkoop_ros.errors import InputError
 from dkoop_ros.files.models import learned_by, load_model, save_model
-from dkoop_ros.learned import Learned
+from dkoop_ros.fleet.learned import Learned
 from dkoop_ros.prediction.baselines import BASELINES
 from dkoop_ros.prediction.flow import Flow
 from dkoop_ros.settings import Settings
@@ -86,7 +86,7 @@ def _measure(job: tuple[Scene, Settings, dict[str, Learned]]) -> tuple[dict[str,
     scores = score(scene.crowd, forecasts)
     deque(forecasts, maxlen=0)  # the frames after the last case teach something too
     save_model(settings, learned_by(fleet.members))
-    return scores, fleet.predictor.lifting.flow
+    return scores, fleet.flow
 
 
 def _plot_errors(scores: dict[str, dict[str, Any]], period: float, settings: Settings) -> Figure:

@@ -3,6 +3,7 @@
 import csv
 import os
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 
 import numpy as np
@@ -10,9 +11,10 @@ from scipy import ndimage
 
 from dkoop_ros.arrays import Array, as_complex, as_xy, length
 from dkoop_ros.control.mpc.candidates import speed_range
-from dkoop_ros.control.routing.costmap import Costmap, finished
+from dkoop_ros.control.routing.costmap import INFLATION, Costmap, finished
 from dkoop_ros.control.routing.route import SPACING, Route
 from dkoop_ros.errors import InputError
+from dkoop_ros.prediction.polytopes import Forecast, Kind, Polytopes
 from dkoop_ros.settings import Settings
 from dkoop_ros.tools.files.episodes import COLUMNS, OPTIONS, CrowdFiles, RecordedCrowd
 from dkoop_ros.tools.files.tracks import PERIOD, TrackFile
@@ -89,6 +91,13 @@ class _Heedless:
         self.distance = min(LONGEST, OF_EXTENT * extent, OF_TIME * seconds * self._speed)
         (self._firsts,) = (~np.roll(tracks.continues, 1)).nonzero()
 
+    @cached_property
+    def _costmap(self) -> Costmap:
+        assert self._site
+        ground = Polytopes.fixed(Kind.SEEN, self._site.grid.outline(), 1)
+        walls = self._site.walls(self._room + INFLATION)
+        return Costmap(walls, Forecast(0.0, "", PERIOD, PERIOD, ground), self._room)
+
     def straight(self, random: np.random.Generator) -> Draw:
         """From a random side."""
         sample, share = random.integers(len(self._tracks.times)), random.uniform(*MEETING)
@@ -111,8 +120,9 @@ class _Heedless:
             return None
         if site.ranges(complex(*start), np.array([line / abs(line)]), abs(line))[0] > abs(line):
             return None
-        costmap = Costmap(site.grid.outline(), site.walls, self._room)
-        if (path := finished(costmap.search(start, goal, 0.0, CELL, self.distance / 2))) is None:
+        if (
+            path := finished(self._costmap.search(start, goal, 0.0, CELL, self.distance / 2))
+        ) is None:
             return None
         route = Route(path)
         if not WINDING[0] < route.remaining / self.distance < WINDING[1]:

@@ -47,7 +47,7 @@ def _watch(job: tuple[list[Scene], Settings]) -> list[bytes]:
     scenes, settings = job
     (world, fleet), states = resume(scenes[-1], settings, None), []
     if grid := world.map:
-        fleet.predictor.map.update(grid)
+        fleet.predictor.set_map(grid)
     for scene in scenes:
         while world.time < scene.at - (OWN_TICKS + 0.5) * TICK:
             if grids := world.frame():

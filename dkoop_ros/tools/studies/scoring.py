@@ -31,7 +31,7 @@ def watch(scene: Scene, settings: Settings, fleet: Fleet, seconds: float) -> Ite
     """
     cameras, scanner = Cameras(scene, settings), laser.Laser(scene, settings.world)
     if scene.site:
-        fleet.predictor.map.update(replace(scene.site.grid, frame_id=cameras.frame_id))
+        fleet.predictor.set_map(replace(scene.site.grid, frame_id=cameras.frame_id))
     robot = State(scene.start[0], scene.start[1], scene.heading or 0.0)
     scans = np.arange(0, seconds + 1e-6, laser.PERIOD).tolist() if settings.scan.enabled else []
     events = [(time, False) for time in scene.frame_times(seconds)] + [(t, True) for t in scans]

@@ -9,7 +9,7 @@ from scipy.spatial.transform import Rotation
 from test_vision import fixed, posed, watch
 
 from dkoop_ros.geometry.grid import UNKNOWN
-from dkoop_ros.perception.grid.peaks import find_blobs
+from dkoop_ros.perception.grid.peaks import find_peaks
 
 HOME = Studio(tilt=25, distance=10, shift=(-8.0, 0.0, 0.0))
 
@@ -40,7 +40,7 @@ def test_someone_is_followed_far_beyond_the_first_view_and_back(flight):
 
 def test_the_grid_follows_and_new_ground_is_unknown_until_it_is_learned(flight):
     (*_, out), (*_, back) = flight[10 * FPS], flight[16 * FPS]
-    assert_found(find_blobs(out, np.zeros(out.cells.shape, bool))[0].position, crowd(10), 0.35)
+    assert_found(find_peaks(out, np.zeros(out.cells.shape, bool))[0].position, crowd(10), 0.35)
     left, learned, new = out.sample(np.array([(-8, 0), (3, 0), (10, 0)]))
     assert (left, learned, new) == (UNKNOWN, 0, UNKNOWN)
     assert back.sample(np.array([(flown(16).shift[0] - 4, 0)])) == 0  # remembered

@@ -52,7 +52,8 @@ def test_the_origin_places_and_turns_the_map(write):
     turned = read_map(write(origin=[10, 20, np.pi / 2]))
     np.testing.assert_allclose(turned.area, [9, 20, 10, 21.5], atol=1e-6)
     assert turned.distance(np.array([9.25, 21.25])) == pytest.approx(1.0)
-    assert turned.walls.contain(np.array([[9.25, 20.25], [9.25, 21.25]])).tolist() == [True, False]
+    inside = turned.walls(1.0).distance(np.array([[9.25, 20.25], [9.25, 21.25]])) < 0
+    assert inside.tolist() == [True, False]
 
 
 @pytest.mark.parametrize(

@@ -20,10 +20,10 @@ from stage import Stage, figures
 from dkoop_ros.cli import main
 from dkoop_ros.control.unicycle import State
 from dkoop_ros.files.profiles import load_settings
+from dkoop_ros.fleet.pixels import assemble
 from dkoop_ros.koopman import rules
 from dkoop_ros.nodes import compose, layout
 from dkoop_ros.nodes.readers import messages
-from dkoop_ros.prediction.pixels.lifting import assemble
 from dkoop_ros.tools.bags.bag import Bag
 from dkoop_ros.tools.runner.domain import _only_rviz_holds, private_domain
 from dkoop_ros.tools.runner.processes import command

@@ -13,11 +13,11 @@ import numpy as np
 from rclpy.serialization import serialize_message
 
 from dkoop_ros.fleet.predictor import Predictor
-from dkoop_ros.fleet.uav import Consensus, Uav
+from dkoop_ros.fleet.share import Consensus, Share
+from dkoop_ros.fleet.uav import Uav
 from dkoop_ros.nodes import compose
-from dkoop_ros.perception.grid import structures
-from dkoop_ros.perception.grid.peaks import find_blobs
-from dkoop_ros.prediction.lifting import Share
+from dkoop_ros.perception.grid.detector import observe_grid
+from dkoop_ros.prediction import operator
 from dkoop_ros.prediction.polytopes import Forecast
 from dkoop_ros.settings import Settings
 from dkoop_ros.tools.sim.cameras import Cameras
@@ -72,7 +72,7 @@ def _predictor(frames: int) -> dict[str, Any]:
 
 
 def _predictor_times(people: int) -> Iterator[float]:
-    """The shares are made from the grids' blobs, with no UAV to learn from them."""
+    """The shares are made from the grids' detections, with no UAV to learn from them."""
     settings = Settings(uavs=people // PEOPLE_EACH)
     area = np.multiply(fleet_area(settings.uavs), math.sqrt(PEOPLE_EACH / DENSITY) / VIEW)
     random, scene = np.random.default_rng(0), _scene(area.tolist(), people)
@@ -80,12 +80,10 @@ def _predictor_times(people: int) -> Iterator[float]:
     orbits = replace(orbits, centre=random.uniform(area[:2], area[2:], (people, 2)))
     predictor = Predictor(settings)
     cameras = Cameras(replace(scene, crowd=Scripted((), orbits)), settings)
-    z = np.full(predictor.lifting.shape, 1e-3)
+    z = np.full(operator.SHAPE, 1e-3)
     for now in itertools.count(0, scene.period):
-        shares = []
-        for i, grid in enumerate(cameras.views(now, now)):
-            rows = find_blobs(grid, np.zeros(grid.cells.shape, dtype=bool))[0].rows
-            shares.append(Share(i, now, scene.period, "map", grid.seen(), structures.NONE, rows, z))
+        views = enumerate(cameras.views(now, now))
+        shares = [Share.of(i, observe_grid("", grid, scene.period), z) for i, grid in views]
         started = time.perf_counter()
         for share in shares:
             predictor.receive(share)

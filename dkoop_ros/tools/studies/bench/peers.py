@@ -17,6 +17,7 @@ from dkoop_ros.arrays import Array
 from dkoop_ros.control.mpc.candidates import Candidates
 from dkoop_ros.control.mpc.facets import Facets
 from dkoop_ros.control.mpc.mpc import Mpc
+from dkoop_ros.control.mpc.regions import Regions
 from dkoop_ros.control.mpc.solver import Problem, Solver
 from dkoop_ros.control.planner import Reference
 from dkoop_ros.control.unicycle import State
@@ -104,7 +105,8 @@ def _opti() -> tuple[Way, Way]:
         reference = Reference(np.outer(0.5 + 1.2 * times, [0.5**0.5] * 2), final=False)
         people = forecast.at(forecast.stamp + times).only(*MOVABLE)
         candidate = Candidates(settings).roll_out(state, reference.points, None)[Candidates.DIRECT]
-        cases.append((candidate, reference, Facets.around(people, state.position, settings, 1.0)))
+        regions = Regions(Facets.around(people, state.position, settings, 1.0))
+        cases.append((candidate, reference, regions))
     problems = [mpc.problem(*case) for case in cases]
     solver, opti = Solver(*problems[0].a.shape), OptiSolver(problems)
     ours = (lambda: [solver.solve(mpc.problem(*case)) for case in cases], np.array)

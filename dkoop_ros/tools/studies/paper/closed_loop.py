@@ -115,7 +115,7 @@ def _overlays(profile: str) -> Figure:
     *_, forecast = watch(scene, settings, fleet, OVERLAY_TIME)
     page, panels = figure(1, 3, height=3.7, sharey=True)
     for axes, h in zip(panels, OVERLAY_STEPS, strict=True):
-        grid = fleet.predictor.lifting.density(forecast, [h])
+        grid = fleet.predictor.density(forecast, [h])
         assert grid
         ((x0, y0),), ((x1, y1),) = grid.outline().bounds
         axes.imshow(

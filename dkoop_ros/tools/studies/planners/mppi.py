@@ -93,12 +93,15 @@ class Mppi:
 
     def _walls(self, positions: Tensor) -> Tensor:
         """For (samples, H, 2) places: (samples, H)."""
-        walls = self._request.obstacles.octagons(0, Kind.WALL, Kind.FENCE)
+        request, clearance = self._request, self._settings.clearance
+        walls = request.obstacles.octagons(0, Kind.FENCE)
         facing = normals(walls.angle)
         offsets = (facing @ (walls.centre - self._request.state.position)[..., None])[..., 0]
-        offsets += walls.reach + self._settings.robot.radius + self._settings.control.margin
+        offsets += walls.reach + clearance
         gaps = _tensor(facing) @ positions.reshape(-1, 2).T - _tensor(offsets)[..., None]
-        return WALL * (gaps.amax(dim=1) < 0).any(dim=0).reshape(positions.shape[:2])
+        fenced = (gaps.amax(dim=1) < 0).any(dim=0).reshape(positions.shape[:2])
+        distance = request.walls.distance(request.state.position + positions.numpy())
+        return WALL * (fenced | (_tensor(distance) < clearance))
 
 
 def _tensor(array: object) -> Tensor:

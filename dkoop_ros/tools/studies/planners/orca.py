@@ -8,6 +8,9 @@ import pyrvo
 from dkoop_ros.arrays import Array, length
 from dkoop_ros.control.planner import PlanRequest, Solution
 from dkoop_ros.control.unicycle import Twist
+from dkoop_ros.geometry.distance_field import CELL
+from dkoop_ros.geometry.octagons import Octagons
+from dkoop_ros.geometry.outlines import outline
 from dkoop_ros.prediction.polytopes import Kind
 from dkoop_ros.settings import Settings
 from dkoop_ros.tools.studies.planners.common import Discs, holding
@@ -56,7 +59,7 @@ class Orca:
         radii = people.radius + MARGIN * math.sqrt(request.padding)
         for first, velocity, radius in zip(people.centre[0], velocities, radii, strict=True):
             add(first - control.step * velocity, velocity, radius, 0)
-        for corners in request.obstacles.octagons(0, Kind.WALL, Kind.FENCE).vertices:
+        for corners in (request.obstacles.octagons(0, Kind.FENCE) + self._walls(request)).vertices:
             distinct = length(corners - np.roll(corners, 1, axis=0)) > 1e-3
             world.add_obstacle((corners[distinct] - state.position).tolist())
         world.process_obstacles()
@@ -67,3 +70,12 @@ class Orca:
         world.set_agent_pref_velocity(0, (preferred / 2).tolist())
         world.do_step()
         return 2 * np.array(world.get_agent_velocity(0).to_tuple())
+
+    def _walls(self, request: PlanRequest) -> Octagons:
+        """Polygons along the surfaces that the robot can reach within its horizon for walls."""
+        reach = self._settings.clearance + 2 * WALL_HORIZON * self._settings.robot.max_speed
+        along = CELL * np.arange(-round(reach / CELL), round(reach / CELL) + 1)
+        points = np.stack(np.meshgrid(along, along), axis=-1).reshape(-1, 2)
+        points += CELL * (np.round(request.state.position / CELL) + 0.5)
+        distance = request.walls.distance(points)
+        return outline(points[(distance < 0) & (distance > -CELL)], CELL / 2)

@@ -1,7 +1,5 @@
 """Few octagons over the points of walls: long along straight ones, and small elsewhere."""
 
-from collections.abc import Sequence
-
 import numpy as np
 
 from dkoop_ros.arrays import Array, as_complex, as_xy
@@ -9,28 +7,25 @@ from dkoop_ros.geometry import octagons
 from dkoop_ros.geometry.octagons import Octagons, normals
 
 ROW = 2**32  # a cell's key is its row times this, plus its column
+TILES = (1.6, 0.8, 0.4, 0.2)  # m along the side of a piece: the largest in which it is a thin line
+THICKEST, WIDEST_GAP = 0.14, 0.25  # m across a line's points, and between them along it
 
 
-def enclose(
-    positions: Array, tiles: Sequence[float], thickest: float, widest_gap: float, skin: float
-) -> Octagons:
-    """Over (n, 2) positions, and `skin` beyond. A piece is those in one of the square tiles.
-
-    That is the first size in which they make a thin line with no wide gap, or else the last.
-    """
+def outline(points: Array, skin: float) -> Octagons:
+    """Over (n, 2) points, and `skin` m beyond. A piece holds those in one square tile."""
     pieces = [octagons.NONE]
-    for size in tiles:
-        if not len(positions):
+    for size in TILES:
+        if not len(points):
             break
-        tile = cell_keys(positions, size)
+        tile = cell_keys(points, size)
         order = tile.argsort(kind="stable")
-        positions, firsts = positions[order], firsts_of(tile[order])
-        counts = np.diff(firsts, append=len(positions))
-        shapes, gaps = _around_runs(positions, firsts, counts, skin)
-        thin = shapes.reach[:, 2] + shapes.reach[:, 6] < thickest + 2 * skin
-        fits = thin & (gaps < widest_gap) | (size == tiles[-1])
+        points, firsts = points[order], firsts_of(tile[order])
+        counts = np.diff(firsts, append=len(points))
+        shapes, gaps = _around_runs(points, firsts, counts, skin)
+        thin = shapes.reach[:, 2] + shapes.reach[:, 6] < THICKEST + 2 * skin
+        fits = thin & (gaps < WIDEST_GAP) | (size == TILES[-1])
         pieces.append(shapes[fits])
-        positions = positions[~fits.repeat(counts)]
+        points = points[~fits.repeat(counts)]
     return Octagons.joined(pieces)
 
 

@@ -1,0 +1,104 @@
+"""Everything that does not move: the map, the walls that others report, and a scan's marks."""
+
+import contextlib
+
+from dkoop_ros.arrays import Array
+from dkoop_ros.errors import InputError
+from dkoop_ros.fusion.marks import Marks
+from dkoop_ros.geometry import octagons
+from dkoop_ros.geometry.distance_field import DistanceField
+from dkoop_ros.geometry.frames import Frames
+from dkoop_ros.geometry.grid import Grid
+from dkoop_ros.geometry.octagons import Octagons
+from dkoop_ros.geometry.transform import IDENTITY, Transform
+from dkoop_ros.perception.observation import Observation
+
+ON_WALL = 0.09  # m from a wall of the distance field, within which a point is that wall's
+
+
+class StaticLayer:
+    """The predictor has one, and so has the controller. Each part stays in the frame it came in.
+
+    The predictor's marks go out as wall polytopes, and so reach the controller's distance field.
+    They are not in its own: they may be people who stand, and hold back nobody's forecast.
+    """
+
+    def __init__(self, frames: Frames, reach: float) -> None:
+        """Distances are known up to `reach` metres."""
+        self._frames, self._empty = frames, DistanceField(reach)
+        self._map, self.map_frame_id = self._empty, ""
+        self._placed = False  # whether a transform has ever led to the map
+        self.trouble = ""  # why the map is not used
+        self.clear()
+
+    def clear(self) -> None:
+        """Forget all but the map."""
+        self._marks: dict[str, Marks] = {}  # by frame id
+        self._walls, self._frame_id = octagons.NONE, ""
+        self._field, self._made_of = self._empty, (self._empty, IDENTITY, octagons.NONE)
+
+    def set_map(self, grid: Grid) -> None:
+        """It replaces the last, and takes no time: its tiles are worked out as they are needed."""
+        self._placed &= grid.frame_id == self.map_frame_id
+        self._map, self.map_frame_id = DistanceField.of(grid, self._empty.reach), grid.frame_id
+
+    def set_walls(self, walls: Octagons, frame_id: str) -> None:
+        """Those that the UAVs, or the forecast, now report."""
+        self._walls, self._frame_id = walls, frame_id
+
+    def update(self, observation: Observation) -> None:
+        """Remember its static points, but for those of walls that are known."""
+        if (points := observation.static_points) is not None:
+            stamp, frame_id = observation.stamp, observation.frame_id
+            new = points[self.usable_field(frame_id, stamp).distance(points.position) >= ON_WALL]
+            self._marks.setdefault(frame_id, Marks()).update(stamp, new, observation.field_of_view)
+
+    def field(self, frame_id: str, stamp: float) -> DistanceField:
+        """The map counts once a transform to it has come. From then on, raises if that fails."""
+        own = self._frame_id if len(self._walls) else frame_id
+        made_of = (*self._map_in(own, stamp), self._walls)
+        if made_of != self._made_of:
+            mapped, transform, walls = self._made_of = made_of
+            self._field = mapped.moved(transform).with_walls(walls)
+        if own == frame_id:
+            return self._field
+        return self._field.moved(self._frames.transform(frame_id, own, stamp))
+
+    def usable_field(self, frame_id: str, stamp: float) -> DistanceField:
+        """The same, or an empty one. The controller stops for a failed transform, and says why."""
+        with contextlib.suppress(InputError):
+            return self.field(frame_id, stamp)
+        return self._empty
+
+    def on_wall(self, frame_id: str, stamp: float, points: Array) -> Array:
+        """Whether each of (n, 2) points lies on a wall of any origin."""
+        found = self.usable_field(frame_id, stamp).distance(points) < ON_WALL
+        for marks, transform in self._marks_in(frame_id, stamp):
+            found |= marks.on_wall(transform.inverse.apply(points))
+        return found
+
+    def outlines(self, frame_id: str, stamp: float) -> Octagons:
+        """Of the marks."""
+        parts = [marks.outlines(stamp).moved(to) for marks, to in self._marks_in(frame_id, stamp)]
+        return Octagons.joined(parts or [octagons.NONE])
+
+    def _marks_in(self, frame_id: str, stamp: float) -> list[tuple[Marks, Transform]]:
+        found = []
+        for own, marks in self._marks.items():
+            with contextlib.suppress(InputError):  # then their source is refused too
+                found.append((marks, self._frames.transform(frame_id, own, stamp)))
+        return found
+
+    def _map_in(self, frame_id: str, stamp: float) -> tuple[DistanceField, Transform]:
+        self.trouble = ""
+        if not self._map or frame_id == self.map_frame_id:
+            return self._map, IDENTITY
+        try:
+            transform = self._frames.transform(frame_id, self.map_frame_id, stamp)
+        except InputError as error:
+            if self._placed:
+                raise
+            self.trouble = f"the map is not used: {error}"
+            return self._empty, IDENTITY
+        self._placed = True
+        return self._map, transform

@@ -1,0 +1,89 @@
+"""From tracks to polytopes, by the operator Z and the flow."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from dkoop_ros.arrays import Array, as_complex, length
+from dkoop_ros.fusion.tracking.tracker import Tracker
+from dkoop_ros.fusion.tracking.tracks import Tracks
+from dkoop_ros.geometry.distance_field import DistanceField
+from dkoop_ros.geometry.octagons import Octagons
+from dkoop_ros.prediction import operator
+from dkoop_ros.prediction.baselines import BASELINES
+from dkoop_ros.prediction.branches import Branches
+from dkoop_ros.prediction.flow import Flow
+from dkoop_ros.prediction.observables import Observables, Sample, is_moving
+from dkoop_ros.prediction.polytopes import Kind, Polytopes, ellipse_offsets
+from dkoop_ros.prediction.sliding import confine
+from dkoop_ros.prediction.uncertainty import SPEED_FACTOR, Uncertainty
+from dkoop_ros.settings import Settings
+
+SPEED_MARGIN = 0.3  # m/s beyond SPEED_FACTOR times their preferred speed: nobody is forecast faster
+# Someone who appears on ground that was in view has most likely come from outside. They are taken
+# to walk towards the middle of the view, more slowly within MIDDLE of it.
+ENTERING, MIDDLE = 1.0, 3.0  # m/s, m
+
+
+class Forecaster:
+    def __init__(self, settings: Settings) -> None:
+        self._settings, self._times = settings, settings.forecast.times
+        self.z, self.flow = np.zeros(operator.SHAPE), Flow()  # they outlast the fleet
+        self.uncertainty = Uncertainty(settings)
+        self._observables = Observables(settings, self._times[-1])
+        self._interpolation = operator.interpolation(self._times)
+
+    def set_model(self, blocks: Sequence[Array], flow: Flow | None) -> None:
+        """Z becomes the mean of the blocks Z_i that hold anything. With none, each part stays."""
+        if blocks:
+            learned = [z for z in blocks if z.shape == self.z.shape and np.count_nonzero(z)]
+            self.z = sum(learned, np.zeros(self.z.shape)) / max(len(learned), 1)
+        self.flow = flow or self.flow
+
+    def forecast(self, tracker: Tracker, ground: Octagons, walls: DistanceField) -> Polytopes:
+        """One moving ellipse for each track, and one more for each other way that it may go."""
+        now = self._observables.sample(tracker)
+        tracks, (branches, velocities) = tracker.tracks[now.rows], self._branches(tracker, now)
+        which, confirmed = branches.track, tracks.motion_confirmed
+        if self._settings.forecast.model != "still":
+            velocities = velocities + _entering(tracks, ground)[which]
+        travel = self._times[:, None, None] * velocities * confirmed[which, None]
+        centres = confine(now.position[which] + travel, walls)
+
+        moving = is_moving(now.velocity) & confirmed
+        angle = np.where(moving, np.angle(as_complex(now.velocity)), 0.0)[which]
+        covariances = self.uncertainty.covariances(
+            tracker, now.rows[which], moving[which], angle, centres, branches
+        )
+        uncertainty = ellipse_offsets(covariances, self._settings.delta)
+        footprint = np.zeros(uncertainty.shape) + tracks.radius[which, None]
+        kind = np.where(moving | tracks.new & confirmed, Kind.MOVING.value, Kind.STANDING.value)
+        return branches.weigh(Polytopes(kind[which], angle, centres, footprint, uncertainty))
+
+    def _branches(self, tracker: Tracker, now: Sample) -> tuple[Branches, Array]:
+        """With each one's mean velocity until each step, (steps, b, 2); or (b, 2) for all steps."""
+        settings, times = self._settings.forecast, self._times
+        if settings.model in BASELINES:
+            velocities = BASELINES[settings.model](tracker, now.rows, settings.step)
+            return Branches.straight(len(now.rows), len(times)), velocities
+        if not self.z.any() and not self.flow:  # nothing has been learned, as with no UAV
+            return Branches.straight(len(now.rows), len(times)), now.velocity
+
+        observed = self._observables.lift(tracker, now, self.flow)
+        branches = observed.particles.branches(times)
+        by_flow = branches.deviation / np.maximum(times, settings.step)[:, None, None]
+        by_z = (self._interpolation @ self.z @ observed.psi)[branches.track].swapaxes(0, 1)
+        # At a fork, Z has learned the mean of the branches, which is no part of any that is known.
+        by_z *= np.where(branches.probability < 1, 1 - branches.trust, 1)[:, None]
+        velocities = now.velocity[branches.track] + by_z + by_flow
+        limit = SPEED_FACTOR * now.preferred_speed[branches.track] + SPEED_MARGIN
+        return branches, velocities * (limit / np.maximum(length(velocities), limit))[..., None]
+
+
+def _entering(tracks: Tracks, ground: Octagons) -> Array:
+    """The (n, 2) velocities to add to those of tracks that have been seen only once."""
+    if not np.count_nonzero(came := tracks.new & tracks.appeared):
+        return np.zeros((len(tracks), 2))
+    inward = ground.areas @ ground.centre / max(ground.areas.sum(), 1e-9) - tracks.position
+    lacking = came * np.maximum(ENTERING - length(tracks.velocity), 0)
+    return np.asarray(inward * (lacking / np.maximum(length(inward), MIDDLE))[:, None])
