@@ -9,7 +9,7 @@ from dkoop_ros.control.follower import PathFollower
 from dkoop_ros.control.mpc.mpc import Mpc
 from dkoop_ros.control.obstacles import Obstacles
 from dkoop_ros.control.planner import UNLIMITED, PlannerType, Solution
-from dkoop_ros.control.routing.costmap import INFLATION, sees
+from dkoop_ros.control.routing.costmap import WIDE_BERTH, sees
 from dkoop_ros.control.routing.mission import Goal, Mission
 from dkoop_ros.control.safety.scan_monitor import ScanMonitor
 from dkoop_ros.control.safety.smoother import VelocitySmoother, limited
@@ -58,7 +58,7 @@ class Controller:
         self._follower = PathFollower(settings, planner(settings))
         self._stopping = Stopping(settings)
         self.mission: Mission | None = None
-        self.static_layer = StaticLayer(self._frames, settings.clearance + INFLATION)
+        self.static_layer = StaticLayer(self._frames, settings.clearance + WIDE_BERTH)
         self.limits = UNLIMITED  # the user's
         self.reset()
 

@@ -126,6 +126,9 @@ class Predictor(BasePredictor):
         on_wall = partial(self.static_layer.on_wall, batch.frame_id, batch.stamp)
         for instant in instants([*map(self._without_robot, batch.fresh)]):
             self.tracker.update(instant, on_wall)
+        tracks = self.tracker.tracks
+        people = tracks.position[tracks.mobile & self.tracker.scanned]
+        self.static_layer.erase(batch.frame_id, batch.stamp, people)
 
     def _forecast_people(self, batch: Batch) -> list[Polytopes]:
         if self._settings.forecast.model == "none":

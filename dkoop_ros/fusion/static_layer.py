@@ -25,7 +25,7 @@ class StaticLayer:
 
     def __init__(self, frames: Frames, reach: float) -> None:
         """Distances are known up to `reach` metres."""
-        self._frames, self._empty = frames, DistanceField(reach)
+        self._frames, self._reach, self._empty = frames, reach, DistanceField.of(reach)
         self._map, self.map_frame_id = self._empty, ""
         self._placed = False  # whether a transform has ever led to the map
         self.trouble = ""  # why the map is not used
@@ -40,7 +40,7 @@ class StaticLayer:
     def set_map(self, grid: Grid) -> None:
         """It replaces the last, and takes no time: its tiles are worked out as they are needed."""
         self._placed &= grid.frame_id == self.map_frame_id
-        self._map, self.map_frame_id = DistanceField.of(grid, self._empty.reach), grid.frame_id
+        self._map, self.map_frame_id = DistanceField.of(self._reach, grid), grid.frame_id
 
     def set_walls(self, walls: Octagons, frame_id: str) -> None:
         """Those that the UAVs, or the forecast, now report."""
@@ -52,6 +52,11 @@ class StaticLayer:
             stamp, frame_id = observation.stamp, observation.frame_id
             new = points[self.usable_field(frame_id, stamp).distance(points.position) >= ON_WALL]
             self._marks.setdefault(frame_id, Marks()).update(stamp, new, observation.field_of_view)
+
+    def erase(self, frame_id: str, stamp: float, positions: Array) -> None:
+        """The marks of people at (n, 2) positions, who had only stopped or been hidden."""
+        for marks, transform in self._marks_in(frame_id, stamp):
+            marks.erase(transform.inverse.apply(positions))
 
     def field(self, frame_id: str, stamp: float) -> DistanceField:
         """The map counts once a transform to it has come. From then on, raises if that fails."""

@@ -20,6 +20,7 @@ from dkoop_ros.errors import InputError
 from dkoop_ros.nodes import compose
 from dkoop_ros.nodes.base import StackNode
 from dkoop_ros.nodes.clients import Clients, Navigator
+from dkoop_ros.nodes.readers.paths import Poses, read_poses
 
 TYPES = {"navigate_to_pose": NavigateToPose, "follow_path": FollowPath}
 CONFIRMATIONS = 3  # commands that must say so before a goal is reached, lest one wrong pose do
@@ -58,10 +59,10 @@ class Actions:
         node: StackNode,
         names: Collection[str],
         controller: Controller,
-        go: Callable[[Any, Any], None],
+        go: Callable[[Poses], None],
         patience: float,
     ) -> None:
-        """`go` takes poses and their header. A goal fails after `patience` seconds of trouble."""
+        """`go` sets a goal, which fails after `patience` seconds of trouble."""
         self._node, self._controller, self._go, self._patience = node, controller, go, patience
         self._task: _Task | None = None
         self._troubled = math.inf  # since when; it outlasts a pre-emption
@@ -120,7 +121,7 @@ class Actions:
         request = handle.request
         given = request.path if action is FollowPath else request.pose
         try:
-            self._go(given.poses if action is FollowPath else [given], given.header)
+            self._go(read_poses(given.poses if action is FollowPath else [given], given.header))
             task.mission = self._controller.mission
             if not task.mission:
                 raise InputError("the path is empty")

@@ -88,11 +88,15 @@ class StackNode(Node):
         """Subscribe to a topic of the stack's own."""
         wiring.subscription(self, topic, self.guarded(topic.name, callback))
 
-    def follow(self, topic: layout.Topic, callback: Callable[[Any], None]) -> str:
+    def follow(
+        self, topic: layout.Topic, callback: Callable[[Any], None], raw: bool = False
+    ) -> str:
         """Subscribe to a topic that anyone may publish, with any QoS. Returns its full name."""
         name = str(self.resolve_topic_name(topic.name))
         take = self.guarded(topic.name, callback)
-        self._followers[topic.name] = wiring.Follower(self, topic, take, self.input(name).note_loss)
+        self._followers[topic.name] = wiring.Follower(
+            self, topic, take, self.input(name).note_loss, raw
+        )
         return name
 
     def catch_up(self, topic: layout.Topic) -> None:

@@ -22,6 +22,7 @@ from dkoop_ros.nodes import compose, layout, markers, parameters, tf, wiring
 from dkoop_ros.nodes.base import HOUSEKEEPING, StackNode
 from dkoop_ros.nodes.readers import messages
 from dkoop_ros.nodes.readers.forecasts import ForecastReader
+from dkoop_ros.nodes.readers.paths import Poses, read_path, read_poses
 from dkoop_ros.prediction.polytopes import MOVABLE
 from dkoop_ros.settings import RULES, Rule
 
@@ -57,7 +58,7 @@ class MpcNode(StackNode):
         self._lowered, self._speed_limit = dict.fromkeys(LIMITS, math.inf), UNLIMITED
         self.add_on_set_parameters_callback(self._on_parameters)
         self._command, self._seconds, self._zeros = Command(0.0, 0.0, Status.IDLE), 0.0, 0
-        self._planned: deque[tuple[float, bytes]] = deque(maxlen=50)  # see _fingerprint
+        self._planned: deque[tuple[float, bytes]] = deque(maxlen=50)  # stamps and points
         self._cmd_vel = wiring.publisher(self, layout.cmd_vel(self.settings))
         self._plan = wiring.publisher(self, layout.PLAN)
         self._markers = wiring.publisher(self, layout.ROBOT_MARKERS)
@@ -70,8 +71,8 @@ class MpcNode(StackNode):
         self._odom = self.follow(layout.ODOM, self._on_odometry)
         if self.settings.scan.enabled:
             self._scan = self.follow(layout.SCAN, self._on_scan)
-        self.follow(layout.GOAL, lambda goal: self._on_goal([goal], goal.header))
-        self.follow(layout.ROUTE, self._route)
+        self.follow(layout.GOAL, lambda goal: self._on_goal(read_poses([goal], goal.header)))
+        self.follow(layout.ROUTE, self._on_route, raw=True)
         if find_spec("nav2_msgs"):
             self.follow(layout.SPEED_LIMIT, self._take_speed_limit)
         self._actions: Actions | None = None
@@ -154,23 +155,21 @@ class MpcNode(StackNode):
     def _apply_limits(self) -> None:
         self.controller.limits = SpeedLimits(*self._lowered.values()) & self._speed_limit
 
-    def _on_goal(self, poses: Any, header: Any) -> None:
-        if poses and not header.frame_id:
-            header = poses[0].header
-        heading, stamp = None, messages.read_stamp(header.stamp, self.now())
-        if poses and self.settings.control.yaw_tolerance:
+    def _on_goal(self, poses: Poses) -> None:
+        heading = None
+        if len(poses.points) and self.settings.control.yaw_tolerance:
             try:
-                heading = messages.read_yaw(poses[-1].pose.orientation)
+                heading = messages.read_yaw(poses.orientation)
             except InputError:
                 self.controller.cancel()
                 raise
-        frame_id = messages.read_frame_id(header)
-        self.controller.set_goal(messages.read_points(poses), frame_id, stamp, heading)
+        self.controller.set_goal(poses.points, poses.frame_id, poses.stamp or self.now(), heading)
 
-    def _route(self, path: Any) -> None:
+    def _on_route(self, serialized: bytes) -> None:
         """Its own plan comes back if `route` is remapped to a planner's `plan`."""
-        if _fingerprint(path) not in self._planned:
-            self._on_goal(path.poses, path.header)
+        poses = read_path(serialized)
+        if (poses.stamp, poses.points.tobytes()) not in self._planned:
+            self._on_goal(poses)
 
     def _on_forecast(self, cloud: Any) -> None:
         forecast = self._forecasts.read_polytopes(cloud)
@@ -275,7 +274,7 @@ class MpcNode(StackNode):
             (solution.path, solution.plan.heading) if solution else (np.empty((0, 2)), np.empty(0))
         )
         path = compose.path(self._header(now), *steps)
-        self._planned.append(_fingerprint(path))
+        self._planned.append((messages.read_stamp(path.header.stamp), steps[0].tobytes()))
         self._plan.publish(path)
 
     def _send(self, v: float, omega: float) -> None:
@@ -283,7 +282,3 @@ class MpcNode(StackNode):
         if self.settings.enable_stamped_cmd_vel:
             message = TwistStamped(header=compose.header(self.now(), BASE_FRAME), twist=message)
         self._cmd_vel.publish(message)
-
-
-def _fingerprint(path: Any) -> tuple[float, bytes]:
-    return messages.read_stamp(path.header.stamp), messages.read_points(path.poses).tobytes()

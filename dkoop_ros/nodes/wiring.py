@@ -56,10 +56,16 @@ class Follower:
     """A subscription that takes on the QoS of whoever publishes: best-effort, latched or plain."""
 
     def __init__(
-        self, node: Node, topic: Topic, callback: Callable[[Any], None], lost: Callable[[int], None]
+        self,
+        node: Node,
+        topic: Topic,
+        callback: Callable[[Any], None],
+        lost: Callable[[int], None],
+        raw: bool = False,
     ) -> None:
-        """`lost` is told how many messages DDS has missed."""
+        """`lost` is told how many messages DDS has missed. A `raw` callback gets their bytes."""
         self._node, self._topic, self._callback, self._lost = node, topic, callback, lost
+        self._raw = raw
         self._subscription = self._subscribe()
 
     def catch_up(self) -> None:
@@ -85,7 +91,12 @@ class Follower:
         )
         try:
             return self._node.create_subscription(
-                message_type(topic), topic.name, self._callback, qos(topic), event_callbacks=told
+                message_type(topic),
+                topic.name,
+                self._callback,
+                qos(topic),
+                event_callbacks=told,
+                raw=self._raw,
             )
         except events.UnsupportedEventTypeError:
-            return subscription(self._node, topic, self._callback)
+            return subscription(self._node, topic, self._callback, self._raw)

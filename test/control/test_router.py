@@ -37,7 +37,7 @@ def finish(search):
 
 def test_a_large_search_takes_several_slices_and_a_small_one_does_not():
     costmap, ends = (
-        Costmap(DistanceField(1.0).with_walls(WALL), MAP, 0.35),
+        Costmap(DistanceField.of(1.0).with_walls(WALL), MAP, 0.35),
         np.array([(0, 0), (3, 0.0)]),
     )
     (small, one), (large, several) = (finish(costmap.search(*ends, 0.2, 0.1, w)) for w in (3, 30))

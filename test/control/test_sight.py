@@ -13,6 +13,7 @@ from dkoop_ros.control.controller import Controller
 from dkoop_ros.control.safety.stopping import Stopping
 from dkoop_ros.control.status import Status
 from dkoop_ros.control.unicycle import State, Twist, drive
+from dkoop_ros.prediction.polytopes import Kind
 from dkoop_ros.tools.files.scenarios import load_scene
 from dkoop_ros.tools.sim.laser import Laser
 from dkoop_ros.tools.sim.simulator import simulate
@@ -43,10 +44,18 @@ def test_a_scan_alone_finds_the_way_among_walls(name, fov):
     assert result.success and result.time_to_goal < 25
 
 
+class Unwarned(Controller):
+    """Its forecasts hold no obstacle."""
+
+    def set_forecast(self, now, forecast):
+        super().set_forecast(now, forecast.only(Kind.SEEN))
+
+
 @pytest.mark.parametrize("values", [{}, {"world__base_lag": 0.2}, {"robot__min_speed": 0.15}])
 def test_the_last_resort_needs_no_forecast(values):
     post = scene(boxes=(wall((5, 3), (5, 3), 0.1),), time_limit=7)
-    episode = trip(post, forecast__model="none", **values)
+    settings = configured(scan__enabled=True, uavs=0, world__warm_up=2, **values)
+    episode = simulate(post, settings, score_only=True, controller=Unwarned(settings))
     assert speeds(episode).max() > 1.1 and not episode.outcome().collided
     assert Status.OBSTRUCTED in {sample.status for sample in episode.samples}
 

@@ -9,6 +9,7 @@ from scipy.spatial import cKDTree
 
 from dkoop_ros.errors import InputError
 from dkoop_ros.fusion.borders import Instant
+from dkoop_ros.fusion.tracking.tracker import Tracker
 from dkoop_ros.geometry.grid import tiles
 from dkoop_ros.geometry.octagons import Octagons
 from dkoop_ros.perception.grid import structures
@@ -16,13 +17,16 @@ from dkoop_ros.perception.grid.decoder import Decoder
 from dkoop_ros.perception.grid.detector import observe_grid
 from dkoop_ros.perception.grid.plateaus import find_structure
 from dkoop_ros.perception.rate import RateEstimator
+from dkoop_ros.prediction.observables import CREDIBLE
 from dkoop_ros.tools.sim.cameras import Cameras
 from dkoop_ros.tools.sim.scene import Box
 
 
 def found(*grids):
     observations = [observe_grid(str(k), grid, 0.4) for k, grid in enumerate(grids)]
-    return Instant.of(observations).detections.position
+    tracker = Tracker(2.0)
+    tracker.update(Instant.of(observations))
+    return tracker.tracks.position[tracker.tracks.existence > CREDIBLE]
 
 
 @given(st.floats(3, 5), st.floats(2, 4), st.sampled_from([0, 1, 4]))

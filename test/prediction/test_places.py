@@ -84,8 +84,8 @@ def test_no_step_leaves_a_room_at_any_speed(heading, speed, turn, offset):
 
 def test_whoever_grazes_a_wall_walks_on_along_it():
     path = np.arange(15)[:, None, None] * np.array([[0.5, 0.1], [0.5, -0.1]])
-    kept = confine(path, DistanceField(0.6).with_walls(Octagons.boxes((5, 1), 0, 20, 1)), 0.02)
-    np.testing.assert_allclose(kept[-1], [[7, 0.48], [7, -1.4]], atol=0.03)
+    kept = confine(path, DistanceField.of(0.6).with_walls(Octagons.boxes((5, 1), 0, 20, 1)))
+    np.testing.assert_allclose(kept[-1], [[7, 0.4], [7, -1.4]], atol=0.03)
 
 
 def test_regions_are_narrow_where_people_agree():

@@ -31,7 +31,7 @@ class Walls:
         """
         sides = self.settings.robot.radius * np.array([[0], [1j], [-1j]]) * np.exp(1j * heading)
         probes = self.origin + points + as_xy(sides)
-        distance, normal = self.field.distance(probes), self.field.normal(probes)
+        distance, normal = self.field.linearized(probes)
         touched, found = probes - distance[..., None] * normal - self.origin, length(normal) > 0.5
         normal[1:] = as_xy(np.exp(1j * np.angle(as_complex(points - touched[1:]))))
         found[1:] &= (distance[0] > 0) & ((normal[1:] * normal[0]).sum(axis=-1) < ANOTHER_WALL)

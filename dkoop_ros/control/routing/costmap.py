@@ -16,7 +16,9 @@ from dkoop_ros.geometry.octagons import Octagons
 from dkoop_ros.prediction.polytopes import Forecast, Kind
 
 SEAM = 0.15  # m from a view that count as seen, as a gap of twice this between two has no fence
-INFLATION = 0.5  # m of room beyond which a wall no longer repels the route
+# m of room beyond which a wall no longer repels the route. Where no UAV sees, the robot swings
+# wider, as it then sees round a corner sooner, and need not creep.
+INFLATION, WIDE_BERTH = 0.5, 0.9
 WALL_PRICE = 3.0  # that a metre along a wall adds, against 1 in the open
 UNSEEN_PRICE = 1.0  # and that a metre out of all sight adds, for a robot with a scan
 MOST_NODES = 40_000  # in a search; a larger one gets a coarser lattice
@@ -56,8 +58,8 @@ class Costmap:
     avoid_standing: bool = False  # whether people who stand count as walls
 
     def room(self, points: Array) -> Array:
-        """Metres to spare at (n, 2) points, up to INFLATION; negative where the robot cannot be."""
-        nearest = self._shapes.clearance(points, self.radius + INFLATION)
+        """Metres to spare at (n, 2) points, up to WIDE_BERTH; negative where the robot cannot be."""
+        nearest = self._shapes.clearance(points, self.radius + WIDE_BERTH)
         room = np.minimum(nearest, self.walls.distance(points)) - self.radius
         return room if self.in_sight else np.where(sees(self.forecast.seen, points), room, -np.inf)
 
@@ -102,7 +104,7 @@ class Costmap:
             return None
         if self.in_sight:  # beyond the last wall, only a crowd can make a way worth while
             corners = np.vstack([start, goal, self.walls.corners, *self._shapes.bounds])
-            margin = width if crowd_cost else self.radius + 2 * INFLATION
+            margin = width if crowd_cost else self.radius + WIDE_BERTH
             low, high = corners.min(axis=0) - margin, corners.max(axis=0) + margin
         else:
             low, high = (
@@ -122,7 +124,8 @@ class Costmap:
         )
         if not free[last] or length(points[last] - goal) > tolerance + spacing:
             return None
-        price = 1 + WALL_PRICE * np.clip(1 - room / INFLATION, 0, 1)
+        watched = sees(self.forecast.seen, points) if self.in_sight else True
+        price = 1 + WALL_PRICE * np.clip(1 - room / np.where(watched, INFLATION, WIDE_BERTH), 0, 1)
         if crowd_cost:
             price += crowd_cost(points)
         if self.in_sight:

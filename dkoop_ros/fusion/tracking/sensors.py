@@ -9,8 +9,7 @@ from dkoop_ros.arrays import Array, Rows
 from dkoop_ros.fusion.tracking.kalman import IDENTITY
 from dkoop_ros.perception.observation import Observation
 
-ERRORS = (0.03, 0.6)  # m: the range of a deviation
-FIRST_ERROR, FIRST_DISAGREEMENT = 0.1, 0.4  # m: that of a primary source, and of a secondary one
+FIRST_ERROR, ERRORS = 0.1, (0.03, 0.6)  # m: the deviation at the start, and its range
 FIRST_SAMPLES = 6.0  # innovations that the first deviation is worth
 STEP = 2.0  # an innovation is only in part the sensor's error, so learning takes a longer step
 LONGEST_STEP = 0.7  # share of the noise that one frame may take away
@@ -22,9 +21,9 @@ MEMORY = 30.0  # s
 
 @dataclass
 class SensorModels(Rows):
-    """A row for each model; or one model, with no such axis."""
+    """A row for each source; or one model, with no such axis."""
 
-    name: Array  # of its source
+    name: Array
     noise: Array  # (n, 2, 2): the covariance of a detection's error, m²
     innovations: Array  # that this rests on
     misses: Array  # of someone who was detected in the frame before
@@ -33,71 +32,79 @@ class SensorModels(Rows):
     area: Array  # m² in which those came
 
     @classmethod
-    def first(cls, error: float) -> "SensorModels":
+    def first(cls) -> "SensorModels":
         """Few misses and little clutter, on the strength of little."""
-        return cls(*map(np.array, ("", error**2 * IDENTITY, 0.0, 0.1, 5.0, 1.0, 1e3)))
+        return cls(*map(np.array, ("", FIRST_ERROR**2 * IDENTITY, 0.0, 0.1, 5.0, 1.0, 1e3)))
 
     def row(self, name: str) -> "SensorModels":
         """One model, as a table of one row."""
-        return SensorModels(
-            *(np.array([a]) for a in vars(replace(self, name=np.array(name))).values())
-        )
+        named = replace(self, name=np.array(name))
+        return SensorModels(*(np.array([each]) for each in vars(named).values()))
 
 
 class Sensors:
-    """Source k has the model 2k, and the model 2k + 1 for the tracks that it is secondary to."""
+    """A source's number is its row."""
 
     def __init__(self) -> None:
-        self.usual = SensorModels.first(FIRST_ERROR)  # with which a source off the robot starts
+        self.usual = SensorModels.first()  # with which a source off the robot starts
         self.models = self.usual.row("")[np.arange(0)]
         self._numbers: dict[str, int] = {}  # of those that have been heard
         self._above: list[int] = []
-        self.stamps = self._periods = np.empty(0)  # for each model: its last frame, and the gap
+        self.stamps = self._periods = np.empty(0)  # of each one's last frame, and the gap before
+
+    @property
+    def miss_rate(self) -> Array:
+        return _within(self.models.misses / self.models.chances, *MISS_RATES)
+
+    @property
+    def clutter(self) -> Array:
+        """New or false detections in a frame, per m²."""
+        return _within(self.models.unexplained / self.models.area, *CLUTTER)
 
     def advance(self, observations: Sequence[Observation], stamp: float) -> Array:
         """To their next frame. Returns their numbers."""
         numbers = np.array([self._number(each) for each in observations])
-        rows = 2 * numbers[:, None] + [0, 1]
-        self._periods[rows] = np.clip(stamp - self.stamps[rows], 0.03, 4.0)
-        self.stamps[rows] = np.maximum(self.stamps[rows], stamp)
+        self._periods[numbers] = _within(stamp - self.stamps[numbers], 0.03, 4.0)
+        self.stamps[numbers] = np.maximum(self.stamps[numbers], stamp)
+        untried = numbers[self.models.innovations[numbers] < 1]
+        if len(untried) and not observations[0].sensor.aboard:
+            self.pool()
+            self.models.noise[untried] = self.usual.noise
         return numbers
 
     def pool(self) -> None:
-        """Let the usual model be the mean of the sources off the robot."""
-        if self._above:
-            _, *own = vars(self.models[2 * np.array(self._above)]).values()
+        """Let the usual model be the mean of the sources off the robot that have shown anything."""
+        if tried := [number for number in self._above if self.models.innovations[number] >= 1]:
+            _, *own = vars(self.models[np.array(tried)]).values()
             self.usual = SensorModels(self.usual.name, *(np.asarray(a.mean(axis=0)) for a in own))
 
-    def variance(self, numbers: Array) -> Array:
-        """Of the error of some sources, over both axes."""
-        return np.asarray(self.models.noise.trace(axis1=1, axis2=2)[2 * numbers])
+    def outranks(self, one: Array, other: Array) -> Array:
+        """For pairs of sources: whether the first has under half the misses and the clutter."""
+        rates = np.array([self.miss_rate, self.clutter])
+        return np.asarray((2 * rates[:, one] < rates[:, other]).all(axis=0))
 
-    def clutter(self, numbers: Array) -> Array:
-        return (self.models.unexplained / self.models.area).clip(*CLUTTER)[2 * numbers]
-
-    def p_detection(self, rows: Array, visible: Array, miss_run: float) -> Array:
+    def p_detection(self, numbers: Array, visible: Array, miss_run: float) -> Array:
         """In this frame, given the probability of a detection in the last. Misses come in runs."""
-        miss_rate = (self.models.misses / self.models.chances).clip(*MISS_RATES)
         found_again = 1 - np.exp(-self._periods / miss_run)
-        return visible * (1 - miss_rate[rows]) + (1 - visible) * found_again[rows]
+        return visible * (1 - self.miss_rate[numbers]) + (1 - visible) * found_again[numbers]
 
-    def count_misses(self, rows: Array, misses: Array, chances: Array) -> None:
-        self._count(self.models.misses, self.models.chances, rows, misses, chances)
+    def count_misses(self, numbers: Array, misses: Array, chances: Array) -> None:
+        self._count(self.models.misses, self.models.chances, numbers, misses, chances)
 
     def count_clutter(self, numbers: Array, unexplained: Array, areas: Array) -> None:
-        self._count(self.models.unexplained, self.models.area, 2 * numbers, unexplained, areas)
+        self._count(self.models.unexplained, self.models.area, numbers, unexplained, areas)
 
-    def learn_noise(self, rows: Array, innovations: Array, s: Array, weights: Array) -> None:
+    def learn_noise(self, numbers: Array, innovations: Array, s: Array, weights: Array) -> None:
         """Stretch each noise until its (p, 2) innovations are as large as their covariances say."""
         models = self.models
-        (own,) = ((total := np.bincount(rows, weights, len(models))) > 1e-3).nonzero()
+        (own,) = ((total := np.bincount(numbers, weights, len(models))) > 1e-3).nonzero()
         if not len(own):
             return
         models.innovations[own] = self._kept[own] * models.innovations[own] + total[own]
         white = _whitened(innovations, s)
         weights = weights * OUTLIER / np.maximum((white * white).sum(axis=1), OUTLIER)
         moments = np.zeros(models.noise.shape)
-        np.add.at(moments, rows, weights[:, None, None] * white[:, None] * white[..., None])
+        np.add.at(moments, numbers, weights[:, None, None] * white[:, None] * white[..., None])
         step = np.minimum(STEP * total / (models.innovations + FIRST_SAMPLES), LONGEST_STEP)
         step, total = step[own, None, None], total[own, None, None]
         stretch = (1 - step) * IDENTITY + step / total * moments[own]
@@ -109,26 +116,28 @@ class Sensors:
         """The share of its past that each model keeps in a frame."""
         return np.exp(-self._periods / MEMORY)
 
-    def _count(self, events: Array, chances: Array, rows: Array, *new: Array) -> None:
-        more, tries = (np.bincount(rows, each, len(events)) for each in new)
-        kept = np.where(tries > 0.5, self._kept, 1)
-        events[:] = kept * events + more * (tries > 0.5)
-        chances[:] = kept * chances + tries * (tries > 0.5)
+    def _count(self, events: Array, chances: Array, numbers: Array, *new: Array) -> None:
+        more, tries = (np.bincount(numbers, each, len(events)) for each in new)
+        (own,) = (tries > 0.5).nonzero()
+        kept = self._kept[own]
+        events[own], chances[own] = kept * events[own] + more[own], kept * chances[own] + tries[own]
 
     def _number(self, observation: Observation) -> int:
         """One that is heard for the first time may have a saved model."""
         name, aboard = observation.source, observation.sensor.aboard
         if name not in self._numbers:
             if name not in self.models.name:
-                self.pool()
-                primary = SensorModels.first(FIRST_ERROR) if aboard else self.usual
-                self.models += primary.row(name) + SensorModels.first(FIRST_DISAGREEMENT).row(name)
+                self.models += (SensorModels.first() if aboard else self.usual).row(name)
             missing = len(self.models) - len(self.stamps)
             self.stamps = np.append(self.stamps, np.full(missing, -np.inf))
             self._periods = np.append(self._periods, np.zeros(missing))
-            self._numbers[name] = int((self.models.name == name).argmax()) // 2
+            self._numbers[name] = int((self.models.name == name).argmax())
             self._above += [] if aboard else [self._numbers[name]]
         return self._numbers[name]
+
+
+def _within(values: Array, low: float, high: float) -> Array:
+    return np.minimum(np.maximum(values, low), high)  # several times faster than np.clip
 
 
 def _whitened(vectors: Array, covariances: Array) -> Array:
@@ -141,5 +150,7 @@ def _whitened(vectors: Array, covariances: Array) -> Array:
 def _bounded(covariances: Array) -> Array:
     """With the same axes, and with deviations within ERRORS and ELONGATION."""
     variances, axes = np.linalg.eigh(covariances)
-    variances = np.maximum(variances, variances[:, 1:] / ELONGATION**2).clip(*np.square(ERRORS))
-    return np.asarray((axes * variances[:, None]) @ axes.swapaxes(1, 2))
+    variances = np.maximum(variances, variances[:, 1:] / ELONGATION**2)
+    return np.asarray(
+        (axes * _within(variances, *np.square(ERRORS))[:, None]) @ axes.swapaxes(1, 2)
+    )

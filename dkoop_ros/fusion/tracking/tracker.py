@@ -28,6 +28,7 @@ LIFETIME = 15.0  # s that someone stays, on average
 LONGEST_COAST = 4.0  # s for which a track can outlive its last detection
 P_BIRTH = 0.5  # probability that a detection of nobody known is real
 LEAST_EXISTENCE = 0.01  # a track that is less probable is dropped
+REFUTED = 0.1  # the most that one is, while a better source does not see what a poor one does
 FOLLOWED = 0.3  # s for which the robot is taken to follow a track that it has detected
 OUTLIVING = 0.3  # share of its life, beyond that, which a track that only the robot saw may coast
 FIRST_MOTION = 0.1  # share of its evidence of motion that the first detection from the robot gives
@@ -115,18 +116,21 @@ class Tracker:
         self._learn(tracks, part, sources, view, rows, look, pairs)
         hypotheses = Hypotheses.of(tracks, part.detections, pairs)
         tracks = hypotheses.merged(tracks, view, look.in_view, stamp, self.time)
+        if np.count_nonzero(tracks.doubted):
+            np.minimum(tracks.existence, REFUTED, out=tracks.existence, where=tracks.refuted)
         self._watch(part)
         if np.count_nonzero(new := P_BIRTH * pairs.unexplained > LEAST_EXISTENCE):
             existence = P_BIRTH * pairs.unexplained[new]
             tracks += self._newborn(part.only(new), existence, sources, stamp)
         self._record(tracks.only(tracks.existence > LEAST_EXISTENCE))
+        self.tracks = self.tracks.without_twins()
         self.arrivals.watch(self.tracks, self.time, seconds)
 
     def _predicted(self, seconds: float) -> Tracks:
         tracks = self.tracks.only(self.time - self.tracks.last <= LONGEST_COAST)
         if not seconds:
             return tracks
-        noise = self.sensors.models.noise[2 * tracks.source, None]
+        noise = self.sensors.models.noise[tracks.source, None]
         beliefs = tracks.beliefs.predicted(seconds, noise)
         existence = tracks.existence * math.exp(-seconds / LIFETIME)
         return replace(tracks, beliefs=beliefs, existence=existence)
@@ -149,14 +153,14 @@ class Tracker:
                 tracks, source, in_view = tracks[~stale], source[~stale], in_view[~stale]
             tracks, secondary = self._handed_over(tracks, sources, source, in_view)
             view, drifts = np.where(secondary, View.SECONDARY, View.PRIMARY), ~secondary
-        rows = 2 * source + (view == View.SECONDARY)
+        rows = source
         visible = tracks.visible[np.arange(len(tracks)), view]
         look = Look(
             sensor,
             Measurement.of(self.sensors.models.noise[rows], drifts, lateness),
             in_view & (tracks.born <= stamp),
             self.sensors.p_detection(rows, visible, sensor.miss_run),
-            self.sensors.clutter(sources)[part.origin],
+            self.sensors.clutter[sources[part.origin]],
         )
         return tracks, view, rows, look
 
@@ -170,13 +174,16 @@ class Tracker:
         tracks.released[own] = ~in_view[own]
         if not np.count_nonzero(coming):
             return tracks, coming
-        silent = self.sensors.stamps[2 * tracks.source] < self.time - SILENCE
+        silent = self.sensors.stamps[tracks.source] < self.time - SILENCE
         held = coming & ~(own | tracks.released | silent)
-        better = held & (2 * self.sensors.variance(viewer) < self.sensors.variance(tracks.source))
+        better = held & self.sensors.outranks(viewer, tracks.source)
+        tracks.doubted[coming] = (better | held & self.sensors.outranks(tracks.source, viewer))[
+            coming
+        ]
         for table in (tracks.visible, tracks.detected):
             table[better, : View.ABOARD] = table[better, View.SECONDARY :: -1]
         taken = coming & (better | ~held)
-        noise = self.sensors.models.noise[2 * viewer[taken], None]
+        noise = self.sensors.models.noise[viewer[taken], None]
         tracks.source[taken], tracks.released[taken] = viewer[taken], False
         return replace(tracks, beliefs=tracks.beliefs.with_new_drift(taken, noise)), held & ~better
 
@@ -214,7 +221,7 @@ class Tracker:
     def _newborn(self, part: Instant, existence: Array, sources: Array, stamp: float) -> Tracks:
         found, sensor, source = part.detections, part.observations[0].sensor, sources[part.origin]
         noise, added = (
-            self.sensors.models.noise[2 * source, None],
+            self.sensors.models.noise[source, None],
             sensor.shift**2 * found.truncated,
         )
         beliefs = Beliefs.first(found.position, noise, added, self.arrivals.prior(found.position))
@@ -235,6 +242,7 @@ class Tracker:
             updated=np.full(len(found), self.time),
             source=source,
             released=~above,
+            doubted=np.full(len(found), False),
             appeared=appeared,
             provisional=above & found.truncated & ~appeared,
             mobile=above,

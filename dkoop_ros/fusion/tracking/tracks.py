@@ -1,16 +1,17 @@
 """All of a tracker's tracks, as arrays."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from enum import IntEnum
 from functools import cached_property
 
 import numpy as np
 
-from dkoop_ros.arrays import Array, Rows, length
+from dkoop_ros.arrays import Array, Rows, length, pairs_within
 from dkoop_ros.fusion.tracking.kalman import POSITION, SIZE, VELOCITY, Beliefs, Mode
 
 # At these m/s, a track needs so much `motion`: a slow drift is more often false than a brisk walk.
 SPEEDS, MOTION_NEEDED = (0.1, 0.6), (0.9, 0.35)
+TWINS = 0.1  # m and m/s within which two tracks are of one person
 
 
 class View(IntEnum):
@@ -32,6 +33,7 @@ class Tracks(Rows):
     updated: Array  # s: the tracker's time when that detection came, which may have been late
     source: Array  # the number of its primary source, or of the last that was
     released: Array  # whether it has left that one's view, or never had a primary source
+    doubted: Array  # whether its secondary source is far poorer than that one
     appeared: Array  # whether it was born on ground that had been watched for a while
     provisional: Array  # whether it was born where a moving view had half uncovered it
     mobile: Array  # whether it has ever moved, or been seen from above
@@ -45,7 +47,19 @@ class Tracks(Rows):
         mean = np.empty((0, len(Mode), SIZE))
         beliefs = Beliefs(mean[..., 0], mean, np.empty((*mean.shape, SIZE)))
         head = whole, beliefs, each, np.empty(views), each, np.empty(views), each, whole
-        return cls(*head, flag, flag, flag, flag, each, each, mean[:, :1])
+        return cls(*head, flag, flag, flag, flag, flag, each, each, mean[:, :1])
+
+    def without_twins(self) -> "Tracks":
+        """Two that have coalesced would share their detections for ever. The older one stays."""
+        one, other = pairs_within(self.position, np.full(len(self), TWINS), self.position)
+        if len(one) == len(self):
+            return self
+        apart = length(self.velocity[one] - self.velocity[other])
+        twins = (one < other) & (apart < TWINS)
+        existence, kept = self.existence.copy(), np.full(len(self), True)
+        np.add.at(existence, one[twins], self.existence[other[twins]])
+        kept[other[twins]] = False
+        return replace(self, existence=np.minimum(existence, 1)).only(kept)
 
     @cached_property
     def last(self) -> Array:
@@ -56,6 +70,13 @@ class Tracks(Rows):
     def new(self) -> Array:
         """Seen only once, and so without a velocity."""
         return self.last == self.born
+
+    @property
+    def refuted(self) -> Array:
+        """Only a poor source sees it: a better one has missed it for longer than it followed it."""
+        primary, _, aboard = self.detected.T
+        missed = self.last - primary > primary - self.born
+        return np.asarray(self.doubted & missed & ~self.released & (aboard <= primary))
 
     @property
     def motion_confirmed(self) -> Array:

@@ -17,10 +17,7 @@ LONGEST_SWEEP = 0.5  # s from the first beam to the last
 WIDEST_GAP = math.radians(15)  # between two beams that vouch for the ground between them
 SCREEN = 0.6  # m to each side of a point that must be hidden too, if a wall is what hides it
 HALF_BODY, HALF_STRIDE = 0.12, 0.4  # m: how far a person's legs are beside, and before, the centre
-BEHIND, BESIDE = (
-    0.2,
-    0.1,
-)  # m by which beams must pass beyond a point, and on each side, to clear it
+BEHIND, BESIDE = 0.2, 0.07  # m that beams must pass beyond a point, and on each side, to clear it
 NO_RETURN = 0.25  # how sure that is if they give no return: nor does a dark or a glancing wall
 
 

@@ -21,7 +21,7 @@ class Site:
         return np.concatenate(self.grid.outline().bounds).ravel().round(6)
 
     def walls(self, reach: float) -> DistanceField:
-        return DistanceField.of(self.grid, reach)
+        return DistanceField.of(reach, self.grid)
 
     def distance(self, points: Array) -> Array:
         """From (..., 2) points to the centre of the nearest occupied cell; 0 within one."""

@@ -11,7 +11,7 @@ from scipy import ndimage
 
 from dkoop_ros.arrays import Array, as_complex, as_xy, length
 from dkoop_ros.control.mpc.candidates import speed_range
-from dkoop_ros.control.routing.costmap import INFLATION, Costmap, finished
+from dkoop_ros.control.routing.costmap import WIDE_BERTH, Costmap, finished
 from dkoop_ros.control.routing.route import SPACING, Route
 from dkoop_ros.errors import InputError
 from dkoop_ros.prediction.polytopes import Forecast, Kind, Polytopes
@@ -95,7 +95,7 @@ class _Heedless:
     def _costmap(self) -> Costmap:
         assert self._site
         ground = Polytopes.fixed(Kind.SEEN, self._site.grid.outline(), 1)
-        walls = self._site.walls(self._room + INFLATION)
+        walls = self._site.walls(self._room + WIDE_BERTH)
         return Costmap(walls, Forecast(0.0, "", PERIOD, PERIOD, ground), self._room)
 
     def straight(self, random: np.random.Generator) -> Draw:

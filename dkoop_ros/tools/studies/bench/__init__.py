@@ -9,7 +9,7 @@ from typing import Any
 from dkoop_ros.process import cores
 from dkoop_ros.tools.progress import counted
 from dkoop_ros.tools.reports.report import Report, figure, text_table, write_json
-from dkoop_ros.tools.studies.bench import cycles, growth, live, peers, scans
+from dkoop_ros.tools.studies.bench import arrivals, cycles, growth, live, peers, scans
 
 TARGETS = {
     "speedup_vs_literal": ">= 100",
@@ -23,6 +23,9 @@ TARGETS = {
     "dds_latency_ms_p99": "<= 60",
     "scan_ms_p50": "<= 5",
     "scan_to_command_ms_p99": "<= 100, a control period",
+    "map_delay_ms": "<= 100",
+    "route_delay_ms": "<= 100",
+    "largest_node_mb_on_map": "<= 400",
     "launch_to_command_s": "",
     "predictor_growth": "<= 13",
     "command_ms_p99_open": "",
@@ -47,6 +50,7 @@ def bench(folder: Path, quick: bool) -> Path:
         lambda: scans.measure(quick),
         lambda: growth.measure(quick),
         lambda: live.measure(Path(scratch), quick),
+        lambda: arrivals.measure(Path(scratch), quick),
     ]
     results: dict[str, Any] = {
         "quick": quick,

@@ -8,9 +8,9 @@ import pyrvo
 from dkoop_ros.arrays import Array, length
 from dkoop_ros.control.planner import PlanRequest, Solution
 from dkoop_ros.control.unicycle import Twist
-from dkoop_ros.geometry.distance_field import CELL
 from dkoop_ros.geometry.octagons import Octagons
 from dkoop_ros.geometry.outlines import outline
+from dkoop_ros.geometry.wall_grid import CELL
 from dkoop_ros.prediction.polytopes import Kind
 from dkoop_ros.settings import Settings
 from dkoop_ros.tools.studies.planners.common import Discs, holding

@@ -1,0 +1,108 @@
+"""A grid of walls with no edge, and its distance transform, worked out a square tile at a time."""
+
+import math
+from dataclasses import dataclass, field
+from functools import cached_property, lru_cache
+
+import numpy as np
+
+from dkoop_ros.arrays import Array
+from dkoop_ros.geometry import octagons
+from dkoop_ros.geometry.grid import OCCUPIED, Grid
+from dkoop_ros.geometry.octagons import Octagons
+from dkoop_ros.geometry.transform import Transform
+
+CELL = 0.05  # m, about: a map's cells are split or joined to the nearest size that fits them
+TILE = 128  # cells along a side
+
+
+@dataclass(frozen=True, eq=False)
+class WallGrid:
+    """Its cells count from the map's origin, along the map's axes."""
+
+    reach: float  # m up to which distances are worked out
+    map: Grid | None = None
+    shapes: Octagons = octagons.NONE  # more walls, in cells
+    map_tiles: dict[tuple[int, int], Array | None] = field(default_factory=dict)  # with no shape
+
+    @cached_property
+    def cell(self) -> float:
+        """In metres."""
+        size = self.map.resolution if self.map else CELL
+        return size / round(size / CELL) if size > CELL else size * round(CELL / size)
+
+    @cached_property
+    def halo(self) -> int:
+        """The cells beyond a tile whose walls count in it."""
+        return math.ceil(self.reach / self.cell) + 2
+
+    @cached_property
+    def extent(self) -> Array:
+        """The low and the high corner of the box around all walls, in cells."""
+        corners = list(self.shapes.bounds)
+        if self.map:
+            size = np.multiply(self.map.cells.shape[::-1], self.map.resolution / self.cell)
+            corners += [np.zeros(2), size]
+        return np.array([np.vstack(corners).min(axis=0), np.vstack(corners).max(axis=0)])
+
+    def tile(self, column: int, row: int) -> Array | None:
+        """The distances at its cells, and at one more row and column. None if no wall is near."""
+        first, size = TILE * np.array([column, row]) - self.halo, TILE + 1 + 2 * self.halo
+        low, high = self.shapes.bounds
+        near = ((high > first) & (low < first + size)).all(axis=1)
+        if not near.any() and (column, row) in self.map_tiles:
+            return self.map_tiles[column, row]
+        occupied = self._mapped(first, size)
+        if near.any():
+            occupied[self.shapes[near].moved(Transform(0.0, -first)).cells(occupied.shape)] = True
+        tile = _distances(np.packbits(occupied).tobytes(), size, self.cell, self.reach)
+        if not near.any():
+            self.map_tiles[column, row] = tile
+        return tile
+
+    def _mapped(self, first: Array, size: int) -> Array:
+        """Which of a square of cells hold any part of the map's walls."""
+        occupied = np.zeros((size, size), dtype=bool)
+        if not self.map:
+            return occupied
+        scale, cells = self.cell / self.map.resolution, self.map.cells
+        edges = np.floor((first[::-1, None] + np.arange(size + 1)) * scale + 1e-6).astype(int)
+        (rows,), (columns,) = (
+            ((own[:-1] >= 0) & (own[:-1] < count)).nonzero()
+            for own, count in zip(edges, cells.shape, strict=True)
+        )
+        if len(rows) and len(columns):
+            y, x, span = edges[0, rows], edges[1, columns], math.ceil(scale - 1e-6)
+            walls = cells[y[0] : y[-1] + span, x[0] : x[-1] + span] > OCCUPIED
+            if scale != 1 and walls.any():  # a repeated edge splits a cell, and a leap joins some
+                walls = np.logical_or.reduceat(walls, y - y[0], axis=0)
+                walls = np.logical_or.reduceat(walls, x - x[0], axis=1)
+            if walls.any():
+                occupied[rows[0] : rows[-1] + 1, columns[0] : columns[-1] + 1] = walls
+        return occupied
+
+
+@lru_cache(maxsize=64)  # most tiles are the same in the next map, and in the next forecast
+def _distances(bits: bytes, size: int, cell: float, reach: float) -> Array | None:
+    """The exact Euclidean distance transform of a tile with its halo, one axis after the other.
+
+    As it stops at `reach`, a few passes over small integers do: five times quicker than SciPy's.
+    """
+    occupied: Array = np.unpackbits(np.frombuffer(bits, np.uint8), count=size**2).view(bool)
+    if not occupied.any():
+        return None
+    occupied, halo = occupied.reshape(size, size), (size - TILE - 1) // 2
+    surface = occupied.copy()
+    surface[1:-1, 1:-1] &= ~(
+        occupied[2:, 1:-1] & occupied[:-2, 1:-1] & occupied[1:-1, 2:] & occupied[1:-1, :-2]
+    )
+    squared = ~surface * np.array(halo**2, dtype=np.min_scalar_type(2 * halo**2))
+    for _ in range(2):
+        least = squared[halo:-halo].copy()
+        for k in range(1, halo):
+            nearer = np.minimum(squared[halo - k : -halo - k], squared[halo + k : k - halo])
+            np.minimum(least, nearer + k * k, out=least)
+        squared = np.ascontiguousarray(least.T)
+    to_centre = cell * np.sqrt(squared, dtype=np.float32)
+    inside = occupied[halo:-halo, halo:-halo]
+    return np.minimum(np.where(inside, -to_centre, to_centre) - cell / 2, reach).ravel()
