@@ -15,6 +15,10 @@ MAX_CELLS = 16_000_000  # in one grid
 MAX_PIXEL_CELLS = 250_000  # in one grid under the pixel lifting, which ships whole frames
 MAX_DETECTIONS = 2000  # in one grid
 PERSON_RADIUS = 0.27  # m, as a grid shows someone
+PERSON_WIDTH = 0.6  # m: someone fits through a gap of this, and can hide behind such a surface
+RUNNING = 2.5  # m/s: few go faster on foot
+LEG_REACH = 0.4  # m from someone's centre, within which their legs are
+SAME_TIME = 1e-3  # s
 MAX_COORDINATE = 1e8  # metres
 FAMILIES = ("turning", "neighbours", "place")  # of observables
 
@@ -163,7 +167,7 @@ class LearnerSettings:
 class ForecastSettings:
     model: str = _setting(
         "koopman",
-        "How blobs are forecast; all but koopman are baselines",
+        "How people are forecast; all but koopman are baselines",
         of="koopman kalman constant_velocity still none",
     )
     step: float = _setting(0.4, "Seconds in one step of the model, at any frame rate", 0.1, 2)
@@ -189,7 +193,7 @@ class RobotSettings:
     min_speed: float = _setting(0.0, "Lowest speed that the base obeys, m/s", 0, 1)
     max_acceleration: float = _setting(1.5, "Limit on |dv/dt|, m/s^2", 0.05, 20)
     max_turn_rate: float = _setting(2.0, "Limit on |omega|, rad/s", 0.05, 10)
-    visible: bool = _setting(False, "The robot shows in the grids: ignore the blob under it")
+    visible: bool = _setting(False, "The robot shows in the grids: ignore what lies under it")
 
     @property
     def top_speed(self) -> float:

@@ -7,10 +7,13 @@ import subprocess
 import sys
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 from dkoop_ros.control.status import Status
+from dkoop_ros.fleet import Predictor
 from dkoop_ros.nodes import layout
+from dkoop_ros.prediction.polytopes import Kind
 from dkoop_ros.settings import RULES, Settings
 
 ROOT = Path(__file__).parents[1]
@@ -65,6 +68,17 @@ def test_the_api_example_runs():
     names = {}
     exec(page.split("```python")[1].split("```")[0], names)
     assert names["future"].shape == (90, 14)
+
+
+def test_the_example_of_a_new_sensor_is_tracked_and_forecast():
+    page, names = (ROOT / "CONTRIBUTING.md").read_text(encoding="utf-8"), {}
+    exec(page.split("```python")[1].split("```")[0], names)
+    predictor = Predictor(Settings(uavs=0))
+    for time in 0.1 * np.arange(30):
+        predictor.observe(names["observe_radar"](time, np.array([[time, 2.0]])))
+        forecast = predictor.forecast()
+    (ahead,) = forecast.polytopes.only(Kind.MOVING).centre[5]
+    assert ahead == pytest.approx([time + 2, 2], abs=0.1) and forecast.seen.contain(ahead[None])
 
 
 def test_without_its_tools_the_network_trial_names_them_in_one_line(tmp_path):

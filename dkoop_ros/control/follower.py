@@ -24,7 +24,7 @@ from dkoop_ros.prediction.polytopes import MOVABLE, Forecast, Kind, Polytopes
 from dkoop_ros.settings import DEFAULT_ROBOT, RobotSettings, Settings
 
 BLOCKED_AFTER = 10.0  # s without progress
-FREE_WAIT, HALVING_WAIT = 1.0, 1.0  # s of waiting that are ignored, and that then halve the padding
+PATIENCE = 1.0  # s without progress, from which the padding falls in inverse proportion
 INFLUENCE = 5.5  # m: the most by which the MPC inflates a polytope and sweeps it over a step
 THREAT = 0.03  # slack that a standing robot would take from passers-by, at which it steps aside
 SPIN_TIME, SLOWEST_SPIN = 0.4, 0.3  # s in which a turn on the spot would end, and its least rad/s
@@ -68,8 +68,7 @@ class PathFollower:
             return status, self.spin(state, turn)
 
         travelling = route is not None and not mission.arrived
-        waited = max(mission.stalled(now) - FREE_WAIT, 0.0) if travelling else 0.0
-        padding = 1 / (1 + waited / HALVING_WAIT)
+        padding = PATIENCE / max(mission.stalled(now), PATIENCE) if travelling else 1.0
         reference = self._reference(route, state, mission.robot.max_speed, limits, travelling)
         request = PlanRequest(state, reference, obstacles, padding, last, limits, walls)
         solution = self._planner.plan(request)

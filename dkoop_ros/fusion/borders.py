@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -28,32 +29,41 @@ class Instant:
 
     @classmethod
     def of(cls, observations: Sequence[Observation]) -> "Instant":
-        """Someone on a border goes to the view that has most of them."""
+        """Someone on a border is put together, and goes to the view that has most of them.
+
+        Where views overlap, each gets the whole person, or it would seem to have missed them.
+        """
         found = Detections.joined([each.detections for each in observations])
         origin = np.arange(len(observations)).repeat([len(o.detections) for o in observations])
         if observations[0].sensor.aboard or not np.count_nonzero(found.truncated):
             return cls(observations, found, origin)
         order = np.lexsort((-found.mass, found.truncated))  # the whole first, then the heaviest
-        found, origin = found[order], origin[order]
-        kept = _join(found, origin) & (found.score > FAINTEST)
-        cut = found.truncated & kept
-        found.truncated[cut] = Coverage.of(observations).at_boundary(found.position[cut])
-        return cls(observations, found, origin).only(kept)
+        found, origin, coverage = found[order], origin[order], Coverage.of(observations)
+        whole = _join(found, origin)
+        _, kept = np.unique(whole * len(observations) + coverage.groups[origin], return_index=True)
+        kept = kept[found.score[whole[kept]] > FAINTEST]
+        found = found[whole[kept]]
+        found.truncated[found.truncated] = coverage.at_boundary(found.position[found.truncated])
+        return cls(observations, found, origin[kept])
 
     @property
     def stamp(self) -> float:
         return self.observations[-1].stamp
 
+    @cached_property
+    def coverage(self) -> Coverage:
+        return Coverage.of(self.observations)
+
     def only(self, which: Array) -> "Instant":
         """With these of its detections."""
         return Instant(self.observations, self.detections[which], self.origin[which])
 
-    def part(self, numbers: Sequence[int]) -> "Instant":
+    def part(self, numbers: Array) -> "Instant":
         """With these of its observations, in ascending order."""
         if len(numbers) == len(self.observations):
             return self
         own = self.only(np.isin(self.origin, numbers))
-        observations = [self.observations[number] for number in numbers]
+        observations = [self.observations[number] for number in numbers.tolist()]
         return Instant(observations, own.detections, np.searchsorted(numbers, own.origin))
 
 
@@ -82,11 +92,11 @@ def with_wall_tips(observation: Observation, walls: Octagons) -> Observation:
 
 
 def _join(found: Detections, origin: Array) -> Array:
-    """Add each truncated piece to an earlier one from another view. Returns those that are left.
+    """Add each truncated piece to an earlier one from another view. Returns where each went.
 
     Centroids add up by mass, so the pieces on two sides of a border give the whole one's.
     """
-    kept, (pieces,) = np.full(len(found), True), found.truncated.nonzero()
+    whole, (pieces,) = np.arange(len(found)), found.truncated.nonzero()
     radius = np.maximum(found.radius, FLANK / SAME)
     heavy, light = pairs_within(found.position, SAME_SLIVER * radius, found.position[pieces])
     light = pieces[light]
@@ -95,12 +105,12 @@ def _join(found: Detections, origin: Array) -> Array:
     (same,) = (near & (heavy < light) & (origin[heavy] != origin[light])).nonzero()
     same = same[apart[same].argsort(kind="stable")]
     for i, j in zip(heavy[same].tolist(), light[same].tolist(), strict=True):
-        if kept[i] and kept[j]:
-            kept[j] = False
+        if whole[i] == i and whole[j] == j:
+            whole[whole == j] = i
             if found.truncated[i]:  # a whole one needs nothing added
                 found.mass[i] += found.mass[j]
                 share = found.mass[j] / found.mass[i]
                 found.position[i] += share * (found.position[j] - found.position[i])
                 found.radius[i] = max(found.radius[i], found.radius[j])
                 found.score[i] = max(found.score[i], found.score[j])
-    return kept
+    return whole

@@ -36,14 +36,12 @@ class Coverage:
         return np.asarray(np.maximum(low - high[:, None], low[:, None] - high).max(axis=2))
 
     @cached_property
-    def groups(self) -> list[list[int]]:
-        """The views, in a few groups within which none overlap."""
-        groups: list[list[int]] = []
+    def groups(self) -> Array:
+        """For each view, the number of its group. There are few, and within one, none overlap."""
+        groups = np.zeros(len(self.views), dtype=int)
         for view, gaps in enumerate(self.gaps):
-            apart = (group for group in groups if gaps[group].min() > -FLANK / 2)
-            if (group := next(apart, None)) is None:
-                groups.append(group := [])
-            group.append(view)
+            taken = groups[:view][gaps[:view] < -FLANK / 2]
+            groups[view] = np.bincount(taken, minlength=view + 1).argmin()
         return groups
 
     def viewer(self, positions: Array) -> tuple[Array, Array]:

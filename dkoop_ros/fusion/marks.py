@@ -8,12 +8,12 @@ from dkoop_ros.arrays import Array, Rows, pairs_within
 from dkoop_ros.geometry.octagons import Octagons
 from dkoop_ros.geometry.outlines import ROW, cell_keys, firsts_of, outline
 from dkoop_ros.perception.observation import FieldOfView, StaticPoints
+from dkoop_ros.settings import LEG_REACH
 
 CELL = 0.1  # m: the newest point in each is kept, so that a shape is finer than its cells
 MEMORY = 30.0  # s after which a mark is forgotten, as odometry drifts
 # A mark's evidence rises by 1 with each point, up to a limit, and falls where it is seen free.
 SHOWN, MOST_EVIDENCE, CLEARING = 2.0, 8.0, 4.0
-BODY = 0.4  # m from a person's centre, within which their legs are
 SKIN = 0.03  # m around the points
 _AROUND = (np.array([[-ROW], [0], [ROW]]) + [-1, 0, 1]).ravel()
 
@@ -56,7 +56,7 @@ class Marks:
         """The marks of people at these (n, 2) positions."""
         cells = self._cells
         (small,) = (~cells.wall).nonzero()
-        _, near = pairs_within(positions, np.full(len(positions), BODY), cells.position[small])
+        _, near = pairs_within(positions, np.full(len(positions), LEG_REACH), cells.position[small])
         cells.evidence[small[near]] = 0
 
     def on_wall(self, points: Array) -> Array:

@@ -15,7 +15,7 @@ from dkoop_ros.geometry.transform import Transform
 from dkoop_ros.settings import MAX_CELLS, MAX_COORDINATE
 
 UNKNOWN, OCCUPIED = -1, 50  # cell values; a cell above the second holds an obstacle
-SMALLEST_HOLE = 0.3  # m from known cells: a smaller patch of unknown ones hides nobody
+SMALLEST_HOLE = 0.3  # m: a narrower strip of unobserved space hides nobody
 EIGHT = np.ones((3, 3), dtype=bool)  # the neighbours that join cells into a region
 Tile = tuple[slice, slice]
 

@@ -7,10 +7,9 @@ from dataclasses import dataclass, replace
 from dkoop_ros.errors import InputError
 from dkoop_ros.geometry.frames import Frames, MissingTransformError
 from dkoop_ros.geometry.transform import Transform
-from dkoop_ros.settings import MAX_COORDINATE
+from dkoop_ros.settings import MAX_COORDINATE, SAME_TIME
 
 MOST_POSES = 1000  # that wait for their transform
-SAME_TIME = 1e-6  # s
 
 
 @dataclass(frozen=True)

@@ -87,7 +87,7 @@ def of_forecast(
     likely = people.probability[ahead] >= 0.5
     drawing.lines("headings", _arrows(people[~likely], ahead), ORANGE, THIN, 0.6)
     drawing.lines("headings", _arrows(people[likely], ahead), ORANGE, THICK)
-    radii = np.where(people.present[0], people.footprint[0].min(axis=1).round(1).clip(0.1), 0)
+    radii = np.where(people.present[0], people.body[0].min(axis=1).round(1).clip(0.1), 0)
     for radius in np.unique(radii[radii > 0]).tolist():
         drawing.discs("people", people.centre[0, radii == radius], radius, ORANGE)
     return drawing.message

@@ -43,6 +43,6 @@ def _footprints(forecast: Forecast, steps: Sequence[int]) -> Iterator[tuple[int,
     for k, step in enumerate(ahead):
         highest = np.where(people.uncertainty[k].mean(axis=1) < UNCERTAIN, 100, UNCERTAIN_VALUE)
         values = highest * people.probability[k].round(1) * fading(step) * people.present[k]
-        shapes = Octagons(people.centre[k], people.angle, people.footprint[k])
+        shapes = Octagons(people.centre[k], people.angle, people.body[k])
         for value in np.unique(values[values >= 1]):
             yield int(value), shapes[values == value]

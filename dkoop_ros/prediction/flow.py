@@ -1,8 +1,8 @@
-"""How people go on from each place and heading: one UAV's block of the operator of the place.
+"""How people go on from each position and heading: the flow, a map of dynamics.
 
-Its observables are radial basis functions on a lattice of places and headings. A node holds the
+Its observables are radial basis functions on a lattice of positions and headings. A node holds the
 sums that regress the next STEP on its function. Turns are counted for each metre, and speeds
-against a person's own preferred speed, so that a runner learns from the particles.
+against a person's own preferred speed, so that a runner learns from those who walk.
 """
 
 import itertools
@@ -25,7 +25,7 @@ FEWEST_SAMPLES = 0.02  # for a node to be worth sending
 MOST_NODES = 100_000
 RECOVERY = 0.2  # share of the way to their usual speed here that people make in a step
 PREFERENCE = 0.6  # power of their own preferred speed in that speed
-STOPPED = 0.15  # m/s: a lower speed has no heading
+MOVING = 0.2  # m/s: a lower speed has no heading
 _BITS = np.array([28, 28, 4])  # of a node's key, for each axis
 _SHIFTS, _NODES = _BITS.sum() - _BITS.cumsum(), 2**_BITS
 _CORNERS = np.array(list(itertools.product((0, 1), repeat=len(_BITS))))
@@ -136,7 +136,7 @@ class Flow:
     def add(self, steps: Steps, weights: Array | float = 1.0) -> None:
         before, after = as_complex(steps.velocity), as_complex(steps.later_velocity)
         speed, later_speed = np.abs(before), np.abs(after)
-        metres, turn = STEP * speed, np.angle(after / before) * (later_speed > STOPPED)
+        metres, turn = STEP * speed, np.angle(after / before) * (later_speed > MOVING)
         sample = np.ones((len(steps), len(Sum)))
         sample[:, Sum.METRES] = metres
         sample[:, Sum.TURN], sample[:, Sum.TURN_SQUARED] = turn, turn**2 / metres

@@ -17,7 +17,7 @@ from dkoop_ros.prediction.observables import Observables, Sample, is_moving
 from dkoop_ros.prediction.polytopes import Kind, Polytopes, ellipse_offsets
 from dkoop_ros.prediction.sliding import confine
 from dkoop_ros.prediction.uncertainty import SPEED_FACTOR, Uncertainty
-from dkoop_ros.settings import Settings
+from dkoop_ros.settings import RUNNING, Settings
 
 SPEED_MARGIN = 0.3  # m/s beyond SPEED_FACTOR times their preferred speed: nobody is forecast faster
 # Someone who appears on ground that was in view has most likely come from outside. They are taken
@@ -75,6 +75,8 @@ class Forecaster:
         by_z = (self._interpolation @ self.z @ observed.psi)[branches.track].swapaxes(0, 1)
         # At a fork, Z has learned the mean of the branches, which is no part of any that is known.
         by_z *= np.where(branches.probability < 1, 1 - branches.trust, 1)[:, None]
+        # Z is learned mostly from people on foot, and a rider's observables lie far beyond theirs.
+        by_z *= (RUNNING / np.maximum(length(now.velocity), RUNNING))[branches.track, None] ** 2
         velocities = now.velocity[branches.track] + by_z + by_flow
         limit = SPEED_FACTOR * now.preferred_speed[branches.track] + SPEED_MARGIN
         return branches, velocities * (limit / np.maximum(length(velocities), limit))[..., None]

@@ -5,16 +5,14 @@ import numpy as np
 from dkoop_ros.arrays import Array, find, length
 from dkoop_ros.fusion.coverage import Coverage
 from dkoop_ros.fusion.tracking.tracker import Tracker
+from dkoop_ros.fusion.tracking.tracks import SETTLED
 from dkoop_ros.perception.observation import FieldOfView
 from dkoop_ros.prediction.flow import STEP, Flow, Steps
 from dkoop_ros.prediction.observables import Observables, Observed, Sample
 from dkoop_ros.prediction.operator import WINDOW, OperatorFit, Windows
 from dkoop_ros.settings import Settings
 
-SAMPLING = 0.36  # s between two samples, at least
-EARLY = 0.05  # s by which a window may end early
-LONGEST_STEP = 1.3  # s between two samples, from which a step is still worked out
-YOUNGEST = 0.7  # s: the filter of a younger track is still settling, and would teach that
+EARLY = 0.05  # s by which a step or a window may end early
 WALKING = 0.3  # m/s: the turns of a slower track teach nothing
 
 
@@ -37,13 +35,13 @@ class Learner:
     def update(self, own: FieldOfView, around: Coverage, z: Array) -> None:
         """Learn from the steps and windows that began on its `own` ground, and have just ended."""
         tracks, now = self._tracker.tracks, self._tracker.time
-        if self._step and now - self._step[0].time <= SAMPLING:
+        if self._step and now - self._step[0].time <= (STEP - EARLY):
             return
         sample = self._observables.sample(self._tracker)
-        detected = tracks.last[sample.rows] > now - SAMPLING
-        settled = tracks.born[sample.rows] < now - YOUNGEST
+        detected = tracks.last[sample.rows] > now - (STEP - EARLY)
+        settled = tracks.born[sample.rows] < now - SETTLED
         sound = detected & settled & own.would_show(sample.position)
-        if self._step and now - self._step[0].time <= LONGEST_STEP:
+        if self._step and now - self._step[0].time <= WINDOW + EARLY:
             self._steps.append(_steps_between(*self._step, sample, detected))
         self._step = sample, sound
         if self._window and now - self._window[0].sample.time <= WINDOW - EARLY:

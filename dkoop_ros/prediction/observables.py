@@ -8,21 +8,17 @@ import numpy as np
 from dkoop_ros.arrays import Array, as_complex, as_xy, find, length, pairs_within
 from dkoop_ros.fusion.tracking.kalman import POSITION, VELOCITY
 from dkoop_ros.fusion.tracking.tracker import Tracker
-from dkoop_ros.prediction.flow import STEP, Flow
+from dkoop_ros.fusion.tracking.tracks import SETTLED
+from dkoop_ros.prediction.flow import MOVING, STEP, Flow
 from dkoop_ros.prediction.particles import MOST_STEPS, Particles
 from dkoop_ros.settings import Settings
 
 CREDIBLE, CREDIBLE_NEW = 0.15, 0.25  # a track that is less likely to exist is left out
-MOVING = 0.2  # m/s: a slower track has no direction of travel
-PREFERENCE_MEMORY, PREFERENCE_SETTLED = (
-    25.0,
-    0.7,
-)  # s in which a preferred speed fades, and the age from which it is kept
+PREFERENCE_MEMORY = 25.0  # s in which a preferred speed fades
 SMALL = 0.3  # brings a velocity in m/s, or an offset in m, to about the size of the others
 LAGS = 4  # times in the past that are looked at, from one step to the whole window
 AHEAD = np.array([1.2, 2.4, 4.8])  # s after which the flow's particles are looked at
 REACH = 5.0  # m within which others are neighbours
-SETTLED = 0.5  # s before which a neighbour's velocity is not worth following
 SHRINKAGE = 0.5  # neighbours of no effect, blended into every mean over them
 # Deviations of the kernels that weigh a neighbour: by distance in m, and by velocity in m/s.
 COMPANIONS, STREAM, IN_THE_WAY = (1.0, 0.35), (2.5, 0.5), (0.6, 5.0)
@@ -72,11 +68,7 @@ class Observables:
         self._step, used = settings.forecast.step, {"velocity", *settings.learner.families}
         self._lags = self._step * settings.learner.window ** np.linspace(0, 1, LAGS)
         self._used = np.array([family in used for family in _FAMILY])
-        self._last_preferred_speeds = (
-            0.0,
-            np.empty(0, dtype=int),
-            np.empty(0),
-        )  # when, whose, and the m/s
+        self._remembered = 0.0, np.empty(0, dtype=int), np.empty(0)  # when, whose, and the m/s
         self._particles = "place" in used and settings.forecast.model == "koopman"
 
     def sample(self, tracker: Tracker) -> Sample:
@@ -93,10 +85,8 @@ class Observables:
         """ψ of a sample that has just been taken. Vectors are complex here."""
         tracks, rows = tracker.tracks, sample.rows
         age = sample.time - tracks.born[rows]
-        velocity, preferred_speed = (
-            as_complex(sample.velocity)[:, None],
-            sample.preferred_speed[:, None],
-        )
+        velocity = as_complex(sample.velocity)[:, None]
+        preferred_speed = sample.preferred_speed[:, None]
         speed = np.abs(velocity)
         moving = speed > MOVING
         heading = moving * velocity / np.maximum(speed, MOVING)  # 0 for a standing track
@@ -107,10 +97,10 @@ class Observables:
         )
         means, earlier = self._past_velocities(tracker, sample, age)
         neighbours = _neighbours(sample, tracks.existence[rows] * (age > SETTLED))
-        position = np.hstack([particles.bends(AHEAD) / AHEAD, (preferred_speed - speed) * heading])
+        by_place = np.hstack([particles.bends(AHEAD) / AHEAD, (preferred_speed - speed) * heading])
 
-        along = np.hstack([SMALL * velocity, means[:, [0, -1]], neighbours, position])
-        across = np.hstack([means, earlier, neighbours, position])
+        along = np.hstack([SMALL * velocity, means[:, [0, -1]], neighbours, by_place])
+        across = np.hstack([means, earlier, neighbours, by_place])
         along, across = (along * heading.conj()).real, (across * heading.conj()).imag
         psi = np.hstack([~moving * velocity, along * heading, across * (1j * heading)])
         # The more the flow explains of where a track goes, the less is left to these.
@@ -118,10 +108,7 @@ class Observables:
 
     def _past_velocities(self, tracker: Tracker, sample: Sample, age: Array) -> tuple[Array, Array]:
         """The mean velocity over each lag, and that at each, less the present one."""
-        position, velocity = (
-            as_complex(sample.position)[:, None],
-            as_complex(sample.velocity)[:, None],
-        )
+        position, velocity = (as_complex(v)[:, None] for v in (sample.position, sample.velocity))
         lags = np.minimum(np.maximum(age - self._step, 0)[:, None], self._lags)  # not to its birth
         past = tracker.states(sample.rows[:, None], sample.time - lags)
         deviation = position - as_complex(past[..., POSITION]) - lags * velocity
@@ -130,11 +117,11 @@ class Observables:
 
     def _preferred_speeds(self, time: float, numbers: Array, speeds: Array, ages: Array) -> Array:
         """Each one's highest speed, slowly forgotten. Whoever was held up goes on at that."""
-        then, known, remembered = self._last_preferred_speeds
+        then, known, remembered = self._remembered
         own, before = find(numbers, known)
         preferred_speeds, kept = speeds.copy(), math.exp(min(then - time, 0) / PREFERENCE_MEMORY)
         preferred_speeds[own] = np.maximum(speeds[own], kept * remembered[before])
-        self._last_preferred_speeds = time, numbers, preferred_speeds * (ages > PREFERENCE_SETTLED)
+        self._remembered = time, numbers, preferred_speeds * (ages > SETTLED)
         return preferred_speeds
 
 

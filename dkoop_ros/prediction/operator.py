@@ -22,15 +22,11 @@ WINDOW = 1.2  # s: short enough to stay in one view
 TIMES = WINDOW * np.array([1 / 3, 1, 2, 3, 4])
 _ONE_WINDOW = 1  # its place among those
 SHAPE = (len(TIMES), WIDTH)  # of Z
-USUAL_ERROR = (
-    0.15  # m/s. A window that is further out weighs less, as in least absolute deviations.
-)
+USUAL_ERROR = 0.15  # m/s. A window that is further out weighs less: least absolute deviations.
 # Γ_i is scaled to about this diagonal, against 1 for each neighbour. A lower one pools the data
 # more closely, but takes more rounds than a poor network gives.
 DIAGONAL = 20.0
-PRIOR = (
-    0.15  # added to that diagonal, beside learner.ridge, so that a few windows make no wild model
-)
+PRIOR = 0.15  # added to that, beside learner.ridge, so that a few windows make no wild model
 LITTLE = 40.0  # a Gram matrix with no larger a diagonal than this counts for little
 _PRIOR = PRIOR * np.eye(WIDTH)
 
@@ -74,9 +70,7 @@ class OperatorFit:
         weights = 1 / np.hypot(error, USUAL_ERROR)
         weighted, kept = _rows(weights[:, None, None] * windows.psi), self._forgetting
         self.gram = kept * self.gram + _rows(windows.psi).T @ weighted  # Σ w ψ ψᵀ
-        self.transition = (
-            kept * self.transition + _rows(windows.later_psi).T @ weighted
-        )  # Σ w ψ⁺ ψᵀ
+        self.transition = kept * self.transition + _rows(windows.later_psi).T @ weighted  # Σ w ψ⁺ψᵀ
         self.deviation = kept * self.deviation + _rows(windows.deviation).T @ weighted  # Σ w d ψᵀ
 
     def system(self, z: Array) -> tuple[Array, Array]:

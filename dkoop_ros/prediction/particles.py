@@ -39,7 +39,7 @@ _START_DRAWS, _TURN_DRAWS, _SPEED_DRAWS = np.split(_DRAWS, [2, 2 + MOST_STEPS])
 
 @dataclass(frozen=True)
 class Particles:
-    """Of n tracks, after 0, 1, 2 ... steps. Places and velocities are complex."""
+    """Of n tracks, after 0, 1, 2 ... steps. Positions and velocities are complex."""
 
     velocity: Array  # (n,)
     deviation: Array  # (steps + 1, n, PARTICLES)

@@ -10,6 +10,7 @@ import numpy as np
 from dkoop_ros.arrays import Array, length
 from dkoop_ros.geometry.octagons import CORNER, Octagons, normals
 from dkoop_ros.geometry.transform import Transform
+from dkoop_ros.settings import PERSON_RADIUS
 
 EMPTY = -1e3  # m: the footprint of an obstacle that is absent at some step
 FASTEST = 13.0  # m/s: a centre that moves faster has become another obstacle
@@ -21,7 +22,7 @@ class Kind(IntEnum):
     MOVING = 0
     STANDING = 1  # small, and still for now
     WALL = 2  # a piece of a large thing that is still
-    FENCE = 3  # the edge of the seen ground
+    FENCE = 3  # the boundary of the fields of view
     SEEN = 4  # no obstacle: ground that a UAV sees
 
 
@@ -39,7 +40,7 @@ class Polytopes:
     kind: Array  # (L,)
     angle: Array  # (L,)
     centre: Array  # (steps, L, 2)
-    footprint: Array  # (steps, L, 8): the obstacle's own extent
+    footprint: Array  # (steps, L, 8): its own extent; 0 if wall polytopes have its shape
     uncertainty: Array  # (steps, L, 8): the confidence region of the forecast's error
     probability: Array = field(default_factory=lambda: np.ones(()))  # (steps, L), or one for all
 
@@ -78,11 +79,16 @@ class Polytopes:
         """Whether each exists at each step, (steps, L)."""
         return self.footprint[..., 0] > EMPTY / 2
 
+    @property
+    def body(self) -> Array:
+        """The footprints, with a person's for whatever has none: it stands, and may be someone."""
+        return np.where(self.footprint == 0, PERSON_RADIUS, self.footprint)
+
     def only(self, *kinds: Kind) -> "Polytopes":
         return self[_mask(kinds)[self.kind]]
 
     def near(self, position: Array, metres: float) -> "Polytopes":
-        """The obstacles that may come so near to a place at some step."""
+        """The obstacles that may come so near to a position at some step."""
         return self[
             (length(self.centre[0] - position) < self._range + metres) & (self.kind < Kind.SEEN)
         ]

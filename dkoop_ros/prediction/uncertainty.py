@@ -9,11 +9,11 @@ import numpy as np
 from dkoop_ros.arrays import Array, Rows, as_complex, as_xy, find, length
 from dkoop_ros.fusion.tracking.kalman import IDENTITY, POSITION, VELOCITY, mahalanobis
 from dkoop_ros.fusion.tracking.tracker import Tracker
-from dkoop_ros.fusion.tracking.tracks import Tracks
+from dkoop_ros.fusion.tracking.tracks import CERTAIN, Tracks
 from dkoop_ros.geometry.transform import Transform
 from dkoop_ros.prediction.branches import Branches
 from dkoop_ros.prediction.polytopes import A_STEP_ON
-from dkoop_ros.settings import Settings
+from dkoop_ros.settings import RUNNING, SAME_TIME, Settings
 
 STANDING, MOVING, YOUNG, NEW = range(4)  # the groups of tracks that are calibrated apart
 FIRST_SCALES = np.array([1.2, 1.1, 1.0, 0.6])  # about where each settles on recorded crowds
@@ -21,13 +21,11 @@ YOUTH = 2.0  # s in which a track's velocity settles
 SCALES = (0.15, 4.0)  # their range
 RATE, LARGEST_CHANGE = 0.1, 0.2  # of a scale's logarithm: for one miss, and in one frame
 KNOWN = 0.85  # share of the filter's growth that falls away on ground that the flow knows
-# Nobody gets further than at SPEED_FACTOR times their speed, plus a margin in m/s.
-SPEED_FACTOR, WALKER_MARGIN, RIDER_MARGIN = 1.25, 2.5, 8.0
+# Nobody gets further than at SPEED_FACTOR times their speed, plus RUNNING, or this margin in m/s.
+SPEED_FACTOR, RIDER_MARGIN = 1.25, 8.0
 # Once someone has been faster than any runner, anyone may be a rider for a while.
 RIDER_SPEED, RIDER_MEMORY = 4.5, 60.0  # m/s, s
-CERTAIN = 0.99  # probability that such a rider exists
 BIAS = 0.02  # m: a much shorter step has the heading of the first
-SAME_TIME = 1e-3  # s
 
 
 @dataclass
@@ -88,7 +86,7 @@ class Uncertainty:
         self._powers = np.column_stack([times, times**2, times**3 / 3])
         self.scales = FIRST_SCALES[:, None, None] * np.ones((len(times), 2))
         self._issued: deque[_Issued] = deque()
-        self._rider_seen = -math.inf
+        self._rider_seen, self._latest = -math.inf, settings.max_delay + self._step
 
     def covariances(
         self,
@@ -104,8 +102,9 @@ class Uncertainty:
         The forecast is kept, one for each step of time, until it can be checked.
         """
         tracks, now = tracker.tracks[rows], tracker.time
-        (fresh,) = (now - tracks.updated < A_STEP_ON * self._step).nonzero()
-        self._calibrate(tracker, until=tracks.last[fresh].min(initial=now))
+        age = now - tracks.last  # a late source's detections are never fresh, but keep coming
+        (followed,) = (age < np.where(tracks.watched, self._latest, self._step / 2)).nonzero()
+        self._calibrate(tracker, until=tracks.last[followed].min(initial=now))
         group = np.where(moving, MOVING, STANDING)
         group[now - tracks.born < YOUTH], group[tracks.new] = YOUNG, NEW
         speeds = length(tracks.velocity)
@@ -119,8 +118,8 @@ class Uncertainty:
         growth += _turned(branches.spread, heading)
 
         if not self._issued or now - self._issued[-1].time > A_STEP_ON * self._step:
-            timed = heading[:, fresh], centres[:, fresh], growth[:, fresh]
-            self._issued.append(_Issued(now, tracks.number[fresh], group[fresh], *timed))
+            timed = heading[:, followed], centres[:, followed], growth[:, followed]
+            self._issued.append(_Issued(now, tracks.number[followed], group[followed], *timed))
         scales = self.scales[group].swapaxes(0, 1)  # (steps, b, 2)
         growth = scales[..., None] * growth * scales[..., None, :]
         growth *= self._within_reach(growth, centres, speeds, now)[..., None, None]
@@ -149,7 +148,7 @@ class Uncertainty:
 
     def _within_reach(self, growth: Array, centres: Array, speeds: Array, now: float) -> Array:
         """The share of each growth whose ellipse lies where the person can get to, (steps, b)."""
-        margin = RIDER_MARGIN if now < self._rider_seen + RIDER_MEMORY else WALKER_MARGIN
+        margin = RIDER_MARGIN if now < self._rider_seen + RIDER_MEMORY else RUNNING
         furthest = self._powers[:, :1] * (SPEED_FACTOR * speeds + margin)
         reach = furthest - length(centres - centres[0])
         xx, xy, yy = growth[..., 0, 0], growth[..., 0, 1], growth[..., 1, 1]

@@ -21,6 +21,7 @@ from dkoop_ros.tools.studies.paper.scene import paper_scene
 from dkoop_ros.tools.studies.scoring import score, watch
 
 PARTS = ["predictor", "uav_0", "uav_1", "uav_2"]
+RELEASED = Path(__file__).with_name("model_v2.npz")
 
 
 def trained(seconds):
@@ -81,6 +82,31 @@ def test_a_model_of_format_version_1_opens_and_is_worth_having():
     """It was learned from a minute of the corner."""
     start = load(Path(__file__).with_name("model_v1.npz"))
     assert sorted(start) == PARTS and first_error(start) < 0.85 * first_error(None)
+
+
+def test_a_model_of_format_version_2_opens_whole_and_is_saved_with_the_same_keys(tmp_path):
+    """Release b3eefee learned it from a minute of the corner."""
+    start = load(RELEASED)
+    assert sorted(start) == PARTS and first_error(start) < 0.6 * first_error(None)
+    fleet = Fleet(configured(), start)
+    fleet.step([picture(0, [], (4 * i, 0, 0), size=(4, 6)) for i in range(3)])
+    save_model(configured(learner__save_to=str(tmp_path / "m.npz")), learned_by(fleet.members))
+    with np.load(RELEASED) as old, np.load(tmp_path / "m.npz") as new:
+        assert old["header"] == new["header"]
+        for key in set(old) - {"header"}:
+            assert (new[key].shape, new[key].dtype) == (old[key].shape, old[key].dtype), key
+            if "unexplained" not in key and key.split("/")[1] != "agent.z":  # a frame changes these
+                np.testing.assert_allclose(new[key], old[key], rtol=1e-12, err_msg=key)
+    for uav in Fleet(configured(), start).uavs:
+        np.testing.assert_array_equal(uav.agent.z, start[uav.name].arrays["agent.z"])
+
+
+def test_the_same_minute_gives_much_the_same_z_as_it_gave_that_release():
+    fleet, released = Fleet(configured()), load(RELEASED)
+    list(watch(corner(60), configured(), fleet, 60))
+    for uav in fleet.uavs:
+        z = released[uav.name].arrays["agent.z"]
+        assert np.linalg.norm(uav.agent.z - z) < 0.15 * np.linalg.norm(z)
 
 
 def test_nodes_that_save_at_once_keep_each_others_parts(tmp_path, parts):

@@ -165,3 +165,15 @@ def test_a_localizers_jump_sets_nobody_walking(frame_id):
             assert forecast.frame_id == (frame_id or "odom")
             meant = (6 + error, 3) if frame_id else (4, 4)
             np.testing.assert_allclose(people(forecast).centre[5], [meant], atol=0.12)
+
+
+@pytest.mark.parametrize("latency", [0, 0.2, 0.5])
+def test_the_regions_of_those_whom_only_a_late_uav_sees_come_to_hold_their_share(latency):
+    """Regions that are never checked hold nearly all, and not the 0.7 that is asked."""
+    values = {"world__latency": latency, "world__position_error": 0.05, "forecast__confidence": 0.7}
+    inside = []
+    for time, forecast, _ in watch(CROWD, 40, lambda _: State(-30, 0, 0), uavs=1, **values):
+        if time > 20:
+            found = replace(people(forecast), footprint=0 * people(forecast).footprint)
+            inside += [found.octagons(h).contain(CROWD.crowd.at(time + 0.4 * h)[1]) for h in (6, 9)]
+    assert 0.62 < np.mean(inside) < 0.83

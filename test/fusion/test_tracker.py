@@ -157,3 +157,10 @@ def test_the_covariances_of_long_tracks_stay_symmetric_and_positive():
     covariance = fleet.predictor.tracker.tracks.beliefs.covariance
     np.testing.assert_allclose(covariance, covariance.swapaxes(-1, -2), atol=1e-12)
     assert np.linalg.eigvalsh(covariance).min() > 0
+
+
+def test_two_tracks_that_have_come_to_follow_one_person_become_one():
+    tracker = Tracker(2.0)
+    for k in range(20):
+        tracker.update(showing(0.4 * k, [(3, 3), (3.5 - 0.1 * k, 3)][: 2 if k < 4 else 1]))
+    assert np.count_nonzero(tracker.tracks.existence > 0.15) == 1

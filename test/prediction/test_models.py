@@ -10,7 +10,7 @@ from scenes import configured, corner, people, picture, scene, walker
 
 from dkoop_ros.arrays import as_complex, as_xy
 from dkoop_ros.errors import InputError
-from dkoop_ros.prediction import flow
+from dkoop_ros.prediction import flow, operator
 from dkoop_ros.prediction.flow import Flow, Steps
 from dkoop_ros.tools.files.tracks import crowd_scene, read_tracks
 from dkoop_ros.tools.sim.cameras import Cameras
@@ -148,3 +148,15 @@ def test_learning_beats_the_kalman_rival_on_real_people(data):
     recording = read_tracks(data / "pedestrians" / "crowds_zara02.txt")
     place = crowd_scene("zara02", recording, 0, (0, 0), (0, 0))
     assert ade(place, 200) < 0.93 * ade(place, 200, forecast__model="kalman")
+
+
+def test_a_model_bends_a_riders_forecast_far_less_than_a_walkers():
+    def bend(speed):
+        fleet = Fleet(configured(uavs=1))
+        for k in range(8):
+            fleet.uavs[0].agent.z[:, 1] = -0.5 * operator.TIMES  # all lose 15% of their speed
+            last = fleet.step([picture(0.4 * k, [(1 + 0.4 * speed * k, 3)], size=(30, 6))])
+        path = people(last).centre[:, 0, 0]
+        return 1 - (path[3] - path[0]) / (1.2 * speed)
+
+    assert bend(1.3) == pytest.approx(0.15, abs=0.02) and abs(bend(6.0)) < 0.04

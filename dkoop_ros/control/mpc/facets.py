@@ -7,18 +7,15 @@ import numpy as np
 from dkoop_ros.arrays import Array
 from dkoop_ros.geometry.octagons import normals
 from dkoop_ros.prediction.polytopes import FASTEST, Kind, Polytopes
-from dkoop_ros.settings import PERSON_RADIUS, Settings
+from dkoop_ros.settings import PERSON_RADIUS, RUNNING, Settings
 
 REACTION = 1.2  # s: later uncertainty widens no keep-out, as the robot will know better by then
 # Slack for each metre inside a person's keep-out, and what their inflation takes at its centre.
-# Both fade as a power of 1 + the seconds ahead, and neither falls as the uncertainty grows.
-KEEP_OUT_GAIN, KEEP_OUT_FADING = 2.4, 1.25
-INFLATION_SLACK, INFLATION_FADING = 0.55, 1.15
-STANDING_SHARE = 0.65  # of that slack, for someone who stands
-INFLATION = 0.45  # m around a keep-out whose place is certain
+KEEP_OUT_GAIN, INFLATION_SLACK = 2.4, 0.55
+FADING = 1.2  # both fall by this power of 1 + the seconds ahead, and never with the uncertainty
+STANDING_SHARE = 0.65  # of the inflation's slack, for someone who stands
+INFLATION = 0.45  # m around a keep-out whose position is certain
 INFLATION_SHARE, INFLATION_LIMIT = 0.6, 2.8  # of the uncertainty, which saturates at this many m
-WALKING, TIME_GAP = 1.5, 0.12  # m/s, and the s of any speed beyond it that add to the inflation
-FAST = 2.5  # m/s: no length of waiting takes room from someone who is faster
 LEAST_PROBABILITY = 0.01  # that a polytope is taken to have
 
 
@@ -46,7 +43,7 @@ class Facets:
         """
         control, uncertainty = settings.control, polytopes.uncertainty  # (H, L, 8)
         movable = polytopes.kind <= Kind.STANDING
-        fading = 1 + control.times[1:, None, None]
+        fading = (1 + control.times[1:, None, None]) ** FADING
         clearance = settings.clearance
 
         normal = normals(polytopes.angle)
@@ -54,22 +51,21 @@ class Facets:
         sweep = _sweep(centre, control.step)
         touching = centre + polytopes.footprint + sweep + clearance
         speed = sweep.max(axis=2, keepdims=True) * (2 / control.step)
-        kept = np.where(speed > FAST, 1.0, padding)
+        kept = np.where(speed > RUNNING, 1.0, padding)  # waiting takes no room from a rider
         # Slack is priced by its square, so this weighs each branch by its probability.
         weight = np.sqrt(np.maximum(polytopes.probability, LEAST_PROBABILITY))[..., None]
 
         reaction_step = max(round(REACTION / control.step) - 1, 0)
         near_term = uncertainty[np.minimum(np.arange(control.horizon), reaction_step)]
         keep_out = touching + control.heed * kept * near_term
-        person_gain, wall_gain = KEEP_OUT_GAIN / fading**KEEP_OUT_FADING, 1 / control.margin
+        person_gain, wall_gain = KEEP_OUT_GAIN / fading, 1 / control.margin
         keep_out_gain = weight * np.where(movable[:, None], person_gain, wall_gain)
 
-        width = INFLATION + TIME_GAP * np.maximum(speed - WALKING, 0)
-        width = width + INFLATION_SHARE * uncertainty / (1 + uncertainty / INFLATION_LIMIT)
+        width = INFLATION + INFLATION_SHARE * uncertainty / (1 + uncertainty / INFLATION_LIMIT)
         slack = INFLATION_SLACK * np.where(polytopes.kind == Kind.STANDING, STANDING_SHARE, 1)
-        slack_at_centre = slack[:, None] * np.sqrt(kept) / fading**INFLATION_FADING
-        # A scan's walls have the shape of what has not moved, which may yet be someone who stands.
-        inflation = touching + width + PERSON_RADIUS * (polytopes.footprint == 0)
+        danger = np.maximum(speed / RUNNING, 1) ** 2  # a rider swerves further, and hits harder
+        slack_at_centre = slack[:, None] * danger * np.sqrt(kept) / fading
+        inflation = centre + polytopes.body + sweep + clearance + width
         inflation_gain = weight * slack_at_centre / (width + (clearance + PERSON_RADIUS))
 
         def regions(keep_outs: Array, inflations: Array) -> Array:

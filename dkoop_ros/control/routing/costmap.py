@@ -3,7 +3,6 @@
 from collections.abc import Callable, Generator
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
-from typing import cast
 
 import numpy as np
 from scipy import ndimage, sparse
@@ -12,10 +11,10 @@ from scipy.sparse.csgraph import dijkstra
 from dkoop_ros.arrays import Array, length
 from dkoop_ros.geometry import octagons
 from dkoop_ros.geometry.distance_field import DistanceField
+from dkoop_ros.geometry.grid import SMALLEST_HOLE
 from dkoop_ros.geometry.octagons import Octagons
 from dkoop_ros.prediction.polytopes import Forecast, Kind
 
-SEAM = 0.15  # m from a view that count as seen, as a gap of twice this between two has no fence
 # m of room beyond which a wall no longer repels the route. Where no UAV sees, the robot swings
 # wider, as it then sees round a corner sooner, and need not creep.
 INFLATION, WIDE_BERTH = 0.5, 0.9
@@ -30,17 +29,8 @@ Search = Generator[None, None, Array | None]  # works a slice at a time, and ret
 
 
 def sees(seen: Octagons, points: Array) -> Array:
-    """Whether each of (n, 2) points is on this ground."""
-    return seen.clearance(points, SEAM) < SEAM
-
-
-def finished(search: Search) -> Array | None:
-    """Its result, at once."""
-    while True:
-        try:
-            next(search)
-        except StopIteration as end:
-            return cast(Array | None, end.value)
+    """Whether each of (n, 2) points is on this ground, or in a seam that has no fence."""
+    return seen.clearance(points, SMALLEST_HOLE) < SMALLEST_HOLE / 2
 
 
 @dataclass(frozen=True)
@@ -58,7 +48,7 @@ class Costmap:
     avoid_standing: bool = False  # whether people who stand count as walls
 
     def room(self, points: Array) -> Array:
-        """Metres to spare at (n, 2) points, up to WIDE_BERTH; negative where the robot cannot be."""
+        """Metres to spare at (n, 2) points, up to WIDE_BERTH; negative where it cannot be."""
         nearest = self._shapes.clearance(points, self.radius + WIDE_BERTH)
         room = np.minimum(nearest, self.walls.distance(points)) - self.radius
         return room if self.in_sight else np.where(sees(self.forecast.seen, points), room, -np.inf)

@@ -15,7 +15,6 @@ SIGMA, SIGMA_GROWTH = 0.7, 0.12  # m, and the share by which σ grows in a secon
 STEP, STEPS = 0.8, 7  # s between the times at which the forecast is sampled, and how many
 UNCERTAINTY_STEP, MOST_UNCERTAINTY = 1, 1.2  # the step whose uncertainty counts, up to so many m
 CELL, REACH, WIDTH = 0.5, 12.0, 8.0  # m: the search's cell, and how far ahead and aside it looks
-SHORTEST = 1.5  # m: a shorter way needs no detour
 SAVING = 0.9  # a new way must cost less than this share of the present one
 
 
@@ -63,8 +62,6 @@ def choose_detour(
     direct: Route, present: Route | None, costmap: Costmap, crowd: CrowdCostmap
 ) -> Generator[None, None, Route | None]:
     """The present detour, a better one, or None if the direct route is best."""
-    if direct.remaining < SHORTEST:
-        return None
     rejoin = min(int(REACH / SPACING), len(direct.ahead) - 1)
     start, rest = crowd.robot, direct.ahead[rejoin:]
 

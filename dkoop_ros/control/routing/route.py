@@ -8,9 +8,8 @@ from dkoop_ros.geometry.transform import Transform
 SPACING = 0.1  # m between the points of a path, and between the nodes of a search
 MOST_POINTS = 100_000
 STEP = 2.0  # m of a route that the robot may advance at once, so that no loop is cut out
-SAME_PASS = 0.3  # m: parts of a route that are about as near as its nearest are other passes
-TURNING_POINT = 0.3  # m from where a route doubles back, at which the robot has been there
-LOOK_AHEAD = 10.0  # m of a route in which such a point is looked for
+NEAR = 0.3  # m within which the robot is at a point of a route
+LOOK_AHEAD = 10.0  # m of a route in which a point is looked for where it doubles back
 LEAD = 0.5  # m by which the reference starts ahead of the robot
 
 
@@ -43,7 +42,7 @@ class Route:
         """The robot is at this point. Its leg ends where the route comes back towards it."""
         ahead = self._points[done : done + int(LOOK_AHEAD / SPACING)]
         away = length(ahead - ahead[0])
-        (back,) = (away < np.maximum.accumulate(away) - TURNING_POINT).nonzero()
+        (back,) = (away < np.maximum.accumulate(away) - NEAR).nonzero()
         self.done = done
         self._leg_end = done + int(away[: back[0]].argmax()) if len(back) else len(self._points) - 1
 
@@ -51,12 +50,12 @@ class Route:
         """Move on to the nearest point of the next few metres, or of all that is left."""
         end = min(int(self._along.searchsorted(self._along[self.done] + STEP)), self._leg_end)
         distance = length(self._points[self.done : None if anywhere else end + 1] - position)
-        near = np.concatenate([distance < distance.min() + SAME_PASS, [False]])
+        near = np.concatenate([distance < distance.min() + NEAR, [False]])
         first = int(near.argmax())  # of several passes by the robot, take the first
         if onward := first + int(distance[first : first + near[first:].argmin()].argmin()):
             self.skip_to(self.done + onward)
         to_turn = self._along[self._leg_end] - self._along[self.done]
-        if not self.on_last_leg and to_turn < TURNING_POINT:
+        if not self.on_last_leg and to_turn < NEAR:
             self.skip_to(self._leg_end)
 
     def ends_within(self, distance: float) -> bool:

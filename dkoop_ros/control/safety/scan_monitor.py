@@ -2,6 +2,7 @@
 
 import math
 
+from dkoop_ros.control.state.odometer import LONGEST_GAP
 from dkoop_ros.control.status import Status
 from dkoop_ros.errors import InputError
 from dkoop_ros.geometry.frames import Frames
@@ -9,8 +10,6 @@ from dkoop_ros.geometry.odometry import Odometry
 from dkoop_ros.perception.scan.scan import PlacedScan, Scan
 from dkoop_ros.perception.scan.scanner import Scanner
 from dkoop_ros.settings import Settings
-
-LONGEST_PERIOD = 0.25  # s within which the next scan is expected
 
 
 class ScanMonitor:
@@ -34,13 +33,13 @@ class ScanMonitor:
             self.refuse(now, error)
             raise
         self._scan, self._refusal = placed, ""
-        period = min(self._scanner.rate.period, LONGEST_PERIOD)
+        period = min(self._scanner.rate.period, LONGEST_GAP)
         self._overdue = now + period + self._settings.control.grace
 
     def refuse(self, now: float, error: InputError) -> None:
         """Note why a scan was of no use."""
         self._refusal = str(error)
-        self._refusal_ends = now + LONGEST_PERIOD + self._settings.control.grace
+        self._refusal_ends = now + LONGEST_GAP + self._settings.control.grace
 
     def scan(self, now: float) -> PlacedScan | None:
         """The newest, in the odometry's frame, unless the next is overdue."""

@@ -41,7 +41,7 @@ class Stopping:
         return self.speed_before(((apart < self.reach) & (apart < apart[0] - NEARING)).any(axis=1))
 
     def arc(self, state: State, twist: Twist) -> tuple[Array, Array]:
-        """The robot's place and its direction of travel at each distance: both (n, 2)."""
+        """The robot's position and its direction of travel at each distance: both (n, 2)."""
         curvature = twist.omega / max(abs(twist.v), TIGHTEST * abs(twist.omega), 1e-9)
         direction = math.copysign(1, twist.v) * np.exp(1j * state.theta)
         turn = curvature * self.distances

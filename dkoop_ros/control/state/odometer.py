@@ -17,7 +17,7 @@ SETTLED = 3  # messages: a jump that comes sooner is from a wrong first pose
 SPAN, SPANS = 0.19, 3  # s over which a velocity is measured, and how many of those are compared
 DISAGREEMENT = Twist(0.2, 0.5)  # beyond what noisy poses make
 OVERSPEED = 2  # times its limits that a robot may truly move, as when it is pushed
-FIRST_GAP, LONGEST_GAP = 0.1, 0.2  # s within which the next message is expected
+LONGEST_GAP = 0.2  # s within which the next message of a sensor on the robot is expected
 
 
 class Odometer:
@@ -52,8 +52,7 @@ class Odometer:
         if self.twist_is_wrong:
             v, omega = self._measured
         self.state, self.stamp, self.frame_id = replace(state, v=v, omega=omega), stamp, frame_id
-        next_gap = min(gap, LONGEST_GAP) if math.isfinite(gap) else FIRST_GAP
-        self.overdue = now + next_gap + self._grace
+        self.overdue = now + min(gap, LONGEST_GAP) + self._grace
         return undo
 
     def _jump(self, state: State, gap: float, fastest: Twist) -> Transform | None:

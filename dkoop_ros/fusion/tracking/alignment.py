@@ -5,13 +5,12 @@ import math
 import numpy as np
 
 from dkoop_ros.arrays import Array, as_complex, as_xy
+from dkoop_ros.fusion.tracking.sensors import MEMORY
 
 DELAYS = np.arange(0.0, 0.85, 0.05)  # s before its stamp at which a picture may have been taken
 MATCH = 0.4  # m: deviation of the kernel by which a detection counts as a track's
-MEMORY = 30.0  # s
 PRIOR_MATCHES = 8.0  # matches that "on time, and in place" is worth
 DELAY_PENALTY = 2.0  # matches by which a delay of one second must fit better than none
-SETTLED = 0.3  # s for which a track must have been followed before the time in question
 
 
 class Alignment:

@@ -4,13 +4,11 @@ import numpy as np
 
 from dkoop_ros.arrays import Array, length
 from dkoop_ros.fusion.tracking.kalman import IDENTITY, Mode, Prior
-from dkoop_ros.fusion.tracking.tracks import Tracks
+from dkoop_ros.fusion.tracking.tracks import CERTAIN, SETTLED, Tracks
 
-SETTLED = 1.1  # s after which a track's velocity is worth keeping
-CERTAIN = 0.9  # probability of existence from which it is
 MOST = 400  # arrivals that are remembered
 NEAR = 1.5  # m: deviation of the kernel that weighs them
-FAR_WEIGHT = 0.03  # of one beyond that kernel, against 1 for one at the very place
+FAR_WEIGHT = 0.03  # of one beyond that kernel, against 1 for one at the very position
 SPEEDS = (0.3, 2.5)  # m/s: a slower one counts as standing, and a faster one as manoeuvring
 SCATTER = np.array([0.0, 0.25, 0.5])  # m/s by which a newcomer differs from them, in each mode
 # Before anyone has arrived: each mode's share and deviation in m/s, and what these weigh.

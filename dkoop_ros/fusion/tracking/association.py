@@ -22,8 +22,11 @@ class Look:
     """How the sources of one update see each of n tracks, and each of their m detections."""
 
     sensor: Sensor
+    source: Array  # (n,): the number of the one whose view it is in, or near
+    view: Array  # (n,): how that one stands to it, as a `View`
     measurement: Measurement
     in_view: Array  # (n,)
+    visible: Array  # (n,): probability that it was detected at such a source's last look
     p_detection: Array  # (n,): if it exists, and is in view and alone
     clutter: Array  # (m,): new or false detections in a frame, per m²
 
@@ -43,6 +46,7 @@ class Association:
     innovation: Array  # (p, 2), over all modes
     covariance: Array  # (p, 2, 2), of that
     clean: Array  # (p,): whether its error is the source's alone: it is whole, and of one track
+    contested: bool  # whether any detection is in two gates
 
 
 @dataclass(frozen=True)
@@ -97,6 +101,7 @@ def associate(tracks: Tracks, detections: Detections, look: Look) -> Association
         innovation,
         covariance,
         clean,
+        pairs.contested,
     )
 
 

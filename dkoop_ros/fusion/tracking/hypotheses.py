@@ -10,10 +10,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from dkoop_ros.arrays import Array, Rows
-from dkoop_ros.fusion.tracking.association import NEGLIGIBLE, Association
+from dkoop_ros.fusion.tracking.association import NEGLIGIBLE, Association, Look
 from dkoop_ros.fusion.tracking.kalman import Beliefs
 from dkoop_ros.fusion.tracking.tracks import Tracks, View
 from dkoop_ros.perception.observation import Detections
+from dkoop_ros.settings import PERSON_RADIUS
 
 MOTION_MEMORY = 0.8  # s over which the detections that bear out a motion are counted
 
@@ -44,9 +45,7 @@ class Hypotheses(Rows):
         order = np.lexsort((-weight, parent))
         return every[order[weight[order] > NEGLIGIBLE]]
 
-    def merged(
-        self, tracks: Tracks, view: Array, in_view: Array, stamp: float, now: float
-    ) -> Tracks:
+    def merged(self, tracks: Tracks, look: Look, stamp: float) -> Tracks:
         """The tracks after a frame with this stamp. A branch that is new has the number -1."""
         likeliest = self.parent != np.concatenate([[-1], self.parent[:-1]])
         starts = likeliest | tracks.new[self.parent]
@@ -57,21 +56,23 @@ class Hypotheses(Rows):
         existence = np.add.reduceat(self.weight, firsts)
         p_detected = np.add.reduceat(self.weight * self.detected, firsts) / existence
 
-        after, own, found = tracks[parent], (np.arange(len(parent)), view[parent]), p_detected > 0.5
+        after, own, found = (
+            tracks[parent],
+            (np.arange(len(parent)), look.view[parent]),
+            p_detected > 0.5,
+        )
         since = np.minimum(np.maximum(stamp - after.detected[own], 0), MOTION_MEMORY / 4)
         kept = np.exp(-since / MOTION_MEMORY)
-        after.visible[own] = np.maximum(p_detected, ~in_view[parent] * after.visible[own])
+        after.visible[own] = np.maximum(p_detected, ~look.in_view[parent] * after.visible[own])
         after.detected[own] = np.maximum(after.detected[own], np.where(found, stamp, -np.inf))
         after.motion[:] = kept * after.motion + (1 - kept) * self.moved[firsts]
-        after.mobile[:] |= after.motion_confirmed | found & (own[1] != View.ABOARD)
+        after.mobile[:] |= after.motion_confirmed | found & (own[1] != View.ABOARD.value)
         radius = self.radius[firsts]
-        both = (radius > 0) & (after.radius > 0)
-        either = np.maximum(radius, after.radius * after.mobile)
+        known = np.where(after.radius > 0, after.radius, PERSON_RADIUS)
         return replace(
             after,
             number=np.where(likeliest[firsts], after.number, -1),
             beliefs=beliefs,
             existence=np.minimum(existence, 1),
-            updated=np.where(found, now, after.updated),
-            radius=np.where(both, (radius + after.radius) / 2, either),
+            radius=np.where(radius > 0, (radius + known) / 2, known * after.mobile),
         )

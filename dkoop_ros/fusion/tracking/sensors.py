@@ -14,9 +14,8 @@ FIRST_SAMPLES = 6.0  # innovations that the first deviation is worth
 STEP = 2.0  # an innovation is only in part the sensor's error, so learning takes a longer step
 LONGEST_STEP = 0.7  # share of the noise that one frame may take away
 OUTLIER = 9.0  # squared Mahalanobis distance beyond which an innovation counts for no more
-ELONGATION = 3.0  # most by which the error's deviations may differ between directions
 MISS_RATES, CLUTTER = (0.02, 0.6), (1e-4, 0.1)  # their ranges; the second is per m² and frame
-MEMORY = 30.0  # s
+MEMORY = 30.0  # s over which a source's habits are learned
 
 
 @dataclass
@@ -91,8 +90,10 @@ class Sensors:
     def count_misses(self, numbers: Array, misses: Array, chances: Array) -> None:
         self._count(self.models.misses, self.models.chances, numbers, misses, chances)
 
-    def count_clutter(self, numbers: Array, unexplained: Array, areas: Array) -> None:
-        self._count(self.models.unexplained, self.models.area, numbers, unexplained, areas)
+    def count_clutter(self, numbers: Array, unexplained: Array, areas: list[float]) -> None:
+        self._count(
+            self.models.unexplained, self.models.area, numbers, unexplained, np.array(areas)
+        )
 
     def learn_noise(self, numbers: Array, innovations: Array, s: Array, weights: Array) -> None:
         """Stretch each noise until its (p, 2) innovations are as large as their covariances say."""
@@ -148,9 +149,8 @@ def _whitened(vectors: Array, covariances: Array) -> Array:
 
 
 def _bounded(covariances: Array) -> Array:
-    """With the same axes, and with deviations within ERRORS and ELONGATION."""
+    """With the same axes, and with deviations within ERRORS."""
     variances, axes = np.linalg.eigh(covariances)
-    variances = np.maximum(variances, variances[:, 1:] / ELONGATION**2)
     return np.asarray(
         (axes * _within(variances, *np.square(ERRORS))[:, None]) @ axes.swapaxes(1, 2)
     )

@@ -12,17 +12,23 @@ import numpy as np
 
 from dkoop_ros.arrays import Array
 from dkoop_ros.fusion.borders import Instant
-from dkoop_ros.fusion.coverage import Coverage
 from dkoop_ros.fusion.synchronizer import Correction
-from dkoop_ros.fusion.tracking.alignment import DELAYS, SETTLED, Alignment
+from dkoop_ros.fusion.tracking.alignment import DELAYS, Alignment
 from dkoop_ros.fusion.tracking.arrivals import Arrivals
 from dkoop_ros.fusion.tracking.association import Association, Look, associate
+from dkoop_ros.fusion.tracking.handover import hand_over
 from dkoop_ros.fusion.tracking.hypotheses import Hypotheses
-from dkoop_ros.fusion.tracking.kalman import POSITION, SIZE, VELOCITY, Beliefs, Measurement
+from dkoop_ros.fusion.tracking.kalman import (
+    IDENTITY,
+    POSITION,
+    SIZE,
+    VELOCITY,
+    Beliefs,
+    Measurement,
+)
 from dkoop_ros.fusion.tracking.sensors import Sensors
 from dkoop_ros.fusion.tracking.tracks import Tracks, View
-from dkoop_ros.koopman.agent import SILENCE
-from dkoop_ros.perception.observation import FieldOfView, OnWall
+from dkoop_ros.perception.observation import Detections, FieldOfView, OnWall
 
 LIFETIME = 15.0  # s that someone stays, on average
 LONGEST_COAST = 4.0  # s for which a track can outlive its last detection
@@ -31,7 +37,6 @@ LEAST_EXISTENCE = 0.01  # a track that is less probable is dropped
 REFUTED = 0.1  # the most that one is, while a better source does not see what a poor one does
 FOLLOWED = 0.3  # s for which the robot is taken to follow a track that it has detected
 OUTLIVING = 0.3  # share of its life, beyond that, which a track that only the robot saw may coast
-FIRST_MOTION = 0.1  # share of its evidence of motion that the first detection from the robot gives
 WATCHED = 2.0  # s for which ground must have been in view, for someone on it to have just come
 
 
@@ -44,7 +49,11 @@ class Tracker:
         self.alignments = defaultdict[str, Alignment](Alignment)  # by source, given a scan
         self._views = defaultdict[str, deque[tuple[float, FieldOfView]]](deque)
         self._times = np.zeros(1)  # of the history
-        self.tracks, self._numbered = Tracks.none(), 0
+        nobody, self._numbered = Detections.at(np.empty((0, 2))), 0
+        beliefs = Beliefs.first(
+            nobody.position, IDENTITY, nobody.mass, self.arrivals.prior(nobody.position)
+        )
+        self.tracks = Tracks.first(0.0, nobody, beliefs, np.arange(0), View.PRIMARY)
 
     @property
     def scanned(self) -> Array:
@@ -85,16 +94,15 @@ class Tracker:
         if instant.observations[0].sensor.aboard:
             return [(instant, 0.0)]
         instant, delays = self._aligned(instant)
-        return [
-            (instant.part([n for n in group if delays[n] == delay]), delay)
-            for group in Coverage.of(instant.observations).groups[::-1]
-            for delay in sorted({delays[n] for n in group})
-        ]
+        passes = defaultdict[tuple[int, float], list[int]](list)
+        for number, key in enumerate(zip(instant.coverage.groups.tolist(), delays, strict=True)):
+            passes[key].append(number)
+        return [(instant.part(np.array(own)), delay) for (_, delay), own in passes.items()]
 
     def _aligned(self, instant: Instant) -> tuple[Instant, list[float]]:
         """Less each source's offset, and with its delay, as the robot's own sensors show them."""
         times = instant.stamp - DELAYS
-        (rows,) = (self.scanned & (self.tracks.born < times[-1] - SETTLED)).nonzero()
+        (rows,) = (self.scanned & (self.tracks.born < times[-1] - FOLLOWED)).nonzero()
         if not len(rows) and not self.alignments:
             return instant, [0.0] * len(instant.observations)
         scanned, found = self.states(rows[:, None], times)[..., POSITION], instant.detections
@@ -110,20 +118,19 @@ class Tracker:
         seconds = min(max(part.stamp - self.time, 0.0), LONGEST_COAST)
         self.time, stamp = max(part.stamp, self.time), part.stamp - delay
         sources = self.sensors.advance(part.observations, stamp)
-        tracks = self._predicted(seconds)
-        tracks, view, rows, look = self._look(tracks, part, sources, stamp)
+        tracks, look = self._look(self._predicted(seconds), part, sources, stamp)
         pairs = associate(tracks, part.detections, look)
-        self._learn(tracks, part, sources, view, rows, look, pairs)
-        hypotheses = Hypotheses.of(tracks, part.detections, pairs)
-        tracks = hypotheses.merged(tracks, view, look.in_view, stamp, self.time)
+        self._learn(tracks, part, sources, look, pairs)
+        tracks = Hypotheses.of(tracks, part.detections, pairs).merged(tracks, look, stamp)
         if np.count_nonzero(tracks.doubted):
             np.minimum(tracks.existence, REFUTED, out=tracks.existence, where=tracks.refuted)
         self._watch(part)
-        if np.count_nonzero(new := P_BIRTH * pairs.unexplained > LEAST_EXISTENCE):
-            existence = P_BIRTH * pairs.unexplained[new]
-            tracks += self._newborn(part.only(new), existence, sources, stamp)
+        existence = P_BIRTH * pairs.unexplained
+        if np.count_nonzero(new := existence > LEAST_EXISTENCE):
+            tracks += self._newborn(part.only(new), existence[new], sources, stamp)
         self._record(tracks.only(tracks.existence > LEAST_EXISTENCE))
-        self.tracks = self.tracks.without_twins()
+        if pairs.contested:
+            self.tracks = self.tracks.without_twins()
         self.arrivals.watch(self.tracks, self.time, seconds)
 
     def _predicted(self, seconds: float) -> Tracks:
@@ -137,78 +144,49 @@ class Tracker:
 
     def _look(
         self, tracks: Tracks, part: Instant, sources: Array, stamp: float
-    ) -> tuple[Tracks, Array, Array, Look]:
-        """The tracks; for each its `View` and the row of its source's model; and how they look."""
+    ) -> tuple[Tracks, Look]:
+        """How these sources see the tracks, some of which pass to them."""
         sensor, lateness = part.observations[0].sensor, self.time - stamp
         state = (tracks.beliefs.modes[:, None] @ tracks.beliefs.mean)[:, 0]
         then = state[:, POSITION] - lateness * state[:, VELOCITY]
         if sensor.aboard:
             in_view = part.observations[0].field_of_view.would_show(then)
-            source, view = sources.repeat(len(tracks)), np.full(len(tracks), View.ABOARD)
-            drifts = np.zeros(len(tracks), dtype=bool)
+            source, view = sources.repeat(len(tracks)), np.full(len(tracks), View.ABOARD.value)
         else:
-            viewer, in_view = Coverage.of(part.observations).viewer(then)
-            source = sources[viewer]
+            viewer, in_view = part.coverage.viewer(then)
             if np.count_nonzero(stale := tracks.provisional & tracks.new & in_view):
-                tracks, source, in_view = tracks[~stale], source[~stale], in_view[~stale]
-            tracks, secondary = self._handed_over(tracks, sources, source, in_view)
-            view, drifts = np.where(secondary, View.SECONDARY, View.PRIMARY), ~secondary
-        rows = source
-        visible = tracks.visible[np.arange(len(tracks)), view]
-        look = Look(
-            sensor,
-            Measurement.of(self.sensors.models.noise[rows], drifts, lateness),
+                tracks, viewer, in_view = tracks[~stale], viewer[~stale], in_view[~stale]
+            source = sources[viewer]
+            tracks, view = hand_over(tracks, self.sensors, sources, source, in_view)
+        noise, visible = (
+            self.sensors.models.noise[source],
+            tracks.visible[np.arange(len(view)), view],
+        )
+        model = Measurement.of(noise, view == View.PRIMARY.value, lateness)
+        p_detection = self.sensors.p_detection(source, visible, sensor.miss_run)
+        in_view, clutter = (
             in_view & (tracks.born <= stamp),
-            self.sensors.p_detection(rows, visible, sensor.miss_run),
             self.sensors.clutter[sources[part.origin]],
         )
-        return tracks, view, rows, look
-
-    def _handed_over(
-        self, tracks: Tracks, sources: Array, viewer: Array, in_view: Array
-    ) -> tuple[Tracks, Array]:
-        """A track's primary source is the most precise that sees it. Returns who has another."""
-        here = np.zeros(len(self.sensors.stamps), dtype=bool)
-        here[sources] = True
-        own, coming = here[tracks.source], in_view & (viewer != tracks.source)
-        tracks.released[own] = ~in_view[own]
-        if not np.count_nonzero(coming):
-            return tracks, coming
-        silent = self.sensors.stamps[tracks.source] < self.time - SILENCE
-        held = coming & ~(own | tracks.released | silent)
-        better = held & self.sensors.outranks(viewer, tracks.source)
-        tracks.doubted[coming] = (better | held & self.sensors.outranks(tracks.source, viewer))[
-            coming
-        ]
-        for table in (tracks.visible, tracks.detected):
-            table[better, : View.ABOARD] = table[better, View.SECONDARY :: -1]
-        taken = coming & (better | ~held)
-        noise = self.sensors.models.noise[viewer[taken], None]
-        tracks.source[taken], tracks.released[taken] = viewer[taken], False
-        return replace(tracks, beliefs=tracks.beliefs.with_new_drift(taken, noise)), held & ~better
+        return tracks, Look(sensor, source, view, model, in_view, visible, p_detection, clutter)
 
     def _learn(
-        self,
-        tracks: Tracks,
-        part: Instant,
-        sources: Array,
-        view: Array,
-        rows: Array,
-        look: Look,
-        pairs: Association,
+        self, tracks: Tracks, part: Instant, sources: Array, look: Look, pairs: Association
     ) -> None:
         """A source's model learns from established tracks that are whole, alone and in view."""
-        visible = tracks.visible[np.arange(len(tracks)), view]
-        plain = (~tracks.new & look.in_view) * visible * (1 - pairs.merged)
-        self.sensors.count_misses(
-            rows, plain * pairs.missed, plain * (pairs.missed + pairs.detected)
+        plain, sensors = (
+            (~tracks.new & look.in_view) * look.visible * (1 - pairs.merged),
+            self.sensors,
         )
-        areas = np.array([each.field_of_view.area for each in part.observations])
-        self.sensors.count_clutter(
-            sources, np.bincount(part.origin, pairs.unexplained, len(sources)), areas
+        sensors.count_misses(
+            look.source, plain * pairs.missed, plain * (pairs.missed + pairs.detected)
+        )
+        unexplained = np.bincount(part.origin, pairs.unexplained, len(sources))
+        sensors.count_clutter(
+            sources, unexplained, [o.field_of_view.area for o in part.observations]
         )
         weights = pairs.probability * pairs.clean
-        self.sensors.learn_noise(rows[pairs.track], pairs.innovation, pairs.covariance, weights)
+        sensors.learn_noise(look.source[pairs.track], pairs.innovation, pairs.covariance, weights)
 
     def _watch(self, part: Instant) -> None:
         """Keep each source's fields of view, from the one of WATCHED seconds ago."""
@@ -220,36 +198,18 @@ class Tracker:
 
     def _newborn(self, part: Instant, existence: Array, sources: Array, stamp: float) -> Tracks:
         found, sensor, source = part.detections, part.observations[0].sensor, sources[part.origin]
-        noise, added = (
-            self.sensors.models.noise[source, None],
-            sensor.shift**2 * found.truncated,
-        )
-        beliefs = Beliefs.first(found.position, noise, added, self.arrivals.prior(found.position))
+        noise = self.sensors.models.noise[source, None]
+        added, prior = sensor.shift**2 * found.truncated, self.arrivals.prior(found.position)
+        beliefs = Beliefs.first(found.position, noise, added, prior)
         if self.time > stamp:
             beliefs = beliefs.predicted(self.time - stamp, noise)
-        above, appeared = np.full(len(found), not sensor.aboard), np.full(len(found), False)
-        for number in set(part.origin[above].tolist()):
+        view = View.ABOARD if sensor.aboard else View.PRIMARY
+        born = Tracks.first(stamp, found, beliefs, source, view)
+        for number in () if sensor.aboard else set(part.origin.tolist()):
             views, own = self._views[part.observations[number].source], part.origin == number
-            appeared[own] = len(views) > 1 and views[0][1].would_show(found.position[own])
-        seen = np.arange(len(View)) == (View.ABOARD if sensor.aboard else View.PRIMARY)
-        return Tracks(
-            number=np.full(len(found), -1),
-            beliefs=beliefs,
-            existence=existence,
-            visible=np.tile(np.where(seen, 1.0, 0.5), (len(found), 1)),  # even odds, until a look
-            born=np.full(len(found), stamp),
-            detected=np.tile(np.where(seen, stamp, -np.inf), (len(found), 1)),
-            updated=np.full(len(found), self.time),
-            source=source,
-            released=~above,
-            doubted=np.full(len(found), False),
-            appeared=appeared,
-            provisional=above & found.truncated & ~appeared,
-            mobile=above,
-            motion=found.moved * (FIRST_MOTION if sensor.aboard else 1.0),
-            radius=found.radius,
-            history=beliefs.mean[:, :1].repeat(len(self._times), axis=1),
-        )
+            born.appeared[own] = len(views) > 1 and views[0][1].would_show(found.position[own])
+        born.provisional[born.appeared] = False
+        return replace(born, existence=existence, history=born.history.repeat(len(self._times), 1))
 
     def _record(self, tracks: Tracks) -> None:
         """Number the tracks that are new, and add the present to the history of all."""

@@ -7,10 +7,14 @@ from functools import cached_property
 import numpy as np
 
 from dkoop_ros.arrays import Array, Rows, length, pairs_within
-from dkoop_ros.fusion.tracking.kalman import POSITION, SIZE, VELOCITY, Beliefs, Mode
+from dkoop_ros.fusion.tracking.kalman import POSITION, VELOCITY, Beliefs
+from dkoop_ros.perception.observation import Detections
 
 # At these m/s, a track needs so much `motion`: a slow drift is more often false than a brisk walk.
 SPEEDS, MOTION_NEEDED = (0.1, 0.6), (0.9, 0.35)
+FIRST_MOTION = 0.1  # share of its evidence of motion that the first detection from the robot gives
+SETTLED = 0.7  # s from a track's birth, after which its velocity is worth learning from
+CERTAIN = 0.95  # probability from which it surely exists
 TWINS = 0.1  # m and m/s within which two tracks are of one person
 
 
@@ -30,7 +34,6 @@ class Tracks(Rows):
     visible: Array  # (n, views): probability that it was detected when it was last in view
     born: Array  # s: the time of its first detection
     detected: Array  # (n, views), s: that of its latest from each
-    updated: Array  # s: the tracker's time when that detection came, which may have been late
     source: Array  # the number of its primary source, or of the last that was
     released: Array  # whether it has left that one's view, or never had a primary source
     doubted: Array  # whether its secondary source is far poorer than that one
@@ -42,12 +45,28 @@ class Tracks(Rows):
     history: Array  # (n, frames, 6): its state after each recent frame
 
     @classmethod
-    def none(cls) -> "Tracks":
-        each, whole, flag, views = np.empty(0), np.empty(0, int), np.empty(0, bool), (0, len(View))
-        mean = np.empty((0, len(Mode), SIZE))
-        beliefs = Beliefs(mean[..., 0], mean, np.empty((*mean.shape, SIZE)))
-        head = whole, beliefs, each, np.empty(views), each, np.empty(views), each, whole
-        return cls(*head, flag, flag, flag, flag, flag, each, each, mean[:, :1])
+    def first(
+        cls, stamp: float, found: Detections, beliefs: Beliefs, source: Array, view: View
+    ) -> "Tracks":
+        """One for each detection, as sure to exist, and with no number as yet."""
+        count, aboard, seen = len(found), view is View.ABOARD, np.arange(len(View)) == view
+        return cls(
+            number=np.full(count, -1),
+            beliefs=beliefs,
+            existence=np.ones(count),
+            visible=np.tile(np.where(seen, 1.0, 0.5), (count, 1)),  # even odds, until a look
+            born=np.full(count, stamp),
+            detected=np.tile(np.where(seen, stamp, -np.inf), (count, 1)),
+            source=source,
+            released=np.full(count, aboard),
+            doubted=np.full(count, False),
+            appeared=np.full(count, False),
+            provisional=found.truncated & (not aboard),
+            mobile=np.full(count, not aboard),
+            motion=found.moved * (FIRST_MOTION if aboard else 1.0),
+            radius=found.radius,
+            history=beliefs.mean[:, :1],
+        )
 
     def without_twins(self) -> "Tracks":
         """Two that have coalesced would share their detections for ever. The older one stays."""
@@ -72,6 +91,11 @@ class Tracks(Rows):
         return self.last == self.born
 
     @property
+    def watched(self) -> Array:
+        """Whether its primary source has it in view, and found it there at its last look."""
+        return ~self.released & (self.visible[:, View.PRIMARY] > 0.5)
+
+    @property
     def refuted(self) -> Array:
         """Only a poor source sees it: a better one has missed it for longer than it followed it."""
         primary, _, aboard = self.detected.T
@@ -81,7 +105,9 @@ class Tracks(Rows):
     @property
     def motion_confirmed(self) -> Array:
         """Whether its velocity is to be believed: what a scan sees of a wall slides too."""
-        return self.motion > np.interp(length(self.velocity), SPEEDS, MOTION_NEEDED)
+        return self.watched | (
+            self.motion > np.interp(length(self.velocity), SPEEDS, MOTION_NEEDED)
+        )
 
     @property
     def position(self) -> Array:

@@ -10,7 +10,7 @@ EXTENT = 3.5  # deviations, beyond which a bump rounds to 0
 
 
 def paint_bumps(grid: Grid, positions: Array, sigma: float) -> Array:
-    """Densities from 0 to 1 for the cells of an unturned grid. Places are (n, 2), in metres."""
+    """Densities from 0 to 1 for the cells of an unturned grid. Positions are (n, 2), in metres."""
     shape, sigma = grid.cells.shape, sigma / grid.resolution
     density = np.zeros(shape, dtype=np.float32)
     for point in (positions - grid.corner) / grid.resolution - 0.5:

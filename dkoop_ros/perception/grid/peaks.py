@@ -15,14 +15,19 @@ from dkoop_ros.settings import MAX_DETECTIONS
 SMOOTHING = 0.08  # m: enough to leave one peak on a noisy bump, and two on a close pair
 FLOOR = 0.25  # a cell weighs on a centroid by the square of its density above this
 FAINTEST = 0.45  # a lower peak is noise, or the flank of a person in the next view
-SOLID = 0.9  # a cell of this density is an obstacle, whatever smoothing makes of it
+SOLID = 0.91  # a cell of this density is an obstacle, whatever smoothing makes of it
 CUT_SHARE = 0.01  # of a person's weight beside unknown cells, from which it is cut
 RADIUS_PER_DEVIATION = 2.15  # brings the weights' deviation to where a bump is half as high
 LEAST_VARIANCE = 0.05  # cells²: that of a person in a single cell
-LARGEST_RADIUS, LARGEST_CELLS = 0.8, 3  # m and cells: a peak wider than both is no person
+LARGEST, LARGEST_CELLS = 1.55, 6  # m and cells across: what is larger than both is no person
 CLOSEST_PAIR, CLOSEST_CELLS = 0.32, 1.2  # m and cells between two people who are told apart
 ELONGATION = 0.4  # share of a peak's long variance that it lacks across, if it is two people
 THINNEST = 0.06  # m of deviation across a pair; a thinner peak is a rail
+
+
+def largest_person(grid: Grid) -> float:
+    """In cells across."""
+    return max(LARGEST / grid.resolution, LARGEST_CELLS)
 
 
 def find_peaks(grid: Grid, structure: Array) -> tuple[Detections, Array]:
@@ -37,7 +42,7 @@ def find_peaks(grid: Grid, structure: Array) -> tuple[Detections, Array]:
     # The variance along the long axis, less that across it, tells how far apart a pair is.
     excess = np.abs(peaks.stretch)
     longest = (peaks.variance + excess) / 2
-    large = longest > max(LARGEST_RADIUS / size, LARGEST_CELLS) ** 2 / 4
+    large = longest > (largest_person(grid) / 4) ** 2  # four deviations across
     pair = excess > np.maximum(
         ELONGATION * longest, max(CLOSEST_PAIR / size, CLOSEST_CELLS) ** 2 / 4
     )

@@ -8,10 +8,10 @@ from scipy import ndimage
 
 from dkoop_ros.arrays import Array
 from dkoop_ros.geometry.grid import EIGHT, UNKNOWN, Grid, Tile
+from dkoop_ros.perception.grid.peaks import SOLID, largest_person
 
-SMALLEST, FEWEST_CELLS = 1.5, 6  # m and cells from corner to corner; anything less may be a person
 HIGH = 70  # the value from which a cell may be part of a plateau
-SOLID, EVEN = 92, 3  # a plateau's cells have at least this mean, or else under this deviation
+EVEN = 3  # a plateau's cells have under this deviation, unless they are solid
 PERSON = 0.9  # m: the widest that one shows
 STUB_DEPTH = 0.5  # m from a view's edge, from which something narrow that it cuts is a wall
 PASSING = 0.25  # share of a plateau's cells, at most, that those who pass close by add to it
@@ -24,7 +24,7 @@ def find_structure(grid: Grid, earlier: Grid | None = None) -> Array:
     People in a chain make a ridge of peaks, and stay people. So does someone who touches a wall.
     """
     high, mask = grid.cells >= HIGH, np.zeros(grid.cells.shape, dtype=bool)
-    smallest = max(SMALLEST / grid.resolution, FEWEST_CELLS)
+    smallest = largest_person(grid)
     shortest = min(smallest / math.sqrt(2), STUB_DEPTH / grid.resolution)
     run = b"\1" * math.ceil(shortest)  # of rows or columns, which any would fill
     if all(run not in high.any(axis=axis).tobytes() for axis in (0, 1)):
@@ -35,7 +35,7 @@ def find_structure(grid: Grid, earlier: Grid | None = None) -> Array:
         elif max(region.shape) < shortest or not _is_stub(grid, bounds, region):
             continue
         values = grid.cells[bounds][region]
-        if len(values) and (values.mean() >= SOLID or values.std() < EVEN):
+        if len(values) and (values.mean() >= 100 * SOLID or values.std() < EVEN):
             mask[bounds] |= region
     return mask
 

@@ -10,7 +10,7 @@ from dkoop_ros.koopman.agent import SILENCE
 from dkoop_ros.perception.grid.decoder import Decoder
 from dkoop_ros.perception.grid.structures import BASELINE
 from dkoop_ros.perception.rate import RateEstimator
-from dkoop_ros.settings import Settings
+from dkoop_ros.settings import SAME_TIME, Settings
 
 KEPT_APART = 0.3  # s between the grids that are kept to measure motion by
 
@@ -69,7 +69,7 @@ class GridStream:
 
     def _remember(self, grid: Grid) -> None:
         recent = self._recent
-        while len(recent) > 1 and recent[1].stamp <= grid.stamp - BASELINE + 1e-3:
+        while len(recent) > 1 and recent[1].stamp <= grid.stamp - BASELINE + SAME_TIME:
             recent.popleft()
         if not recent or grid.stamp - recent[-1].stamp > KEPT_APART:
             recent.append(grid)

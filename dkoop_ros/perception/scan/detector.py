@@ -27,7 +27,7 @@ STAYED = 0.3  # share of a segment's returns at positions that were occupied, if
 
 class ScanDetector:
     def __init__(self) -> None:
-        self._history, self._people = ScanHistory(), np.empty((0, 2))
+        self._history = ScanHistory()
 
     def observe(self, scan: PlacedScan, period: float, on_wall: OnWall) -> Observation:
         """`on_wall` asks the static layer, in the scan's frame."""
@@ -45,10 +45,9 @@ class ScanDetector:
             if person.any():
                 own = label[person[label]]
                 legs = segments.cut(person, LONGEST)
-                people = find_people(legs, moved[own], static[own], self._people)
+                people = find_people(legs, moved[own], static[own])
                 found = replace(found, detections=people)
         self._history.add(scan)
-        self._people = found.detections.position
         return found
 
     def _classify(

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.spatial import cKDTree
 
 from dkoop_ros.arrays import Array, length
-from dkoop_ros.perception.scan.scan import PlacedScan
+from dkoop_ros.perception.scan.scan import HALF_BODY, PlacedScan
 
 KEPT, KEPT_APART = 8, 0.28  # scans, and the s between them. The newer half says what was free.
 STEPPED = 2  # in the time of the newest so many, a walker has not yet left their position
@@ -32,7 +32,9 @@ class ScanHistory:
     def free(self, points: Array) -> Array:
         """How surely a scan lately saw past each of (m, 2) points, from 0 to 1."""
         lately = list(self._scans)[-KEPT // 2 :]
-        return np.max([np.zeros(len(points)), *(scan.free(points) for scan in lately)], axis=0)
+        return np.max(
+            [np.zeros(len(points)), *(scan.free(points, HALF_BODY) for scan in lately)], axis=0
+        )
 
     def occupied(self, points: Array, origin: Array) -> Array:
         """Whether there was a return at each a while ago. They are now seen from `origin`."""

@@ -5,27 +5,21 @@ import numpy as np
 from dkoop_ros.arrays import Array, length, pairs_within
 from dkoop_ros.perception.observation import Detections
 from dkoop_ros.perception.scan.segments import Segments
-from dkoop_ros.settings import PERSON_RADIUS
+from dkoop_ros.settings import LEG_REACH, PERSON_RADIUS
 
 WIDEST_LEG = 0.24  # m: a longer segment is both legs, or a body
 DEPTH, DEEPEST = 0.4, 0.15  # a centre lies this share of the width behind the returns, up to m
-STRIDE = 0.65  # m between one person's legs, at most
-SPAN = 0.95  # m from the far side of one of them to that of the other, at most
-GUIDANCE, GUIDED_WITHIN = 2.0, 0.3  # price of each m from a pair to whoever is expected, up to m
+SPAN = 0.95  # m from the far side of one of a person's legs to that of the other, at most
 
 
-def find_people(segments: Segments, moved: Array, static: Array, expected: Array) -> Detections:
-    """`moved` and `static` are for each return. A single leg is a truncated detection.
-
-    In a crowd, a leg may be nearer to a neighbour's than to its fellow. So pairs that centre on
-    one of the (n, 2) `expected` positions are preferred.
-    """
+def find_people(segments: Segments, moved: Array, static: Array) -> Detections:
+    """`moved` and `static` are for each return. A single leg is a truncated detection."""
     sizes = np.maximum(segments.lengths, segments.widths)
     away = segments.centres - segments.origin
     depth = np.minimum(DEPTH * segments.widths, DEEPEST)
     centres = segments.centres + (depth / length(away))[:, None] * away
 
-    partner = _partners(centres, sizes, expected)
+    partner = _partners(centres, sizes)
     own = np.arange(len(centres))
     (kept,) = (partner >= own).nonzero()
     positions = (centres[kept] + centres[partner[kept]]) / 2
@@ -37,16 +31,13 @@ def find_people(segments: Segments, moved: Array, static: Array, expected: Array
     return Detections(positions, radius, ones, ones, single[kept], motion)
 
 
-def _partners(centres: Array, sizes: Array, expected: Array) -> Array:
-    """For each segment, the one that it is paired with, or itself. The best pairs go first."""
-    i, j = pairs_within(centres, np.full(len(centres), STRIDE), centres)
+def _partners(centres: Array, sizes: Array) -> Array:
+    """For each segment, the one that it is paired with, or itself. The closest pairs go first."""
+    i, j = pairs_within(centres, np.full(len(centres), 2 * LEG_REACH), centres)
     apart = length(centres[i] - centres[j])
     (some,) = ((i < j) & (apart + sizes[i] + sizes[j] < SPAN)).nonzero()
     i, j, apart = i[some], j[some], apart[some]
-    middles, astray = (centres[i] + centres[j]) / 2, np.full(len(i), GUIDED_WITHIN)
-    pair, position = pairs_within(middles, astray, expected)
-    np.minimum.at(astray, pair, length(middles[pair] - expected[position]))
-    order, partner = (apart + GUIDANCE * astray).argsort(), list(range(len(centres)))
+    order, partner = apart.argsort(), list(range(len(centres)))
     for a, b in zip(i[order].tolist(), j[order].tolist(), strict=True):
         if partner[a] == a and partner[b] == b:
             partner[a], partner[b] = b, a

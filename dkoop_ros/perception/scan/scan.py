@@ -6,18 +6,17 @@ from functools import cached_property
 
 import numpy as np
 
-from dkoop_ros.arrays import Array, as_complex, as_xy, length
+from dkoop_ros.arrays import Array, as_complex, as_xy
 from dkoop_ros.errors import InputError
-from dkoop_ros.geometry.grid import UNKNOWN, Grid
 from dkoop_ros.geometry.transform import IDENTITY, Transform
 from dkoop_ros.perception.observation import FieldOfView
+from dkoop_ros.settings import LEG_REACH, PERSON_WIDTH
 
 MOST_BEAMS = 20_000
 LONGEST_SWEEP = 0.5  # s from the first beam to the last
 WIDEST_GAP = math.radians(15)  # between two beams that vouch for the ground between them
-SCREEN = 0.6  # m to each side of a point that must be hidden too, if a wall is what hides it
-HALF_BODY, HALF_STRIDE = 0.12, 0.4  # m: how far a person's legs are beside, and before, the centre
-BEHIND, BESIDE = 0.2, 0.07  # m that beams must pass beyond a point, and on each side, to clear it
+HALF_BODY = 0.12  # m by which a person's legs are beside their centre
+BEHIND, BESIDE = 0.2, 0.05  # m that beams must pass beyond a point, and on each side, to clear it
 NO_RETURN = 0.25  # how sure that is if they give no return: nor does a dark or a glancing wall
 
 
@@ -124,7 +123,7 @@ class PlacedScan(FieldOfView):
 
     def screened(self, points: Array) -> Array:
         """Whether something wider than a person hides each of (m, 2) points."""
-        distance, clear = self._probe(points, SCREEN)
+        distance, clear = self._probe(points, PERSON_WIDTH)
         return np.asarray(clear.max(axis=0) < np.minimum(distance, self.range_max))
 
     def _probe(self, points: Array, half_width: float) -> tuple[Array, Array]:
@@ -144,24 +143,13 @@ class PlacedScan(FieldOfView):
 
     def would_show(self, positions: Array) -> Array:
         distance, clear = self.sight(positions, HALF_BODY)
-        return (np.maximum(distance - HALF_STRIDE, 0) < clear) & (
-            distance + HALF_STRIDE < self.range_max
+        return (np.maximum(distance - LEG_REACH, 0) < clear) & (
+            distance + LEG_REACH < self.range_max
         )
 
-    def free(self, points: Array) -> Array:
-        distance, clear = self.sight(points, BESIDE)
+    def free(self, points: Array, beside: float = BESIDE) -> Array:
+        distance, clear = self.sight(points, beside)
         return (distance + BEHIND < clear) * np.where(clear < self.range_max, 1.0, NO_RETURN)
-
-    def grid(self, resolution: float) -> Grid:
-        """As an occupancy grid, out to its furthest return. Shadows are unknown."""
-        half = math.ceil(length(self.returns - self.origin).max(initial=0) / resolution) + 2
-        x, y = resolution * (np.floor(self.origin / resolution) - half)
-        cells = np.full((2 * half, 2 * half), UNKNOWN, dtype=np.int8)
-        grid = Grid(self.stamp, self.frame_id, (x, y, 0.0), resolution, cells)
-        cells.ravel()[self.sees(grid.centres().reshape(-1, 2))] = 0
-        column, row = ((self.returns - (x, y)) / resolution).astype(int).T
-        cells[row, column] = 100
-        return grid
 
 
 def directions(bearings: Array) -> Array:

@@ -4,11 +4,9 @@ import numpy as np
 
 from dkoop_ros.arrays import Array, length
 from dkoop_ros.perception.scan.scan import WIDEST_GAP, PlacedScan, directions
-from dkoop_ros.settings import PERSON_RADIUS
+from dkoop_ros.settings import PERSON_RADIUS, PERSON_WIDTH
 
-HIDING = 0.6  # m: a shorter surface, such as a leg or a post, hides nobody for long
 DEPTHS = np.array([0.3, 0.9, 1.5])  # m past its edge at which a shadow is sampled
-JUMP = 0.6  # m from one beam's end to the next, from which a person fits between them
 
 
 def hiding_places(scan: PlacedScan) -> Array:
@@ -19,10 +17,8 @@ def hiding_places(scan: PlacedScan) -> Array:
     ranges = np.median([np.roll(scan.ranges, k) for k in (-1, 0, 1)], axis=0)  # mends lost beams
     positions = []
     for side in (1, -1):  # the shadow lies clockwise of its edge, or anticlockwise
-        beyond = np.roll(ranges, -side)
-        (edge,) = (
-            (beyond - ranges > JUMP) & (np.roll(scan.gaps, int(side < 0)) <= WIDEST_GAP)
-        ).nonzero()
+        beyond, gaps = np.roll(ranges, -side), np.roll(scan.gaps, int(side < 0))
+        (edge,) = ((beyond - ranges > PERSON_WIDTH) & (gaps <= WIDEST_GAP)).nonzero()
         near, bearing = ranges[edge, None], scan.bearings[edge, None]
         depth = near + DEPTHS
         sample = scan.origin + depth[..., None] * directions(bearing - side * PERSON_RADIUS / depth)
@@ -33,8 +29,8 @@ def hiding_places(scan: PlacedScan) -> Array:
 
 
 def _screened(scan: PlacedScan, near: Array, bearing: Array, side: int) -> Array:
-    """Whether the surface at each edge goes on for HIDING, with no view through it."""
-    across = HIDING * np.linspace(0.1, 1, 6) / (near + DEPTHS[0])
-    behind = scan.origin + (near + JUMP)[..., None] * directions(bearing - side * across)
+    """Whether the surface at each edge goes on for a person's width, with no view through it."""
+    across = PERSON_WIDTH * np.linspace(0.1, 1, 6) / (near + DEPTHS[0])
+    behind = scan.origin + (near + PERSON_WIDTH)[..., None] * directions(bearing - side * across)
     seen = scan.sees(behind.reshape(-1, 2)).reshape(across.shape)
     return np.asarray(~seen.any(axis=1, keepdims=True))

@@ -139,7 +139,7 @@ def _scan(scan: PlacedScan) -> dict[str, Any]:
 
 def _forecast(forecast: Forecast) -> dict[str, Any]:
     moving = forecast.polytopes.only(*MOVABLE)
-    present, reach = moving.present, moving.footprint + moving.uncertainty
+    present, reach = moving.present, moving.body + moving.uncertainty
     steps = shown_steps(forecast)
     corners = [_rounded(Octagons(moving.centre[h], moving.angle, reach[h]).vertices) for h in steps]
     obstacles = [

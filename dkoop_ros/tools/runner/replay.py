@@ -1,14 +1,16 @@
 """`dkoop replay`: forecasts from a bag or a film, scored against the later frames."""
 
 import contextlib
+import math
 from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
+from dkoop_ros.arrays import length
 from dkoop_ros.errors import InputError, warn
-from dkoop_ros.geometry.grid import Grid
+from dkoop_ros.geometry.grid import UNKNOWN, Grid
 from dkoop_ros.perception.grid.decoder import Decoder
 from dkoop_ros.perception.scan.scan import PlacedScan
 from dkoop_ros.prediction.polytopes import A_STEP_ON, MOVABLE, Forecast
@@ -82,7 +84,7 @@ class Results:
             self._scan = scan.moved(self._tree.transform(self._frame_id, scan.frame_id, scan.stamp))
             if not self._decoders and not 0 <= scan.stamp - self._scanned < A_STEP_ON * self._step:
                 self._scanned = scan.stamp
-                self.scorer.see(self._scan.grid(SCAN_CELL))
+                self.scorer.see(_as_grid(self._scan))
 
     def site(self, grid: Grid | None) -> Site | None:
         """A map in the frame of the forecasts, as it lay at the first."""
@@ -160,3 +162,15 @@ def _report(source: Source, results: Results, settings: Settings, folder: Path) 
     report.plot(page, "recall and precision")
     report.table(rows)
     return report.save()
+
+
+def _as_grid(scan: PlacedScan) -> Grid:
+    """Out to its furthest return. Shadows are unknown."""
+    half = math.ceil(length(scan.returns - scan.origin).max(initial=0) / SCAN_CELL) + 2
+    x, y = SCAN_CELL * (np.floor(scan.origin / SCAN_CELL) - half)
+    cells = np.full((2 * half, 2 * half), UNKNOWN, dtype=np.int8)
+    grid = Grid(scan.stamp, scan.frame_id, (x, y, 0.0), SCAN_CELL, cells)
+    cells.ravel()[scan.sees(grid.centres().reshape(-1, 2))] = 0
+    column, row = ((scan.returns - (x, y)) / SCAN_CELL).astype(int).T
+    cells[row, column] = 100
+    return grid

@@ -5,13 +5,14 @@ import os
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
+from typing import cast
 
 import numpy as np
 from scipy import ndimage
 
 from dkoop_ros.arrays import Array, as_complex, as_xy, length
 from dkoop_ros.control.mpc.candidates import speed_range
-from dkoop_ros.control.routing.costmap import WIDE_BERTH, Costmap, finished
+from dkoop_ros.control.routing.costmap import WIDE_BERTH, Costmap, Search
 from dkoop_ros.control.routing.route import SPACING, Route
 from dkoop_ros.errors import InputError
 from dkoop_ros.prediction.polytopes import Forecast, Kind, Polytopes
@@ -121,7 +122,7 @@ class _Heedless:
         if site.ranges(complex(*start), np.array([line / abs(line)]), abs(line))[0] > abs(line):
             return None
         if (
-            path := finished(self._costmap.search(start, goal, 0.0, CELL, self.distance / 2))
+            path := _finished(self._costmap.search(start, goal, 0.0, CELL, self.distance / 2))
         ) is None:
             return None
         route = Route(path)
@@ -230,3 +231,12 @@ def write_episodes(
         "Each line runs from a start, and its arrow ends at the goal. In grey: the recorded tracks."
     )
     return report.save()
+
+
+def _finished(search: Search) -> Array | None:
+    """Its result, at once."""
+    while True:
+        try:
+            next(search)
+        except StopIteration as end:
+            return cast(Array | None, end.value)
