@@ -33,6 +33,13 @@ def length(vectors: Array) -> Array:
     return np.abs(as_complex(vectors))
 
 
+def unit(angle: Array) -> Array:
+    """e^(i angle) in single precision, which is several times faster and good to a micrometre."""
+    angle, result = angle.astype(np.float32), np.empty(angle.shape, dtype=complex)
+    result.real, result.imag = np.cos(angle), np.sin(angle)
+    return result
+
+
 def wrap(angle: Array) -> Array:
     """The same angle, from -π to π."""
     return (angle + np.pi) % (2 * np.pi) - np.pi

@@ -1,6 +1,7 @@
 """Everything that does not move: the map, the walls that others report, and a scan's marks."""
 
 import contextlib
+from collections import defaultdict
 
 from dkoop_ros.arrays import Array
 from dkoop_ros.errors import InputError
@@ -33,7 +34,7 @@ class StaticLayer:
 
     def clear(self) -> None:
         """Forget all but the map."""
-        self._marks: dict[str, Marks] = {}  # by frame id
+        self._marks = defaultdict[str, Marks](Marks)  # by frame id
         self._walls, self._frame_id = octagons.NONE, ""
         self._field, self._made_of = self._empty, (self._empty, IDENTITY, octagons.NONE)
 
@@ -50,8 +51,9 @@ class StaticLayer:
         """Remember its static points, but for those of walls that are known."""
         if (points := observation.static_points) is not None:
             stamp, frame_id = observation.stamp, observation.frame_id
-            new = points[self.usable_field(frame_id, stamp).distance(points.position) >= ON_WALL]
-            self._marks.setdefault(frame_id, Marks()).update(stamp, new, observation.field_of_view)
+            if walls := self.usable_field(frame_id, stamp):
+                points = points[walls.distance(points.position) >= ON_WALL]
+            self._marks[frame_id].update(stamp, points, observation.field_of_view)
 
     def erase(self, frame_id: str, stamp: float, positions: Array) -> None:
         """The marks of people at (n, 2) positions, who had only stopped or been hidden."""

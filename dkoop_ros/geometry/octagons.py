@@ -71,7 +71,8 @@ class Octagons(Rows):
     def gaps(self, points: Array) -> Array:
         """How far (p, 2) points are beyond each one's most active facet, (p, n). Inside is < 0."""
         facing, offsets = self._facets
-        return (points @ facing - offsets).max(axis=0)
+        gaps = (facing @ points.T - offsets).reshape(FACETS, len(self), len(points))
+        return np.asarray(gaps.max(axis=0).T)
 
     def gaps_of(self, rows: Array, points: Array) -> Array:
         """The same for (p,) pairs of one of these rows and a point."""
@@ -135,10 +136,10 @@ class Octagons(Rows):
 
     @cached_property
     def _facets(self) -> tuple[Array, Array]:
-        """The normals, (8, 2, n), and their products with a point on the facet, (8, 1, n)."""
+        """The normals, (8 n, 2), and their products with a point on the facet, (8 n, 1)."""
         facing = normals(self.angle)
         offsets = (facing @ self.centre[..., None])[..., 0] + self.reach
-        return np.ascontiguousarray(facing.transpose(1, 2, 0)), offsets.T[:, None]
+        return facing.swapaxes(0, 1).reshape(-1, 2), offsets.T.reshape(-1, 1)
 
 
 NONE = Octagons(np.empty((0, 2)), np.empty(0), np.empty((0, FACETS)))

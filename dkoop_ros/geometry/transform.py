@@ -23,7 +23,7 @@ class Transform:
 
     @property
     def inverse(self) -> "Transform":
-        return Transform(-self.yaw, -(self.shift @ self.rotation))
+        return self if self is IDENTITY else Transform(-self.yaw, -(self.shift @ self.rotation))
 
     @property
     def rotation(self) -> Array:
@@ -36,7 +36,7 @@ class Transform:
 
     def apply(self, positions: Array) -> Array:
         """(..., 2) positions."""
-        return self.rotate(positions) + self.shift
+        return positions if self is IDENTITY else self.rotate(positions) + self.shift
 
 
 IDENTITY = Transform()

@@ -159,7 +159,9 @@ class Flow:
         """At the nodes nearest to some complex positions, and headings in radians."""
         if self._laws is None:
             self._laws = _laws(self.keys, self.sums)
-        keys = _keys(_on_lattice(positions, headings).round())
+        x, y = np.rint(as_xy(positions * (1 / SPACING))).astype(np.int64).T
+        sector = np.rint(headings * (SECTORS / (2 * np.pi))).astype(np.int64)
+        keys = _key(x.T, y.T, sector)
         rows = self.keys.searchsorted(keys)
         rows[self.keys.take(rows, mode="clip") != keys] = len(self)
         return Law(*self._laws.take(rows, axis=1))
@@ -223,7 +225,12 @@ def _radians(sectors: Array) -> Array:
 
 
 def _keys(nodes: Array) -> Array:
-    return np.asarray((nodes.astype(np.int64) & (_NODES - 1)) @ 2**_SHIFTS)
+    return _key(*np.moveaxis(nodes.astype(np.int64), -1, 0))
+
+
+def _key(x: Array, y: Array, sector: Array) -> Array:
+    (x_shift, y_shift, _), (xs, ys, sectors) = _SHIFTS.tolist(), _NODES.tolist()
+    return np.asarray((x & xs - 1) << x_shift | (y & ys - 1) << y_shift | sector & sectors - 1)
 
 
 def _nodes(keys: Array) -> Array:

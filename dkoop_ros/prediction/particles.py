@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 from scipy.special import ndtri
 
-from dkoop_ros.arrays import Array, as_complex, as_xy, wrap
+from dkoop_ros.arrays import Array, as_complex, as_xy, unit, wrap
 from dkoop_ros.prediction.branches import Branches
 from dkoop_ros.prediction.flow import PREFERENCE, RECOVERY, STEP, Flow
 
@@ -160,7 +160,7 @@ def _walk(
         speed_change = recovery + law.speed_deviation * speed_draw
 
         course = heading + law.familiarity * (law.slip * bending + own_turn / 2)
-        position = position + metres * np.exp(1j * course)
+        position = position + metres * unit(course)
         heading = heading + law.familiarity * (law.curvature * bending + own_turn)
         speed = np.maximum(speed + law.familiarity * speed_change, 0)
         positions.append(position)

@@ -5,9 +5,9 @@ import math
 
 import numpy as np
 
-from dkoop_ros.arrays import Array, as_complex, wrap
+from dkoop_ros.arrays import Array, as_complex, unit, wrap
 from dkoop_ros.control.planner import UNLIMITED, SpeedLimits
-from dkoop_ros.control.unicycle import Plan, State, unit
+from dkoop_ros.control.unicycle import Plan, State
 from dkoop_ros.settings import Settings
 
 SIDESLIP = 0.15  # of a candidate's speed: how far the QP may push its velocity sideways

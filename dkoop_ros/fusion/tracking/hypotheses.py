@@ -12,7 +12,7 @@ import numpy as np
 from dkoop_ros.arrays import Array, Rows
 from dkoop_ros.fusion.tracking.association import NEGLIGIBLE, Association, Look
 from dkoop_ros.fusion.tracking.kalman import Beliefs
-from dkoop_ros.fusion.tracking.tracks import Tracks, View
+from dkoop_ros.fusion.tracking.tracks import Tracks
 from dkoop_ros.perception.observation import Detections
 from dkoop_ros.settings import PERSON_RADIUS
 
@@ -66,7 +66,8 @@ class Hypotheses(Rows):
         after.visible[own] = np.maximum(p_detected, ~look.in_view[parent] * after.visible[own])
         after.detected[own] = np.maximum(after.detected[own], np.where(found, stamp, -np.inf))
         after.motion[:] = kept * after.motion + (1 - kept) * self.moved[firsts]
-        after.mobile[:] |= after.motion_confirmed | found & (own[1] != View.ABOARD.value)
+        if not after.mobile.all():
+            after.mobile[:] |= after.motion_confirmed
         radius = self.radius[firsts]
         known = np.where(after.radius > 0, after.radius, PERSON_RADIUS)
         return replace(

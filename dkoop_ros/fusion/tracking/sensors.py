@@ -1,5 +1,6 @@
 """How each source errs, learned on line from the tracker's own results."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
@@ -50,6 +51,7 @@ class Sensors:
         self._numbers: dict[str, int] = {}  # of those that have been heard
         self._above: list[int] = []
         self.stamps = self._periods = np.empty(0)  # of each one's last frame, and the gap before
+        self._kept = np.empty(0)  # the share of its past that each model keeps in a frame
 
     @property
     def miss_rate(self) -> Array:
@@ -65,6 +67,7 @@ class Sensors:
         numbers = np.array([self._number(each) for each in observations])
         self._periods[numbers] = _within(stamp - self.stamps[numbers], 0.03, 4.0)
         self.stamps[numbers] = np.maximum(self.stamps[numbers], stamp)
+        self._kept = np.exp(-self._periods / MEMORY)
         untried = numbers[self.models.innovations[numbers] < 1]
         if len(untried) and not observations[0].sensor.aboard:
             self.pool()
@@ -76,6 +79,10 @@ class Sensors:
         if tried := [number for number in self._above if self.models.innovations[number] >= 1]:
             _, *own = vars(self.models[np.array(tried)]).values()
             self.usual = SensorModels(self.usual.name, *(np.asarray(a.mean(axis=0)) for a in own))
+
+    def worst_clutter(self, observations: Sequence[Observation]) -> float:
+        numbers = [self._number(each) for each in observations]
+        return float(self.clutter[numbers].max())
 
     def outranks(self, one: Array, other: Array) -> Array:
         """For pairs of sources: whether the first has under half the misses and the clutter."""
@@ -97,25 +104,20 @@ class Sensors:
 
     def learn_noise(self, numbers: Array, innovations: Array, s: Array, weights: Array) -> None:
         """Stretch each noise until its (p, 2) innovations are as large as their covariances say."""
-        models = self.models
-        (own,) = ((total := np.bincount(numbers, weights, len(models))) > 1e-3).nonzero()
-        if not len(own):
-            return
-        models.innovations[own] = self._kept[own] * models.innovations[own] + total[own]
-        white = _whitened(innovations, s)
-        weights = weights * OUTLIER / np.maximum((white * white).sum(axis=1), OUTLIER)
-        moments = np.zeros(models.noise.shape)
-        np.add.at(moments, numbers, weights[:, None, None] * white[:, None] * white[..., None])
-        step = np.minimum(STEP * total / (models.innovations + FIRST_SAMPLES), LONGEST_STEP)
-        step, total = step[own, None, None], total[own, None, None]
-        stretch = (1 - step) * IDENTITY + step / total * moments[own]
-        root = np.linalg.cholesky(models.noise[own])
-        models.noise[own] = _bounded(root @ stretch @ root.swapaxes(1, 2))
-
-    @property
-    def _kept(self) -> Array:
-        """The share of its past that each model keeps in a frame."""
-        return np.exp(-self._periods / MEMORY)
+        models, (x, y) = self.models, _whitened(innovations, s)
+        robust = weights * OUTLIER / np.maximum(x * x + y * y, OUTLIER)
+        sums = [
+            np.bincount(numbers, w)
+            for w in (weights, robust * x * x, robust * x * y, robust * y * y)
+        ]
+        for k, (total, xx, xy, yy) in enumerate(np.array(sums).T.tolist()):  # scalars are quicker
+            if total > 1e-3:
+                models.innovations[k] = count = self._kept[k] * models.innovations[k] + total
+                step = min(STEP * total / (count + FIRST_SAMPLES), LONGEST_STEP)
+                gain = step / total
+                models.noise[k] = _stretched(
+                    models.noise[k], 1 - step + gain * xx, gain * xy, 1 - step + gain * yy
+                )
 
     def _count(self, events: Array, chances: Array, numbers: Array, *new: Array) -> None:
         more, tries = (np.bincount(numbers, each, len(events)) for each in new)
@@ -141,16 +143,27 @@ def _within(values: Array, low: float, high: float) -> Array:
     return np.minimum(np.maximum(values, low), high)  # several times faster than np.clip
 
 
-def _whitened(vectors: Array, covariances: Array) -> Array:
+def _whitened(vectors: Array, covariances: Array) -> tuple[Array, Array]:
     """L⁻¹ v for (n, 2) vectors, where L is the Cholesky factor of each one's covariance."""
     (x, y), (xx, xy, _, yy) = vectors.T, covariances.reshape(-1, 4).T
     slope = xy / xx
-    return np.asarray(np.array([x, y - slope * x]) / np.sqrt([xx, yy - slope * xy])).T
+    return x / np.sqrt(xx), (y - slope * x) / np.sqrt(yy - slope * xy)
 
 
-def _bounded(covariances: Array) -> Array:
-    """With the same axes, and with deviations within ERRORS."""
-    variances, axes = np.linalg.eigh(covariances)
-    return np.asarray(
-        (axes * _within(variances, *np.square(ERRORS))[:, None]) @ axes.swapaxes(1, 2)
+def _stretched(noise: Array, a: float, b: float, c: float) -> list[list[float]]:
+    """L [[a, b], [b, c]] Lᵀ for the noise's own factor L, with deviations within ERRORS."""
+    (xx, xy), (_, yy) = noise.tolist()
+    slope = xy / xx
+    rest = yy - slope * xy
+    cross = b * math.sqrt(xx * rest)
+    xx, xy, yy = a * xx, a * xy + cross, a * slope * xy + 2 * slope * cross + c * rest
+    # Half the variances' difference, at twice the angle of the long axis.
+    mean, stretch = (xx + yy) / 2, complex((xx - yy) / 2, xy)
+    longest, shortest = (
+        min(max(mean + k * abs(stretch), ERRORS[0] ** 2), ERRORS[1] ** 2) for k in (1, -1)
     )
+    mean, stretch = (
+        (longest + shortest) / 2,
+        (longest - shortest) / 2 * stretch / (abs(stretch) or 1),
+    )
+    return [[mean + stretch.real, stretch.imag], [stretch.imag, mean - stretch.real]]

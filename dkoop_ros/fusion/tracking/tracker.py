@@ -97,7 +97,10 @@ class Tracker:
         passes = defaultdict[tuple[int, float], list[int]](list)
         for number, key in enumerate(zip(instant.coverage.groups.tolist(), delays, strict=True)):
             passes[key].append(number)
-        return [(instant.part(np.array(own)), delay) for (_, delay), own in passes.items()]
+        parts = [(instant.part(np.array(own)), delay) for (_, delay), own in passes.items()]
+        if len(parts) > 1:  # the cleanest source has the last word on what the others have begun
+            parts.sort(key=lambda part: -self.sensors.worst_clutter(part[0].observations))
+        return parts
 
     def _aligned(self, instant: Instant) -> tuple[Instant, list[float]]:
         """Less each source's offset, and with its delay, as the robot's own sensors show them."""

@@ -29,10 +29,10 @@ def find_structure(grid: Grid, earlier: Grid | None = None) -> Array:
     run = b"\1" * math.ceil(shortest)  # of rows or columns, which any would fill
     if all(run not in high.any(axis=axis).tobytes() for axis in (0, 1)):
         return mask
-    for bounds, region in _regions(high):
+    for bounds, region in _regions(high, shortest):
         if math.hypot(*region.shape) > smallest:
             region &= ~_passers(grid, bounds, region, earlier)
-        elif max(region.shape) < shortest or not _is_stub(grid, bounds, region):
+        elif not _is_stub(grid, bounds, region):
             continue
         values = grid.cells[bounds][region]
         if len(values) and (values.mean() >= 100 * SOLID or values.std() < EVEN):
@@ -40,11 +40,12 @@ def find_structure(grid: Grid, earlier: Grid | None = None) -> Array:
     return mask
 
 
-def _regions(mask: Array) -> Iterator[tuple[Tile, Array]]:
-    """The bounds of each connected part, and its own cells there."""
+def _regions(mask: Array, shortest: float = 0) -> Iterator[tuple[Tile, Array]]:
+    """The bounds of each connected part that spans so many cells, and its own cells there."""
     labels, _ = ndimage.label(mask, EIGHT)
     for number, bounds in enumerate(ndimage.find_objects(labels), start=1):
-        yield bounds, labels[bounds] == number
+        if max(span.stop - span.start for span in bounds) >= shortest:
+            yield bounds, labels[bounds] == number
 
 
 def _is_stub(grid: Grid, bounds: Tile, region: Array) -> bool:
