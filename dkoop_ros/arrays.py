@@ -20,24 +20,17 @@ FEW_PAIRS = 32_000  # up to which comparing all with all is quicker than any ind
 
 def as_complex(vectors: Array) -> Array:
     """(..., 2) as (...), mostly with no copy."""
-    return np.ascontiguousarray(vectors, dtype=float).view(complex)[..., 0]
+    return np.ascontiguousarray(vectors, np.float64).view(np.complex128)[..., 0]
 
 
 def as_xy(numbers: Array) -> Array:
     """Complex (...) as (..., 2), mostly with no copy."""
-    return np.asarray(numbers, dtype=complex, order="C")[..., None].view(float)
+    return np.asarray(numbers, np.complex128, "C")[..., None].view(np.float64)
 
 
 def length(vectors: Array) -> Array:
     """Of (..., 2) vectors."""
     return np.abs(as_complex(vectors))
-
-
-def unit(angle: Array) -> Array:
-    """e^(i angle) in single precision, which is several times faster and good to a micrometre."""
-    angle, result = angle.astype(np.float32), np.empty(angle.shape, dtype=complex)
-    result.real, result.imag = np.cos(angle), np.sin(angle)
-    return result
 
 
 def wrap(angle: Array) -> Array:
@@ -95,7 +88,8 @@ class Rows:
         return self if np.count_nonzero(mask) == len(mask) else self[mask]
 
     def take(self: Same, rows: Array, axis: int) -> Same:
-        return type(self)(*[getattr(self, name).take(rows, axis) for name in self.__match_args__])
+        fields = vars(self)
+        return type(self)(*[fields[name].take(rows, axis) for name in self.__match_args__])
 
     @classmethod
     def joined(cls: type[Same], parts: Sequence[Same]) -> Same:

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, fields, is_dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -179,7 +180,7 @@ class ForecastSettings:
     threshold: float = _setting(0.5, "Density above which a forecast pixel is occupied", 0.05, 0.95)
     components: int = _setting(24, "Most mixture components for a pixel forecast", 1, 200)
 
-    @property
+    @cached_property
     def times(self) -> NDArray[np.floating]:
         """Seconds from a forecast's stamp to its steps 0 .. H."""
         return self.step * np.arange(self.horizon + 1)
@@ -220,7 +221,7 @@ class ControlSettings:
     grace: float = _setting(0.3, "Seconds that a forecast or odometry may be overdue", 0.05, 5)
     max_forecast_age: float = _setting(2.0, "Oldest forecast stamp to drive on, s", 0.2, 10)
 
-    @property
+    @cached_property
     def times(self) -> NDArray[np.floating]:
         """Seconds from now to the plan's steps 0 .. H."""
         return self.step * np.arange(self.horizon + 1)

@@ -32,12 +32,15 @@ def periods_of(checkout: Path) -> list[Iterator[Any]]:
 
 
 def cycle_ratio(checkouts: list[Path]) -> float:
-    cycles = []
+    """Of the medians over an episode's frames, each at the quickest of its repeats."""
+    repeats = []
     for episodes in zip(*map(periods_of, checkouts), strict=True):
-        for both in itertools.islice(zip(*episodes, strict=False), PERIODS):
-            if both[0].forecast_ms:
-                cycles.append([each.forecast_ms + each.command_ms for each in both])
-    ours, theirs = map(median, zip(*cycles, strict=True))
+        turns = itertools.islice(zip(*episodes, strict=False), PERIODS)
+        repeats.append(
+            [[p.forecast_ms + p.command_ms for p in t] for t in turns if t[0].forecast_ms]
+        )
+    quickest = [[*map(min, *frame)] for frame in zip(*repeats, strict=True)]
+    ours, theirs = map(median, zip(*quickest, strict=True))
     return float(ours / theirs)
 
 

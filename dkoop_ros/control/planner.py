@@ -32,6 +32,8 @@ class SpeedLimits:
 
     def on(self, robot: RobotSettings) -> RobotSettings:
         """The robot under these limits."""
+        if self == UNLIMITED:
+            return robot
         return replace(
             robot,
             max_speed=min(robot.max_speed, self.forward),

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dkoop_ros.arrays import Array, as_complex, as_xy, unit
+from dkoop_ros.arrays import Array, as_complex, as_xy
 from dkoop_ros.geometry.transform import Transform
 from dkoop_ros.settings import RobotSettings
 
@@ -79,6 +79,13 @@ class Plan:
         moving = np.abs(velocity.real) > CRAWL
         heading = self.heading + moving * np.angle(sign * velocity)
         return Plan(heading, np.where(moving, sign * np.abs(velocity), velocity.real))
+
+
+def unit(angle: Array) -> Array:
+    """e^(i angle) in single precision, which is several times faster and good to a micrometre."""
+    angle, result = angle.astype(np.float32), np.empty(angle.shape, dtype=complex)
+    result.real, result.imag = np.cos(angle), np.sin(angle)
+    return result
 
 
 def drive(state: State, v: float, omega: float, duration: float, robot: RobotSettings) -> State:

@@ -56,7 +56,7 @@ class Instant:
 
     def only(self, which: Array) -> "Instant":
         """With these of its detections."""
-        return Instant(self.observations, self.detections[which], self.origin[which])
+        return Instant(self.observations, self.detections.only(which), self.origin[which])
 
     def part(self, numbers: Array) -> "Instant":
         """With these of its observations, in ascending order."""

@@ -44,6 +44,10 @@ class Coverage:
             groups[view] = np.bincount(taken, minlength=view + 1).argmin()
         return groups
 
+    @cached_property
+    def overlaps(self) -> bool:
+        return bool(self.groups.any())
+
     def viewer(self, positions: Array) -> tuple[Array, Array]:
         """For each of (n, 2) positions: the view that it is in or near, and whether it is in it."""
         gap, piece = self.ground.nearest(positions, 1.0)

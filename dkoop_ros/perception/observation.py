@@ -3,6 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -102,7 +103,7 @@ class Region(FieldOfView):
 
     shapes: Octagons
 
-    @property
+    @cached_property
     def area(self) -> float:
         return float(self.shapes.areas.sum())
 

@@ -28,7 +28,9 @@ PREFERENCE = 0.6  # power of their own preferred speed in that speed
 MOVING = 0.2  # m/s: a lower speed has no heading
 _BITS = np.array([28, 28, 4])  # of a node's key, for each axis
 _SHIFTS, _NODES = _BITS.sum() - _BITS.cumsum(), 2**_BITS
+_MASKS, _FACTORS = _NODES - 1, 2**_SHIFTS
 _CORNERS = np.array(list(itertools.product((0, 1), repeat=len(_BITS))))
+_PER_UNIT = 1 / np.array([SPACING, SPACING, 2 * np.pi / SECTORS])
 _AROUND = np.array(list(itertools.product((-1, 0, 1), repeat=len(_BITS))))
 
 
@@ -159,15 +161,13 @@ class Flow:
         """At the nodes nearest to some complex positions, and headings in radians."""
         if self._laws is None:
             self._laws = _laws(self.keys, self.sums)
-        x, y = np.rint(as_xy(positions * (1 / SPACING))).astype(np.int64).T
-        sector = np.rint(headings * (SECTORS / (2 * np.pi))).astype(np.int64)
-        keys = _key(x.T, y.T, sector)
+        keys = _keys(np.rint(_on_lattice(positions, headings)))
         rows = self.keys.searchsorted(keys)
         rows[self.keys.take(rows, mode="clip") != keys] = len(self)
-        return Law(*self._laws.take(rows, axis=1))
+        return Law._make(self._laws.take(rows, axis=1))
 
     def streams(self, sectors: int, spacing: float = SPACING) -> tuple[Array, Array, Array]:
-        """For each square of ground and sector of heading: its place, mean velocity and samples."""
+        """For each square and sector of heading: its position, mean velocity and samples."""
         table = self.table()
         heading, sums = table[:, 2], table[:, -len(Sum) :]
         sector = np.floor(heading / (2 * np.pi) * sectors + 0.501) % sectors
@@ -216,8 +216,8 @@ def _laws(keys: Array, sums: Array) -> Array:
 def _on_lattice(positions: Array, headings: Array) -> Array:
     """(..., 3), in nodes."""
     point = np.empty((*positions.shape, 3))
-    point[..., :2], point[..., 2] = as_xy(positions / SPACING), headings * (SECTORS / (2 * np.pi))
-    return point
+    point[..., 0], point[..., 1], point[..., 2] = positions.real, positions.imag, headings
+    return point * _PER_UNIT
 
 
 def _radians(sectors: Array) -> Array:
@@ -225,12 +225,7 @@ def _radians(sectors: Array) -> Array:
 
 
 def _keys(nodes: Array) -> Array:
-    return _key(*np.moveaxis(nodes.astype(np.int64), -1, 0))
-
-
-def _key(x: Array, y: Array, sector: Array) -> Array:
-    (x_shift, y_shift, _), (xs, ys, sectors) = _SHIFTS.tolist(), _NODES.tolist()
-    return np.asarray((x & xs - 1) << x_shift | (y & ys - 1) << y_shift | sector & sectors - 1)
+    return np.asarray((nodes.astype(np.int64) & _MASKS).dot(_FACTORS))
 
 
 def _nodes(keys: Array) -> Array:

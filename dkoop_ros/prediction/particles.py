@@ -1,12 +1,12 @@
 """The powers of the flow's operator, sampled: each moving track sends a few particles ahead."""
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 from scipy.special import ndtri
 
-from dkoop_ros.arrays import Array, as_complex, as_xy, unit, wrap
+from dkoop_ros.arrays import Array, as_complex, as_xy, wrap
 from dkoop_ros.prediction.branches import Branches
 from dkoop_ros.prediction.flow import PREFERENCE, RECOVERY, STEP, Flow
 
@@ -128,10 +128,15 @@ class Particles:
 
     def _blend(self, times: Array) -> Array:
         """The matrix that interpolates between the steps, and goes on from the last two."""
-        steps, position = len(self.deviation), times / STEP
-        before = np.minimum(position.astype(int), steps - 2)
-        share, columns = (position - before)[:, None], np.arange(steps) - before[:, None]
-        return np.asarray((1 - share) * (columns == 0) + share * (columns == 1))
+        return _blend(len(self.deviation), tuple(times.tolist()))
+
+
+@lru_cache(maxsize=16)
+def _blend(steps: int, times: tuple[float, ...]) -> Array:
+    position = np.array(times) / STEP
+    before = np.minimum(position.astype(int), steps - 2)
+    share, columns = (position - before)[:, None], np.arange(steps) - before[:, None]
+    return np.asarray((1 - share) * (columns == 0) + share * (columns == 1))
 
 
 def _trust(
@@ -153,16 +158,15 @@ def _walk(
     positions, familiarities = [], []
     for turn_draw, speed_draw in zip(_TURN_DRAWS, speed_draws, strict=False):
         law, metres = flow.law(position, heading), STEP * speed
-        off_course = wrap(law.heading - heading)
+        off_course, known = wrap(law.heading - heading), law.familiarity
         own_turn = ALIGNMENT * off_course + law.turn_deviation * np.sqrt(metres) * turn_draw
         bending = np.minimum(metres, LONGEST_BEND)
         recovery = RECOVERY * (law.usual_speed * preference - speed)
-        speed_change = recovery + law.speed_deviation * speed_draw
 
-        course = heading + law.familiarity * (law.slip * bending + own_turn / 2)
-        position = position + metres * unit(course)
-        heading = heading + law.familiarity * (law.curvature * bending + own_turn)
-        speed = np.maximum(speed + law.familiarity * speed_change, 0)
+        course = heading + known * (law.slip * bending + own_turn / 2)
+        position = position + metres * np.exp(1j * course)
+        heading = heading + known * (law.curvature * bending + own_turn)
+        speed = np.maximum(speed + known * (recovery + law.speed_deviation * speed_draw), 0)
         positions.append(position)
         familiarities.append(law.familiarity)
     count = np.arange(1, steps + 1)[:, None, None]

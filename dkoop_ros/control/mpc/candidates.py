@@ -5,9 +5,9 @@ import math
 
 import numpy as np
 
-from dkoop_ros.arrays import Array, as_complex, unit, wrap
+from dkoop_ros.arrays import Array, as_complex, wrap
 from dkoop_ros.control.planner import UNLIMITED, SpeedLimits
-from dkoop_ros.control.unicycle import Plan, State
+from dkoop_ros.control.unicycle import Plan, State, unit
 from dkoop_ros.settings import Settings
 
 SIDESLIP = 0.15  # of a candidate's speed: how far the QP may push its velocity sideways
@@ -46,6 +46,7 @@ class Candidates:
         most_turn = 2 * np.arctan(robot.max_turn_rate * step / 2)
         slowest, fastest = speed_range(self._settings, limits)
         most_change = robot.max_acceleration * step
+        braking, unlimited = self._fastest / robot.max_acceleration, limits == UNLIMITED
         offset = np.angle(reference[len(reference) // AIM]) - state.theta
         bearing, held_speed = state.theta + wrap(self._bearing + offset), self._held_speed.copy()
         bearing[self.LAST] = bearing[self.BRAKING] = state.theta
@@ -62,9 +63,9 @@ class Candidates:
             to_go = (reference[h] - position) * facing.conj()  # ahead, and to the left
             turn = np.where(holding, bearing - heading[h], np.arctan2(to_go.imag, to_go.real))
             # Pursuit of the reference: proportional to the distance, up to the top speed.
-            gain = self._fastest / np.maximum(np.abs(to_go), self._fastest / robot.max_acceleration)
+            gain = self._fastest / np.maximum(np.abs(to_go), braking)
             wanted = np.maximum(np.where(holding, held_speed, gain * to_go.real), slowest)
-            wanted = wanted if limits == UNLIMITED else np.minimum(wanted, fastest)
+            wanted = wanted if unlimited else np.minimum(wanted, fastest)
             heading[h + 1] = heading[h] + _limit(turn, most_turn)
             speed[h + 1] = speed[h] + _limit(wanted - speed[h], most_change)
             facing = unit(heading[h + 1])

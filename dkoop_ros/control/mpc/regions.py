@@ -35,15 +35,15 @@ class Regions:
         That is gradient · z + offset, and these are (count, H, 2) and (count, H). Those that a
         `rejected` plan has crossed count as near too.
         """
-        steps = np.arange(len(points))
-        blanks = np.zeros((count, *points.shape)), np.full((count, len(points)), ABSENT)
-        planes = [self.facets.half_planes(points), blanks]
+        steps, planes = np.arange(len(points)), [self.facets.half_planes(points)]
         if self.walls:
             planes.append(self.walls.half_planes(points, heading))
+        if self.walls or len(planes[0][1]) < count:
+            planes.append((np.zeros((count, *points.shape)), np.full((count, len(points)), ABSENT)))
         gradient, offset = map(np.concatenate, zip(*planes, strict=True))
-        asked = (gradient * points).sum(axis=-1) + offset
+        asked = np.einsum("lhk,hk->lh", gradient, points) + offset
         if rejected is not None:
-            crossed = (gradient * rejected).sum(axis=-1) + offset
+            crossed = np.einsum("lhk,hk->lh", gradient, rejected) + offset
             asked = np.where(crossed > 0, np.maximum(asked, crossed), asked)
         chosen = np.sort(np.argsort(-asked, axis=0)[:count], axis=0)
         return gradient[chosen, steps], offset[chosen, steps]

@@ -46,7 +46,6 @@ class Association:
     innovation: Array  # (p, 2), over all modes
     covariance: Array  # (p, 2, 2), of that
     clean: Array  # (p,): whether its error is the source's alone: it is whole, and of one track
-    contested: bool  # whether any detection is in two gates
 
 
 @dataclass(frozen=True)
@@ -101,7 +100,6 @@ def associate(tracks: Tracks, detections: Detections, look: Look) -> Association
         innovation,
         covariance,
         clean,
-        pairs.contested,
     )
 
 

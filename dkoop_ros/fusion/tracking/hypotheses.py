@@ -5,7 +5,7 @@ seen once has no velocity to choose by, so it branches instead: into one track f
 that may be its second.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -70,10 +70,7 @@ class Hypotheses(Rows):
             after.mobile[:] |= after.motion_confirmed
         radius = self.radius[firsts]
         known = np.where(after.radius > 0, after.radius, PERSON_RADIUS)
-        return replace(
-            after,
-            number=np.where(likeliest[firsts], after.number, -1),
-            beliefs=beliefs,
-            existence=np.minimum(existence, 1),
-            radius=np.where(radius > 0, (radius + known) / 2, known * after.mobile),
-        )
+        after.radius = np.where(radius > 0, (radius + known) / 2, known * after.mobile)
+        after.number[~likeliest[firsts]] = -1
+        after.beliefs, after.existence = beliefs, np.minimum(existence, 1)
+        return after

@@ -57,7 +57,7 @@ class Measurement(Rows):
         `drifts` says of each track whether its state holds the drift of the source that sees it.
         """
         white = (1 - drifts * DRIFT_SHARE)[:, None, None] * noise
-        return cls(_measurement_matrices(lateness)[drifts.astype(int), None], white[:, None])
+        return cls(_measurement_matrices(lateness).take(drifts, axis=0), white[:, None])
 
 
 @dataclass(frozen=True)
@@ -201,4 +201,4 @@ def _velocity_noise(mean: Array) -> Array:
 @lru_cache(maxsize=16)
 def _measurement_matrices(lateness: float) -> Array:
     """Without the drift, and with it."""
-    return np.array([np.kron([1, -lateness, drifts], IDENTITY) for drifts in (0, 1)])
+    return np.array([[np.kron([1, -lateness, drifts], IDENTITY)] for drifts in (0, 1)])

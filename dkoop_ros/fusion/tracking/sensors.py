@@ -94,13 +94,19 @@ class Sensors:
         found_again = 1 - np.exp(-self._periods / miss_run)
         return visible * (1 - self.miss_rate[numbers]) + (1 - visible) * found_again[numbers]
 
-    def count_misses(self, numbers: Array, misses: Array, chances: Array) -> None:
-        self._count(self.models.misses, self.models.chances, numbers, misses, chances)
-
-    def count_clutter(self, numbers: Array, unexplained: Array, areas: list[float]) -> None:
-        self._count(
-            self.models.unexplained, self.models.area, numbers, unexplained, np.array(areas)
-        )
+    def count(
+        self, sources: Array, misses: Array, chances: Array, unexplained: Array, areas: list[float]
+    ) -> None:
+        """What one frame of each of these sources has shown. Each argument has a row for each."""
+        models, frames = self.models, np.array([misses, chances, unexplained, areas]).T.tolist()
+        for k, (missed, tries, strays, area) in zip(sources.tolist(), frames, strict=True):
+            kept = self._kept[k]
+            if tries > 0.5:
+                models.misses[k] = kept * models.misses[k] + missed
+                models.chances[k] = kept * models.chances[k] + tries
+            if area > 0.5:
+                models.unexplained[k] = kept * models.unexplained[k] + strays
+                models.area[k] = kept * models.area[k] + area
 
     def learn_noise(self, numbers: Array, innovations: Array, s: Array, weights: Array) -> None:
         """Stretch each noise until its (p, 2) innovations are as large as their covariances say."""
@@ -118,12 +124,6 @@ class Sensors:
                 models.noise[k] = _stretched(
                     models.noise[k], 1 - step + gain * xx, gain * xy, 1 - step + gain * yy
                 )
-
-    def _count(self, events: Array, chances: Array, numbers: Array, *new: Array) -> None:
-        more, tries = (np.bincount(numbers, each, len(events)) for each in new)
-        (own,) = (tries > 0.5).nonzero()
-        kept = self._kept[own]
-        events[own], chances[own] = kept * events[own] + more[own], kept * chances[own] + tries[own]
 
     def _number(self, observation: Observation) -> int:
         """One that is heard for the first time may have a saved model."""

@@ -48,7 +48,7 @@ class Tracker:
         self.sensors, self.arrivals = Sensors(), Arrivals()
         self.alignments = defaultdict[str, Alignment](Alignment)  # by source, given a scan
         self._views = defaultdict[str, deque[tuple[float, FieldOfView]]](deque)
-        self._times = np.zeros(1)  # of the history
+        self._times, self._has_scanned = np.zeros(1), False  # the first is of the history
         nobody, self._numbered = Detections.at(np.empty((0, 2))), 0
         beliefs = Beliefs.first(
             nobody.position, IDENTITY, nobody.mass, self.arrivals.prior(nobody.position)
@@ -92,8 +92,11 @@ class Tracker:
     def _passes(self, instant: Instant) -> list[tuple[Instant, float]]:
         """Its parts whose views do not overlap, each with the s by which its stamp is late."""
         if instant.observations[0].sensor.aboard:
+            self._has_scanned = True
             return [(instant, 0.0)]
         instant, delays = self._aligned(instant)
+        if not any(delays) and not instant.coverage.overlaps:
+            return [(instant, 0.0)]
         passes = defaultdict[tuple[int, float], list[int]](list)
         for number, key in enumerate(zip(instant.coverage.groups.tolist(), delays, strict=True)):
             passes[key].append(number)
@@ -104,10 +107,10 @@ class Tracker:
 
     def _aligned(self, instant: Instant) -> tuple[Instant, list[float]]:
         """Less each source's offset, and with its delay, as the robot's own sensors show them."""
+        if not self._has_scanned:
+            return instant, [0.0] * len(instant.observations)
         times = instant.stamp - DELAYS
         (rows,) = (self.scanned & (self.tracks.born < times[-1] - FOLLOWED)).nonzero()
-        if not len(rows) and not self.alignments:
-            return instant, [0.0] * len(instant.observations)
         scanned, found = self.states(rows[:, None], times)[..., POSITION], instant.detections
         alignments = [self.alignments[each.source] for each in instant.observations]
         for number, alignment in enumerate(alignments):
@@ -132,18 +135,17 @@ class Tracker:
         if np.count_nonzero(new := existence > LEAST_EXISTENCE):
             tracks += self._newborn(part.only(new), existence[new], sources, stamp)
         self._record(tracks.only(tracks.existence > LEAST_EXISTENCE))
-        if pairs.contested:
+        if pairs.merged.max(initial=0) > LEAST_EXISTENCE:
             self.tracks = self.tracks.without_twins()
         self.arrivals.watch(self.tracks, self.time, seconds)
 
     def _predicted(self, seconds: float) -> Tracks:
         tracks = self.tracks.only(self.time - self.tracks.last <= LONGEST_COAST)
-        if not seconds:
-            return tracks
-        noise = self.sensors.models.noise[tracks.source, None]
-        beliefs = tracks.beliefs.predicted(seconds, noise)
-        existence = tracks.existence * math.exp(-seconds / LIFETIME)
-        return replace(tracks, beliefs=beliefs, existence=existence)
+        if seconds:
+            noise = self.sensors.models.noise[tracks.source, None]
+            tracks.beliefs = tracks.beliefs.predicted(seconds, noise)
+            tracks.existence = tracks.existence * math.exp(-seconds / LIFETIME)
+        return tracks
 
     def _look(
         self, tracks: Tracks, part: Instant, sources: Array, stamp: float
@@ -160,7 +162,7 @@ class Tracker:
             if np.count_nonzero(stale := tracks.provisional & tracks.new & in_view):
                 tracks, viewer, in_view = tracks[~stale], viewer[~stale], in_view[~stale]
             source = sources[viewer]
-            tracks, view = hand_over(tracks, self.sensors, sources, source, in_view)
+            view = hand_over(tracks, self.sensors, sources, source, in_view)
         noise, visible = (
             self.sensors.models.noise[source],
             tracks.visible[np.arange(len(view)), view],
@@ -177,19 +179,19 @@ class Tracker:
         self, tracks: Tracks, part: Instant, sources: Array, look: Look, pairs: Association
     ) -> None:
         """A source's model learns from established tracks that are whole, alone and in view."""
-        plain, sensors = (
+        plain, count = (
             (~tracks.new & look.in_view) * look.visible * (1 - pairs.merged),
-            self.sensors,
+            len(self.sensors.stamps),
         )
-        sensors.count_misses(
-            look.source, plain * pairs.missed, plain * (pairs.missed + pairs.detected)
-        )
+        misses = np.bincount(look.source, plain * pairs.missed, count)[sources]
+        chances = misses + np.bincount(look.source, plain * pairs.detected, count)[sources]
         unexplained = np.bincount(part.origin, pairs.unexplained, len(sources))
-        sensors.count_clutter(
-            sources, unexplained, [o.field_of_view.area for o in part.observations]
-        )
+        areas = [each.field_of_view.area for each in part.observations]
+        self.sensors.count(sources, misses, chances, unexplained, areas)
         weights = pairs.probability * pairs.clean
-        sensors.learn_noise(look.source[pairs.track], pairs.innovation, pairs.covariance, weights)
+        self.sensors.learn_noise(
+            look.source[pairs.track], pairs.innovation, pairs.covariance, weights
+        )
 
     def _watch(self, part: Instant) -> None:
         """Keep each source's fields of view, from the one of WATCHED seconds ago."""
@@ -212,7 +214,8 @@ class Tracker:
             views, own = self._views[part.observations[number].source], part.origin == number
             born.appeared[own] = len(views) > 1 and views[0][1].would_show(found.position[own])
         born.provisional[born.appeared] = False
-        return replace(born, existence=existence, history=born.history.repeat(len(self._times), 1))
+        born.existence, born.history = existence, born.history.repeat(len(self._times), axis=1)
+        return born
 
     def _record(self, tracks: Tracks) -> None:
         """Number the tracks that are new, and add the present to the history of all."""
@@ -225,7 +228,7 @@ class Tracker:
         kept, beliefs = slice(max(first - 1, 0), last), tracks.beliefs
         history = [tracks.history[:, kept], beliefs.modes[:, None] @ beliefs.mean]
         self._times = np.concatenate([self._times[kept], [self.time]])
-        self.tracks = replace(tracks, history=np.concatenate(history, axis=1))
+        self.tracks, tracks.history = tracks, np.concatenate(history, axis=1)
 
     def _forget_phantoms(self, on_wall: OnWall) -> None:
         """Bits of wall come and go in a scan, and their tracks would coast on in its shadows."""

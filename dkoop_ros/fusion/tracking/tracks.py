@@ -26,7 +26,7 @@ class View(IntEnum):
     ABOARD = 2
 
 
-@dataclass(frozen=True)
+@dataclass
 class Tracks(Rows):
     number: Array  # (n,): its identity
     beliefs: Beliefs
@@ -50,13 +50,14 @@ class Tracks(Rows):
     ) -> "Tracks":
         """One for each detection, as sure to exist, and with no number as yet."""
         count, aboard, seen = len(found), view is View.ABOARD, np.arange(len(View)) == view
+        each = count, len(View)
         return cls(
             number=np.full(count, -1),
             beliefs=beliefs,
             existence=np.ones(count),
-            visible=np.tile(np.where(seen, 1.0, 0.5), (count, 1)),  # even odds, until a look
+            visible=np.full(each, np.where(seen, 1.0, 0.5)),  # even odds, until a look
             born=np.full(count, stamp),
-            detected=np.tile(np.where(seen, stamp, -np.inf), (count, 1)),
+            detected=np.full(each, np.where(seen, stamp, -np.inf)),
             source=source,
             released=np.full(count, aboard),
             doubted=np.full(count, False),
@@ -85,7 +86,7 @@ class Tracks(Rows):
         """The time of its latest detection."""
         return self.detected.max(axis=1)
 
-    @property
+    @cached_property
     def new(self) -> Array:
         """Seen only once, and so without a velocity."""
         return self.last == self.born

@@ -25,7 +25,9 @@ def find_structure(grid: Grid, earlier: Grid | None = None) -> Array:
     """
     high, mask = grid.cells >= HIGH, np.zeros(grid.cells.shape, dtype=bool)
     smallest = largest_person(grid)
-    shortest = min(smallest / math.sqrt(2), STUB_DEPTH / grid.resolution)
+    shortest = smallest / math.sqrt(2)
+    if high[[0, -1]].any() or high[:, [0, -1]].any() or grid.cells.min() == UNKNOWN:
+        shortest = min(shortest, STUB_DEPTH / grid.resolution)
     run = b"\1" * math.ceil(shortest)  # of rows or columns, which any would fill
     if all(run not in high.any(axis=axis).tobytes() for axis in (0, 1)):
         return mask
