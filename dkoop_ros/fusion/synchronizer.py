@@ -25,6 +25,7 @@ class Correction:
 
     change: Transform
     steady: Octagons  # the ground that is seen in other frames
+    sources: list[str]  # off the robot, that have moved
     aboard: bool  # whether the robot's sensors have moved
 
 
@@ -181,6 +182,7 @@ class Synchronizer:
                 others = (self.aligned(each) for each in live if each.frame_id != frame_id)
                 steady = Octagons.joined([octagons.NONE, *(o.field_of_view.region for o in others)])
                 aboard = self._aboard is not None and self._aboard.frame_id == frame_id
-                found.append(Correction(transform @ applied.inverse, steady, aboard))
+                sources = [each.source for each in live if each.frame_id == frame_id]
+                found.append(Correction(transform @ applied.inverse, steady, sources, aboard))
             self._applied[frame_id] = transform
         return found

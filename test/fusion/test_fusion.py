@@ -175,5 +175,11 @@ def test_the_regions_of_those_whom_only_a_late_uav_sees_come_to_hold_their_share
     for time, forecast, _ in watch(CROWD, 40, lambda _: State(-30, 0, 0), uavs=1, **values):
         if time > 20:
             found = replace(people(forecast), footprint=0 * people(forecast).footprint)
-            inside += [found.octagons(h).contain(CROWD.crowd.at(time + 0.4 * h)[1]) for h in (6, 9)]
-    assert 0.62 < np.mean(inside) < 0.83
+            for person, place in enumerate(CROWD.crowd.at(time)[1]):
+                apart = np.linalg.norm(found.centre[0] - place, axis=1)
+                own = apart < apart.min() + 1e-6  # someone else's region must not count
+                for h in (3, 6, 9):
+                    then = CROWD.crowd.at(time + 0.4 * h)[1][[person]]
+                    inside.append(found.octagons(h)[own].contain(then))
+
+    assert 0.6 < np.mean(inside) < 0.8

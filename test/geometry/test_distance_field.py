@@ -33,7 +33,8 @@ def test_a_wall_however_thin_has_no_hole_and_its_normal_leads_away(angle, x, wid
     along = np.linspace((-9, 0), (9, 0), 700)
     assert walls.distance(place.apply(along)).max() < 0.01
     distance, normal = walls.linearized(place.apply(along + (0, 0.6)))
-    np.testing.assert_allclose(distance, 0.6 - width / 2, atol=0.051)  # a cell
+    error = distance - (0.6 - width / 2)
+    assert error.min() > -0.071 and error.max() < 0.035  # a cell's diagonal, and half of it
     assert (normal @ place.rotate(np.array([0, 1.0]))).min() > 0.95
 
 

@@ -102,10 +102,8 @@ class Facets:
         """
         asked = self.gain * (self.offset - (self.normal @ points.T).transpose(2, 0, 1))
         facet, (region, step) = asked.argmin(axis=1).T, np.indices(asked.shape[::-2], sparse=True)
-        gain = self.gain[step, facet, region]
-        return -gain[..., None] * self.normal[facet, region], gain * self.offset[
-            step, facet, region
-        ]
+        gain, offset = self.gain[step, facet, region], self.offset[step, facet, region]
+        return -gain[..., None] * self.normal[facet, region], gain * offset
 
 
 def _along_normals(points: Array, normal: Array) -> Array:

@@ -21,7 +21,7 @@ HYSTERESIS = 0.9  # discount on the last plan, so that a near tie does not make 
 REVERSING = 6.0  # price of a reverse speed squared, so that a long way back is driven forwards
 TURNING = 0.05  # price of a radian squared, so that a waiting robot does not spin
 # At rest, the two sides of a limit must not coincide, or qpOASES may find no solution.
-PLAY = 1e-3  # m/s and m/s²
+LEAST_TURN, LEAST_SIDESLIP = 1e-3, 1e-4  # m/s² and m/s
 LEEWAY = 0.01  # m/s by which a plan may exceed its candidate, where that is at a speed limit
 FREE_SLACK = 1e3  # slack that is given for nothing, once a plan has stopped at the goal
 
@@ -103,8 +103,8 @@ class Mpc:
         free = FREE_SLACK * ~self._under_way(points, reference)
         constraints = [
             Constraint("acceleration", a.real, -robot.max_acceleration, robot.max_acceleration),
-            Constraint("turning right", most_across + a.imag, -PLAY),
-            Constraint("turning left", most_across - a.imag, -PLAY),
+            Constraint("turning right", most_across + a.imag, -LEAST_TURN),
+            Constraint("turning left", most_across - a.imag, -LEAST_TURN),
             Constraint("avoidance", s - depth + free),
         ]
         return assemble(terms, constraints, *self._bounds(candidate, allowed))
@@ -115,7 +115,7 @@ class Mpc:
         # The candidate slows to what is allowed as fast as it can, so these can always be met.
         reverse = np.maximum(slowest, np.minimum(-allowed.reverse, speeds - LEEWAY))
         forward = np.minimum(fastest, np.maximum(allowed.forward, speeds + LEEWAY))
-        sideslip = SIDESLIP * np.abs(speeds) + PLAY
+        sideslip = SIDESLIP * np.abs(speeds) + LEAST_SIDESLIP
         unbounded = np.full(len(speeds), np.inf)
         lowest = np.concatenate([reverse, -sideslip, -unbounded])
         return lowest, np.concatenate([forward, sideslip, unbounded])

@@ -97,10 +97,8 @@ class Costmap:
             margin = width if crowd_cost else self.radius + WIDE_BERTH
             low, high = corners.min(axis=0) - margin, corners.max(axis=0) + margin
         else:
-            low, high = (
-                self.forecast.seen.bounds[0].min(axis=0),
-                self.forecast.seen.bounds[1].max(axis=0),
-            )
+            lows, highs = self.forecast.seen.bounds
+            low, high = lows.min(axis=0), highs.max(axis=0)
         low = np.maximum(low, np.minimum(start, goal) - width)
         high = np.minimum(high, np.maximum(start, goal) + width)
         spacing = max(spacing, float(np.sqrt(np.prod(np.maximum(high - low, 0)) / MOST_NODES)))

@@ -47,6 +47,10 @@ class Alignment:
         self._matches = kept * self._matches + weight.sum(axis=0)
         self._errors = kept * self._errors + (weight * error).sum(axis=0)
 
+    def move(self, shift: Array) -> None:
+        """From now on, the UAV shows everyone this much further from where the scan has them."""
+        self._errors = self._errors + self._matches * as_complex(shift)
+
     @property
     def _best(self) -> int:
         return int((self._matches - DELAY_PENALTY * DELAYS).argmax())

@@ -56,11 +56,8 @@ class Hypotheses(Rows):
         existence = np.add.reduceat(self.weight, firsts)
         p_detected = np.add.reduceat(self.weight * self.detected, firsts) / existence
 
-        after, own, found = (
-            tracks[parent],
-            (np.arange(len(parent)), look.view[parent]),
-            p_detected > 0.5,
-        )
+        after, found = tracks[parent], p_detected > 0.5
+        own = np.arange(len(parent)), look.view[parent]
         since = np.minimum(np.maximum(stamp - after.detected[own], 0), MOTION_MEMORY / 4)
         kept = np.exp(-since / MOTION_MEMORY)
         after.visible[own] = np.maximum(p_detected, ~look.in_view[parent] * after.visible[own])

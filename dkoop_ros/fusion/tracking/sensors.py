@@ -162,8 +162,6 @@ def _stretched(noise: Array, a: float, b: float, c: float) -> list[list[float]]:
     longest, shortest = (
         min(max(mean + k * abs(stretch), ERRORS[0] ** 2), ERRORS[1] ** 2) for k in (1, -1)
     )
-    mean, stretch = (
-        (longest + shortest) / 2,
-        (longest - shortest) / 2 * stretch / (abs(stretch) or 1),
-    )
+    mean = (longest + shortest) / 2
+    stretch *= (longest - shortest) / 2 / (abs(stretch) or 1)
     return [[mean + stretch.real, stretch.imag], [stretch.imag, mean - stretch.real]]

@@ -70,6 +70,10 @@ class Tracker:
     def correct(self, correction: Correction) -> Array:
         """Carry tracks, with their past, to where a corrected frame has them. Returns whose."""
         tracks, change = self.tracks, correction.change
+        if len(seen := tracks.position[self.scanned]):
+            leap = (change.apply(seen) - seen).mean(axis=0)
+            for source, alignment in self.alignments.items():
+                alignment.move(leap * ((source in correction.sources) - correction.aboard))
         which = np.where(
             self.scanned, correction.aboard, ~correction.steady.contain(tracks.position)
         )
@@ -163,26 +167,20 @@ class Tracker:
                 tracks, viewer, in_view = tracks[~stale], viewer[~stale], in_view[~stale]
             source = sources[viewer]
             view = hand_over(tracks, self.sensors, sources, source, in_view)
-        noise, visible = (
-            self.sensors.models.noise[source],
-            tracks.visible[np.arange(len(view)), view],
-        )
+        noise = self.sensors.models.noise[source]
         model = Measurement.of(noise, view == View.PRIMARY.value, lateness)
+        visible = tracks.visible[np.arange(len(view)), view]
         p_detection = self.sensors.p_detection(source, visible, sensor.miss_run)
-        in_view, clutter = (
-            in_view & (tracks.born <= stamp),
-            self.sensors.clutter[sources[part.origin]],
-        )
+        in_view = in_view & (tracks.born <= stamp)
+        clutter = self.sensors.clutter[sources[part.origin]]
         return tracks, Look(sensor, source, view, model, in_view, visible, p_detection, clutter)
 
     def _learn(
         self, tracks: Tracks, part: Instant, sources: Array, look: Look, pairs: Association
     ) -> None:
         """A source's model learns from established tracks that are whole, alone and in view."""
-        plain, count = (
-            (~tracks.new & look.in_view) * look.visible * (1 - pairs.merged),
-            len(self.sensors.stamps),
-        )
+        plain = (~tracks.new & look.in_view) * look.visible * (1 - pairs.merged)
+        count = len(self.sensors.stamps)
         misses = np.bincount(look.source, plain * pairs.missed, count)[sources]
         chances = misses + np.bincount(look.source, plain * pairs.detected, count)[sources]
         unexplained = np.bincount(part.origin, pairs.unexplained, len(sources))

@@ -36,7 +36,8 @@ APPEARING = 2.0  # m from the robot within which nobody may first appear
 # m: of a way through, its room, its cells, and how far it strays
 SPARE, CELL, ASIDE = 0.1, 0.2, 4.0
 PATIENCE = 20.0  # s in which that way must reach the goal
-TRIES = 2000  # for each episode
+# For each episode. On a map, most pairs of places have no corner between them.
+TRIES, TRIES_ON_MAP = 2000, 10_000
 
 
 @dataclass(frozen=True)
@@ -66,7 +67,7 @@ def draw_episodes(
         if draw and not any(_alike(draw, other) for other in draws) and robot.is_fair(draw):
             draws.append(draw)
             failures = 0
-        elif (failures := failures + 1) > TRIES:
+        elif (failures := failures + 1) > (TRIES_ON_MAP if site else TRIES):
             raise InputError(
                 f"{tracks.path}: found only {len(draws)} fair episodes, not {count}: the recording "
                 f"is too short, too small or too crowded{', or has no corner' * bool(site)}"
@@ -121,9 +122,8 @@ class _Heedless:
             return None
         if site.ranges(complex(*start), np.array([line / abs(line)]), abs(line))[0] > abs(line):
             return None
-        if (
-            path := _finished(self._costmap.search(start, goal, 0.0, CELL, self.distance / 2))
-        ) is None:
+        path = _finished(self._costmap.search(start, goal, 0.0, CELL, self.distance / 2))
+        if path is None:
             return None
         route = Route(path)
         if not WINDING[0] < route.remaining / self.distance < WINDING[1]:
