@@ -30,7 +30,7 @@ from dkoop_ros.prediction.operator import OperatorFit
 from dkoop_ros.prediction.polytopes import Forecast, Polytopes
 from dkoop_ros.settings import Settings
 
-REACH = 0.6  # m up to which it needs the distance to a wall: about one step of a walker
+REACH = 1.3  # m up to which it needs the distance to a wall: nobody further off goes by it
 OWN_DETECTION = 0.1  # m beyond the robot's radius, within which what a UAV detects is the robot
 
 

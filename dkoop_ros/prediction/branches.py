@@ -27,6 +27,10 @@ class Branches:
         blanks = (np.zeros((times, count, *shape)) for shape in ((2,), (2, 2), ()))
         return cls(np.arange(count), np.ones(count), np.zeros(count), *blanks)
 
+    def veering(self, times: Array) -> Array:
+        """The deviation as a mean velocity until each of the times, of which the first is 0."""
+        return np.asarray(self.deviation / np.maximum(times, times[1])[:, None, None])
+
     def weigh(self, polytopes: Polytopes) -> Polytopes:
         """Their polytopes, with probabilities. Until one parts, it counts with the likeliest."""
         likeliest, centre = self.track.searchsorted(self.track), polytopes.centre

@@ -12,6 +12,7 @@ from dkoop_ros.geometry.octagons import Octagons
 from dkoop_ros.prediction import operator
 from dkoop_ros.prediction.baselines import BASELINES
 from dkoop_ros.prediction.branches import Branches
+from dkoop_ros.prediction.corners import round_corners
 from dkoop_ros.prediction.flow import Flow
 from dkoop_ros.prediction.observables import Observables, Sample, is_moving
 from dkoop_ros.prediction.polytopes import Kind, Polytopes, ellipse_offsets
@@ -43,7 +44,8 @@ class Forecaster:
     def forecast(self, tracker: Tracker, ground: Octagons, walls: DistanceField) -> Polytopes:
         """One moving ellipse for each track, and one more for each other way that it may go."""
         now = self._observables.sample(tracker)
-        tracks, (branches, velocities) = tracker.tracks[now.rows], self._branches(tracker, now)
+        tracks = tracker.tracks[now.rows]
+        branches, velocities = self._branches(tracker, now, walls)
         which, confirmed = branches.track, tracks.motion_confirmed
         if self._settings.forecast.model != "still":
             velocities = velocities + _entering(tracks, ground)[which]
@@ -60,24 +62,26 @@ class Forecaster:
         kind = np.where(moving | tracks.new & confirmed, Kind.MOVING.value, Kind.STANDING.value)
         return branches.weigh(Polytopes(kind[which], angle, centres, footprint, uncertainty))
 
-    def _branches(self, tracker: Tracker, now: Sample) -> tuple[Branches, Array]:
+    def _branches(
+        self, tracker: Tracker, now: Sample, walls: DistanceField
+    ) -> tuple[Branches, Array]:
         """With each one's mean velocity until each step, (steps, b, 2); or (b, 2) for all steps."""
         settings, times = self._settings.forecast, self._times
         if settings.model in BASELINES:
             velocities = BASELINES[settings.model](tracker, now.rows, settings.step)
             return Branches.straight(len(now.rows), len(times)), velocities
         if not self.z.any() and not self.flow:  # nothing has been learned, as with no UAV
-            return Branches.straight(len(now.rows), len(times)), now.velocity
+            branches = round_corners(now.position, now.velocity, times, walls)
+            return branches, now.velocity[branches.track] + branches.veering(times)
 
         observed = self._observables.lift(tracker, now, self.flow)
         branches = observed.particles.branches(times)
-        by_flow = branches.deviation / np.maximum(times, settings.step)[:, None, None]
         by_z = (self._interpolation @ self.z @ observed.psi)[branches.track].swapaxes(0, 1)
         # At a fork, Z has learned the mean of the branches, which is no part of any that is known.
         by_z *= np.where(branches.probability < 1, 1 - branches.trust, 1)[:, None]
         # Z is learned mostly from people on foot, and a rider's observables lie far beyond theirs.
         by_z *= (RUNNING / np.maximum(length(now.velocity), RUNNING))[branches.track, None] ** 2
-        velocities = now.velocity[branches.track] + by_z + by_flow
+        velocities = now.velocity[branches.track] + by_z + branches.veering(times)
         limit = SPEED_FACTOR * now.preferred_speed[branches.track] + SPEED_MARGIN
         return branches, velocities * (limit / np.maximum(length(velocities), limit))[..., None]
 
