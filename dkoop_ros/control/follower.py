@@ -1,6 +1,7 @@
 """Following the route: whether to stand, turn on the spot or plan, and along which reference."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
@@ -69,7 +70,10 @@ class PathFollower:
 
         travelling = route is not None and not mission.arrived
         padding = PATIENCE / max(mission.stalled(now), PATIENCE) if travelling else 1.0
-        reference = self._reference(route, state, mission.robot.max_speed, limits, travelling)
+        cruise = min(limits.forward, visibility.past_shadows() if visibility else math.inf)
+        if cruise < limits.forward and Kind.MOVING not in obstacles.kind:
+            limits = replace(limits, forward=cruise)  # among people, it may speed up to dodge
+        reference = self._reference(route, state, mission.robot.max_speed, cruise, travelling)
         request = PlanRequest(state, reference, obstacles, padding, last, limits, walls)
         solution = self._planner.plan(request)
         return status if solution else Status.SOLVER_FAILED, solution
@@ -115,15 +119,15 @@ class PathFollower:
         route: Route | None,
         state: State,
         top_speed: float,
-        limits: SpeedLimits,
+        cruise: float,
         travelling: bool,
     ) -> Reference:
-        """At top speed along the route. Without one, the robot should stay where it is."""
+        """Along the route, at the lower speed. Without one, the robot should stay where it is."""
         times = self._times[1:]
         if not route:
             return Reference(np.zeros((len(times), 2)), final=False)
-        if limits.forward < top_speed:
-            distances = UNDER_LIMIT * limits.forward * times - LEAD
+        if cruise < top_speed:
+            distances = UNDER_LIMIT * cruise * times - LEAD
         else:
             lead = max(LEAD * min(top_speed / DEFAULT_ROBOT.max_speed, 1) ** 2, LEAST_LEAD)
             distances = top_speed * times + (lead - LEAD)

@@ -91,6 +91,12 @@ def test_it_slows_at_a_blind_corner_unless_a_uav_sees_round_it():
     assert 0.25 < alone.min() < 0.7 and watched.min() > 1.1
 
 
+def test_a_blind_corner_does_not_hold_it_in_the_way_of_someone_behind():
+    walls = wall((-9, 3.6), (6, 3.6)), wall((6, 3.6), (6, 12)), wall((-9, 2.4), (15, 2.4))
+    assert speeds(trip(scene(boxes=walls)), 4, 6.5).min() < 0.7
+    assert trip(scene(walker(-1.5, 3, 1.0), boxes=walls)).outcome().success
+
+
 def test_it_backs_only_where_something_sees():
     place = scene(
         walker(3.2, 3, -0.7), boxes=(wall((-9, 3.6), (9, 3.6)), wall((-9, 2.4), (9, 2.4)))

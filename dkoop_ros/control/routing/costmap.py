@@ -17,7 +17,7 @@ from dkoop_ros.prediction.polytopes import Forecast, Kind
 
 # m of room beyond which a wall no longer repels the route. Where no UAV sees, the robot swings
 # wider, as it then sees round a corner sooner, and need not creep.
-INFLATION, WIDE_BERTH = 0.5, 0.9
+INFLATION, WIDE_BERTH = 0.5, 1.3
 WALL_PRICE = 3.0  # that a metre along a wall adds, against 1 in the open
 UNSEEN_PRICE = 1.0  # and that a metre out of all sight adds, for a robot with a scan
 MOST_NODES = 40_000  # in a search; a larger one gets a coarser lattice

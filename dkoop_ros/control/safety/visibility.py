@@ -33,8 +33,7 @@ class VisibilityLimit:
         """For the planner. What stands in the way ahead is left to it, as it may steer round."""
         nose = self._nose(AHEAD)
         too_far = (length(nose - self.scan.origin) >= self.scan.range_max) & ~sees(self.above, nose)
-        forward = min(self.stopping.speed_before(too_far), self._past_shadows())
-        return SpeedLimits(forward, self._within_sight(ASTERN))
+        return SpeedLimits(self.stopping.speed_before(too_far), self._within_sight(ASTERN))
 
     def checked(self, twist: Twist, min_speed: float) -> tuple[Twist, bool]:
         """No faster than lets it stop in sight, and short of every return; and if one slows it."""
@@ -55,7 +54,7 @@ class VisibilityLimit:
         unseen[0] = False  # it is there already
         return self.stopping.speed_before(unseen)
 
-    def _past_shadows(self) -> float:
+    def past_shadows(self) -> float:
         """The highest speed that stops before anyone who is hidden now can reach the robot."""
         stopping, hidden = self.stopping, hiding_places(self.scan)
         hidden = as_complex(hidden[~sees(self.above, hidden)] - self.state.position)
