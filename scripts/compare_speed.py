@@ -18,7 +18,7 @@ from typing import Any
 from dkoop_ros.process import use_one_thread
 
 HERE = Path(__file__).resolve().parents[1]
-PERIODS, REPEATS = 200, 5
+PERIODS, REPEATS = 200, 6
 
 
 def periods_of(checkout: Path) -> list[Iterator[Any]]:
@@ -34,10 +34,11 @@ def periods_of(checkout: Path) -> list[Iterator[Any]]:
 def cycle_ratio(checkouts: list[Path]) -> float:
     """Of the medians over an episode's frames, each at the quickest of its repeats."""
     repeats = []
-    for episodes in zip(*map(periods_of, checkouts), strict=True):
-        turns = itertools.islice(zip(*episodes, strict=False), PERIODS)
+    for number, episodes in enumerate(zip(*map(periods_of, checkouts), strict=True)):
+        order = slice(None, None, (-1) ** number)  # the second finds the caches warm
+        turns = itertools.islice(zip(*episodes[order], strict=False), PERIODS)
         repeats.append(
-            [[p.forecast_ms + p.command_ms for p in t] for t in turns if t[0].forecast_ms]
+            [[p.forecast_ms + p.command_ms for p in t[order]] for t in turns if t[0].forecast_ms]
         )
     quickest = [[*map(min, *frame)] for frame in zip(*repeats, strict=True)]
     ours, theirs = map(median, zip(*quickest, strict=True))

@@ -11,7 +11,6 @@ from bisect import bisect_left, bisect_right
 from dataclasses import dataclass, field, replace
 
 import numpy as np
-from scipy.spatial.transform import Rotation
 
 from dkoop_ros.arrays import Array
 from dkoop_ros.errors import InputError
@@ -73,7 +72,9 @@ class Frames:
         """The child's x, y, z and quaternion x, y, z, w in its parent. No stamp makes it static."""
         if not parent or not child or parent == child:
             raise InputError(f"a transform from {child!r} to {parent!r} needs two frames")
-        if not (np.abs(pose) < MAX_COORDINATE).all() or abs(pose[3:] @ pose[3:] - 1) > 0.05:
+        numbers = pose.tolist()  # /tf brings a thousand a second, and plain floats are quicker
+        finite = all(abs(number) < MAX_COORDINATE for number in numbers)
+        if not finite or abs(math.hypot(*numbers[3:]) ** 2 - 1) > 0.05:
             raise InputError(f"the transform from {child!r} to {parent!r} is NaN or no rotation")
         if stamp is None:
             self._static[child] = _Link(parent, [], [pose])
@@ -84,7 +85,8 @@ class Frames:
         stamps, poses = link.stamps, link.poses
         same = slice(bisect_left(stamps, stamp), bisect_right(stamps, stamp))
         stamps[same], poses[same] = [stamp], [pose]
-        first, last = (bisect_left(stamps, stamp + side * self._memory) for side in (-1, 1))
+        first = bisect_left(stamps, stamp - self._memory)
+        last = bisect_left(stamps, stamp + self._memory)
         del stamps[last:], poses[last:], stamps[:first], poses[:first]
 
     def ground(self, frame: str, stamp: float) -> str:
@@ -176,6 +178,14 @@ class Frames:
 
 
 def _matrix(pose: Array) -> Array:
-    matrix = np.eye(4)
-    matrix[:3, :3], matrix[:3, 3] = Rotation.from_quat(pose[3:]).as_matrix(), pose[:3]
-    return matrix
+    """Written out, as scipy's Rotation takes ten times as long for one quaternion."""
+    x, y, z, i, j, k, w = pose.tolist()
+    s = 2 / (i * i + j * j + k * k + w * w)
+    return np.array(
+        [
+            [1 - s * (j * j + k * k), s * (i * j - k * w), s * (i * k + j * w), x],
+            [s * (i * j + k * w), 1 - s * (i * i + k * k), s * (j * k - i * w), y],
+            [s * (i * k - j * w), s * (j * k + i * w), 1 - s * (i * i + j * j), z],
+            [0, 0, 0, 1],
+        ]
+    )

@@ -82,11 +82,13 @@ class Octagons(Rows):
 
     def clearance(self, points: Array, most: float) -> Array:
         """The gap from each of (p, 2) points to the nearest of them, or `most` if that is less."""
+        if self._are_few(points):
+            return self.gaps(points).min(axis=1, initial=most)
         return self.nearest(points, most)[0]
 
     def nearest(self, points: Array, most: float) -> tuple[Array, Array]:
         """The same, and that one's row. The row means nothing where the gap is `most`."""
-        if 0 < len(points) * len(self) * FACETS <= FEW_PAIRS:
+        if self._are_few(points):
             gaps = self.gaps(points)
             return gaps.min(axis=1, initial=most), gaps.argmin(axis=1)
         least, nearest = np.full(len(points), most), np.zeros(len(points), dtype=int)
@@ -124,6 +126,9 @@ class Octagons(Rows):
     def contain(self, points: Array) -> Array:
         """Whether each of (p, 2) points lies in any of them."""
         return self.clearance(points, 1e-6) <= 1e-9
+
+    def _are_few(self, points: Array) -> bool:
+        return 0 < len(points) * len(self) * FACETS <= FEW_PAIRS
 
     @cached_property
     def _bytes(self) -> bytes:

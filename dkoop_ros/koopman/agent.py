@@ -82,7 +82,9 @@ class Agent:
             if stamp - self._last_heard[j] > SILENCE:
                 inbox.clear()
         self._stamp, self.round = stamp, 0
-        self._gram, self._drive, self._gains = gram, drive, {}
+        if not np.array_equal(gram, self._gram):  # most frames bring no new window
+            self._gram, self._gains = gram.copy(), {}
+        self._drive = drive
         if self._rule == "gradient":  # block-Jacobi has no step size to agree on
             self._norm, self._degree = float(np.linalg.eigvalsh(gram)[-1]), len(self._inbox)
         return self._estimate()

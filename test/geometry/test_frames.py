@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from scenes import configured, moved, people, picture, scene, walker
+from scipy.spatial.transform import Rotation
 
 from dkoop_ros.control.controller import Controller
 from dkoop_ros.control.status import Status
@@ -43,6 +44,14 @@ def test_transforms_are_chained_and_interpolated_at_the_stamp():
         frames.transform("map", "base", 11.6)
     with pytest.raises(MissingTransformError, match="from 'laser' to 'map'"):
         frames.transform("map", "laser", 11)
+
+
+def test_any_rotation_is_scipys_also_from_a_quaternion_that_is_a_little_long():
+    frames, random = Frames(configured()), np.random.default_rng(0)
+    for rotation in map(Rotation.from_quat, random.normal(size=(20, 4))):
+        frames.add("map", "camera", None, np.r_[1, 2, 3, 1.01 * rotation.as_quat()])
+        matrix = frames.matrix("map", "camera", 0)
+        assert matrix[:3] == pytest.approx(np.column_stack([rotation.as_matrix(), [1, 2, 3]]))
 
 
 def test_the_ground_frame_is_the_nearest_that_is_level_and_does_not_move():

@@ -74,7 +74,10 @@ def choose_detour(
         cost = cost_of(np.vstack([start, present.ahead])) - cost_of(rest)
         best, least = (present, cost) if SAVING * cost < least else (None, least)
     if SAVING * least > min(direct.remaining, REACH):
-        path = yield from costmap.search(start, rest[0], CELL, CELL, WIDTH, crowd.at)
+        # A way costs at least its length, so a better one lies in an ellipse around its ends.
+        aside = np.sqrt(max((SAVING * least) ** 2 - length(rest[0] - start) ** 2, 0)) / 2
+        width = min(aside + CELL, WIDTH)
+        path = yield from costmap.search(start, rest[0], CELL, CELL, width, crowd.at)
         if path is not None and cost_of(path) < SAVING * least:
             return Route(np.vstack([path, rest]))
     return best

@@ -23,7 +23,7 @@ class Sighting:
         if self.views and not self.trouble:
             centres = grid.centres()
             for view in self.views:
-                seen &= view.sees(centres)
+                seen[seen] = view.sees(centres[seen])
         return seen
 
     def paint(self, blank: Grid) -> Grid:

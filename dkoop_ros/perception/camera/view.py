@@ -75,7 +75,7 @@ class View:
     def to_pixels(self, points: Array, z: Array | float = 0.0) -> Array:
         """From (..., 2) metres at a height; NaN for what is behind the camera."""
         raised = np.asarray(z)[..., None] * self.projection[:, 2]
-        return _divide(points @ self.projection[:, :2].T + self.projection[:, 3] + raised)
+        return _divide(points @ self.projection[:, :2].T + (self.projection[:, 3] + raised))
 
     def to_ground(self, pixels: Array) -> Array:
         """To (..., 2) metres; NaN above the horizon."""
@@ -93,8 +93,9 @@ class View:
 
     def sees(self, points: Array) -> Array:
         """Whether the points are in the picture, and near enough to place someone there."""
-        pixels = np.nan_to_num(self.to_pixels(points) + 0.5, nan=-1.0)
-        seen = np.asarray(((pixels >= 0) & (pixels < self.size)).all(axis=-1))
+        pixels, (width, height) = self.to_pixels(points) + 0.5, self.size
+        column, row = pixels[..., 0], pixels[..., 1]
+        seen = np.asarray((column >= 0) & (column < width) & (row >= 0) & (row < height))
         if self.valid is not None:
             columns, rows = (pixels[seen] / self.size * self.valid.shape[::-1]).astype(int).T
             seen[seen] = self.valid[rows, columns]
