@@ -19,7 +19,7 @@ from dkoop_ros.geometry.outlines import ROW
 from dkoop_ros.geometry.transform import IDENTITY, Transform
 from dkoop_ros.geometry.wall_grid import TILE, WallGrid
 
-TILES_AT_ONCE = 8  # that take about as long as one plan
+TILES_AT_ONCE = 8  # about 10 ms of work, if none of them has been seen before
 _SIZE, _BITS = (TILE + 1) ** 2, TILE.bit_length() - 1
 
 

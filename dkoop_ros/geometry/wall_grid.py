@@ -52,10 +52,9 @@ class WallGrid:
         near = ((high > first) & (low < first + size)).all(axis=1)
         if not near.any() and (column, row) in self.map_tiles:
             return self.map_tiles[column, row]
-        occupied = self._mapped(first, size)
-        if near.any():
-            occupied[self.shapes[near].moved(Transform(0.0, -first)).cells(occupied.shape)] = True
-        tile = _distances(np.packbits(occupied).tobytes(), size, self.cell, self.reach)
+        mapped = np.packbits(self._mapped(first, size)).tobytes()
+        x, y = first.tolist()
+        tile = _tile(mapped, self.shapes[near], x, y, size, self.cell, self.reach)
         if not near.any():
             self.map_tiles[column, row] = tile
         return tile
@@ -82,16 +81,23 @@ class WallGrid:
         return occupied
 
 
-@lru_cache(maxsize=64)  # most tiles are the same in the next map, and in the next forecast
-def _distances(bits: bytes, size: int, cell: float, reach: float) -> Array | None:
+@lru_cache(maxsize=256)  # most tiles are the same in the next map, and in the next forecast
+def _tile(
+    mapped: bytes, shapes: Octagons, x: int, y: int, size: int, cell: float, reach: float
+) -> Array | None:
+    """From the map's cells as bits, and more walls, in the square whose first cell is at x, y."""
+    occupied = np.unpackbits(np.frombuffer(mapped, np.uint8), count=size**2).reshape(size, size)
+    if len(shapes):
+        occupied[shapes.moved(Transform(0.0, -np.array([x, y]))).cells(occupied.shape)] = 1
+    return _distances(occupied.view(bool), cell, reach) if occupied.any() else None
+
+
+def _distances(occupied: Array, cell: float, reach: float) -> Array:
     """The exact Euclidean distance transform of a tile with its halo, one axis after the other.
 
     As it stops at `reach`, a few passes over small integers do: five times quicker than SciPy's.
     """
-    occupied: Array = np.unpackbits(np.frombuffer(bits, np.uint8), count=size**2).view(bool)
-    if not occupied.any():
-        return None
-    occupied, halo = occupied.reshape(size, size), (size - TILE - 1) // 2
+    halo = (len(occupied) - TILE - 1) // 2
     surface = occupied.copy()
     surface[1:-1, 1:-1] &= ~(
         occupied[2:, 1:-1] & occupied[:-2, 1:-1] & occupied[1:-1, 2:] & occupied[1:-1, :-2]

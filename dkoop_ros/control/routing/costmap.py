@@ -8,7 +8,7 @@ import numpy as np
 from scipy import ndimage, sparse
 from scipy.sparse.csgraph import dijkstra
 
-from dkoop_ros.arrays import Array, length
+from dkoop_ros.arrays import Array, as_xy, length
 from dkoop_ros.geometry import octagons
 from dkoop_ros.geometry.distance_field import DistanceField
 from dkoop_ros.geometry.grid import SMALLEST_HOLE
@@ -48,8 +48,9 @@ class Costmap:
     avoid_standing: bool = False  # whether people who stand count as walls
 
     def room(self, points: Array) -> Array:
-        """Metres to spare at (n, 2) points, up to WIDE_BERTH; negative where it cannot be."""
-        nearest = self._shapes.clearance(points, self.radius + WIDE_BERTH)
+        """Metres to spare at (n, 2) points, as far as they count; negative where it cannot be."""
+        counted = WIDE_BERTH if self.in_sight else INFLATION
+        nearest = self._shapes.clearance(points, self.radius + counted)
         room = np.minimum(nearest, self.walls.distance(points)) - self.radius
         return room if self.in_sight else np.where(sees(self.forecast.seen, points), room, -np.inf)
 
@@ -103,12 +104,15 @@ class Costmap:
         high = np.minimum(high, np.maximum(start, goal) + width)
         spacing = max(spacing, float(np.sqrt(np.prod(np.maximum(high - low, 0)) / MOST_NODES)))
         columns, rows = np.maximum(np.ceil((high - low) / spacing + 1), 1).astype(int).tolist()
-        points = low + spacing * np.indices((rows, columns))[::-1].reshape(2, -1).T
+        cells = np.arange(columns) + 1j * np.arange(rows)[:, None]
+        points = as_xy(complex(*low) + spacing * cells.ravel())
         room = yield from self.room_in_slices(points)
 
         free = room > max(0.0, spacing / np.sqrt(2) - self.radius)  # no edge can jump a thin wall
+        x, y = points.T
         first, last = (
-            int(np.where(free, length(points - p), np.inf).argmin()) for p in (start, goal)
+            int(np.where(free, (x - p[0]) ** 2 + (y - p[1]) ** 2, np.inf).argmin())
+            for p in (start, goal)
         )
         if not free[last] or length(points[last] - goal) > tolerance + spacing:
             return None
@@ -134,7 +138,9 @@ class Costmap:
 def _graph(price: Array, shape: tuple[int, int]) -> sparse.csr_matrix:
     """Each node is joined to the eight around it, at the prices of both ends."""
     neighbours, lengths, starts = _edges(*shape)
-    weights = (price[:, None] + price.take(neighbours)) * lengths
+    weights = price.take(neighbours)
+    weights += price[:, None]  # in place, as fresh megabytes cost more than the sums
+    weights *= lengths
     return sparse.csr_matrix((weights.ravel(), neighbours.ravel(), starts), 2 * (len(price),))
 
 
