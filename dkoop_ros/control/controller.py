@@ -173,7 +173,7 @@ class Controller:
         if mission.arrived and not control.step_aside:
             return _Decision(Status.ARRIVED)
 
-        forecast, walls = self._obstacles.place(now, state, self.odometer)
+        forecast, walls = self._obstacles.place(now, state, mission.goal, self.odometer)
         visibility, watched = self._visibility(now), sees(forecast.seen, state.position[None])[0]
         if not watched and not visibility:
             return _Decision(scan_fault or Status.UNSEEN_GROUND)

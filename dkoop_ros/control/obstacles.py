@@ -5,15 +5,18 @@ from dataclasses import replace
 
 import numpy as np
 
-from dkoop_ros.arrays import as_xy, length
+from dkoop_ros.arrays import Array, as_xy, length
 from dkoop_ros.control.state.odometer import CLOCK_SKEW, Odometer
 from dkoop_ros.control.unicycle import State
 from dkoop_ros.errors import InputError
 from dkoop_ros.fusion.static_layer import StaticLayer
 from dkoop_ros.geometry.distance_field import NO_WALLS, DistanceField
 from dkoop_ros.geometry.frames import Frames
+from dkoop_ros.geometry.octagons import Octagons
 from dkoop_ros.prediction.polytopes import MOVABLE, Forecast, Kind
-from dkoop_ros.settings import Settings
+from dkoop_ros.settings import PERSON_RADIUS, Settings
+
+AT_GOAL, FAR_OFF = 1.0, 3.0  # m from the goal, and from the robot
 
 
 class Obstacles:
@@ -41,18 +44,28 @@ class Obstacles:
         """The forecast as it was received, unless it is stale."""
         return self.received if now <= self._overdue else None
 
-    def place(self, now: float, state: State, odometer: Odometer) -> tuple[Forecast, DistanceField]:
+    def place(
+        self, now: float, state: State, goal: Array, odometer: Odometer
+    ) -> tuple[Forecast, DistanceField]:
         """In the odometry's frame: the forecast with no walls and no robot, and all the walls."""
         assert self.received
         forecast, frame_id = self.received, odometer.frame_id
         if not self.placed or self.placed.frame_id != frame_id:
             transform = self._frames.transform(frame_id, forecast.frame_id, forecast.stamp)
             forecast = forecast.moved(transform, frame_id)
-            self._static_layer.set_walls(forecast.polytopes.octagons(0, Kind.WALL), frame_id)
+            walls = self._with_goal_open(forecast.polytopes.octagons(0, Kind.WALL), state, goal)
+            self._static_layer.set_walls(walls, frame_id)
             self._walls = self._static_layer.field(frame_id, odometer.stamp)
             forecast = forecast.only(*MOVABLE, Kind.FENCE, Kind.SEEN)
             self.placed = self._without_robot(forecast, now, state)
         return self.placed, self._walls
+
+    def _with_goal_open(self, walls: Octagons, state: State, goal: Array) -> Octagons:
+        """A small mark at a far goal may be someone who has since left. The robot goes to look."""
+        if not self._settings.scan.enabled or length(goal - state.position) < FAR_OFF + AT_GOAL:
+            return walls
+        small = walls.reach.max(axis=1) < PERSON_RADIUS
+        return walls.only(~small | (length(walls.centre - goal) > AT_GOAL))
 
     def _without_robot(self, forecast: Forecast, now: float, state: State) -> Forecast:
         """If the robot shows in the grids, what lies under its centre is no obstacle."""

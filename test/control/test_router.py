@@ -35,6 +35,15 @@ def finish(search):
     pytest.fail("the search does not end")
 
 
+@pytest.mark.parametrize(("uncertainty", "in_the_way"), [(0.2, True), (3.0, False)])
+def test_someone_who_stands_is_a_wall_only_while_their_place_is_known(uncertainty, in_the_way):
+    person = Polytopes.fixed(Kind.STANDING, Octagons.discs(np.zeros((1, 2)), np.full(1, 0.27)), 15)
+    person = replace(person, uncertainty=person.uncertainty + uncertainty)
+    forecast = replace(MAP, polytopes=Polytopes.joined([person, MAP.polytopes]))
+    costmap = Costmap(DistanceField.of(1.0), forecast, 0.35, avoid_standing=True)
+    assert (costmap.room(np.array([(0.5, 0)]))[0] < 0) == in_the_way
+
+
 def test_a_large_search_takes_several_slices_and_a_small_one_does_not():
     costmap, ends = (
         Costmap(DistanceField.of(1.0).with_walls(WALL), MAP, 0.35),

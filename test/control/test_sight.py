@@ -97,6 +97,12 @@ def test_a_blind_corner_does_not_hold_it_in_the_way_of_someone_behind():
     assert trip(scene(walker(-1.5, 3, 1.0), boxes=walls)).outcome().success
 
 
+def test_someone_who_stands_on_a_far_goal_does_not_keep_it_from_setting_out():
+    group = (walker(7.5 + dx, 3 + dy) for dx, dy in ((0, 0), (0.3, 0.5), (0.3, -0.5)))
+    episode = trip(scene(*group, goal=(7.5, 3), time_limit=6))
+    assert episode.samples[-1].state.x > 3.5 and not episode.outcome().collided
+
+
 def test_it_backs_only_where_something_sees():
     place = scene(
         walker(3.2, 3, -0.7), boxes=(wall((-9, 3.6), (9, 3.6)), wall((-9, 2.4), (9, 2.4)))

@@ -14,6 +14,7 @@ from dkoop_ros.geometry.distance_field import DistanceField
 from dkoop_ros.geometry.grid import SMALLEST_HOLE
 from dkoop_ros.geometry.octagons import Octagons
 from dkoop_ros.prediction.polytopes import Forecast, Kind
+from dkoop_ros.settings import PERSON_WIDTH
 
 # m of room beyond which a wall no longer repels the route. Where no UAV sees, the robot swings
 # wider, as it then sees round a corner sooner, and need not creep.
@@ -67,9 +68,12 @@ class Costmap:
     @cached_property
     def _shapes(self) -> Octagons:
         """What is in the way, beside the walls."""
-        kinds = [] if self.in_sight else [Kind.FENCE]
-        kinds += [Kind.STANDING] if self.avoid_standing else []
-        return self.forecast.polytopes.octagons(0, *kinds) if kinds else octagons.NONE
+        polytopes = self.forecast.polytopes
+        fences = octagons.NONE if self.in_sight else polytopes.octagons(0, Kind.FENCE)
+        if not self.avoid_standing:
+            return fences
+        placed = polytopes.uncertainty[0].max(axis=1) < PERSON_WIDTH  # a lost track is no wall
+        return fences + polytopes[placed].octagons(0, Kind.STANDING)
 
     def unseen_cost(self, path: Array) -> float:
         """What its stretches out of sight add to the cost of a path of (n, 2) points, in metres."""
