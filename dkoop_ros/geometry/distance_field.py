@@ -70,7 +70,11 @@ class DistanceField:
         return cls(_Tiles(WallGrid(reach, grid)), to_grid)
 
     def __bool__(self) -> bool:
-        return bool(self._grid.map or len(self._grid.shapes))
+        return self.mapped or len(self._grid.shapes) > 0
+
+    @property
+    def mapped(self) -> bool:
+        return self._grid.map is not None
 
     def moved(self, transform: Transform) -> "DistanceField":
         """For points in the frame that this transform leads to."""

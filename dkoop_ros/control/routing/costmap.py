@@ -16,8 +16,8 @@ from dkoop_ros.geometry.octagons import Octagons
 from dkoop_ros.prediction.polytopes import Forecast, Kind
 from dkoop_ros.settings import PERSON_WIDTH
 
-# m of room beyond which a wall no longer repels the route. Where no UAV sees, the robot swings
-# wider, as it then sees round a corner sooner, and need not creep.
+# m of room beyond which a wall no longer repels the route. Where no UAV sees, a robot with a map
+# swings wider, to see round corners sooner. With none, most of its walls may be people who stand.
 INFLATION, WIDE_BERTH = 0.5, 1.3
 WALL_PRICE = 3.0  # that a metre along a wall adds, against 1 in the open
 UNSEEN_PRICE = 1.0  # and that a metre out of all sight adds, for a robot with a scan
@@ -120,8 +120,8 @@ class Costmap:
         )
         if not free[last] or length(points[last] - goal) > tolerance + spacing:
             return None
-        watched = sees(self.forecast.seen, points) if self.in_sight else True
-        price = 1 + WALL_PRICE * np.clip(1 - room / np.where(watched, INFLATION, WIDE_BERTH), 0, 1)
+        blind = ~sees(self.forecast.seen, points) if self.in_sight and self.walls.mapped else False
+        price = 1 + WALL_PRICE * np.clip(1 - room / np.where(blind, WIDE_BERTH, INFLATION), 0, 1)
         if crowd_cost:
             price += crowd_cost(points)
         if self.in_sight:
