@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from scenes import configured, people, picture, walker
+from scenes import configured, people, picture, procession, walker
 
 from dkoop_ros.tools.sim.fleet import Fleet
 
@@ -62,3 +62,13 @@ def test_what_only_a_far_poorer_camera_shows_is_dropped():
 
     for _, found in list(watch(camera(crowd, 0), poor, frames=60))[45:]:
         assert np.linalg.norm(found - ghost, axis=1).min() > 0.5
+
+
+def test_a_source_that_watches_only_a_corner_is_held_near_the_noise_of_the_others():
+    path = [(0.3, 1), (5.6, 1), (6.4, 1.8), (6.4, 2.6), (7.2, 3.4), (11.7, 3.4)]
+    crowd, fleet = procession([path], 40, every=1.6, speed=1.6), Fleet(configured())
+    for time in 0.4 * np.arange(100):
+        strips = [picture(time, crowd.at(time)[1], (4 * i, 0, 0), size=(4, 6)) for i in range(3)]
+        fleet.step(strips)
+    deviations = fleet.predictor.tracker.sensors.models.noise.max(axis=(1, 2)) ** 0.5
+    assert deviations[1] < min(2 * deviations[0], 0.28)  # left to itself: 0.35, against 0.03

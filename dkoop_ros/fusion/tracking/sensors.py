@@ -124,6 +124,16 @@ class Sensors:
                 models.noise[k] = _stretched(
                     models.noise[k], 1 - step + gain * xx, gain * xy, 1 - step + gain * yy
                 )
+                if k in self._above:
+                    models.noise[k] += step * (self._fleet_noise() - models.noise[k])
+
+    def _fleet_noise(self) -> Array:
+        """The mean of the sources off the robot, towards which each of them is drawn.
+
+        By itself, one that watches only a corner would put everyone's turn down to its own error.
+        """
+        weights = self.models.innovations[self._above]
+        return np.asarray(self.models.noise[self._above].T @ weights / weights.sum())
 
     def _number(self, observation: Observation) -> int:
         """One that is heard for the first time may have a saved model."""
