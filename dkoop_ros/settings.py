@@ -1,15 +1,18 @@
 """Every setting, with its default, range and meaning. ROS parameters mirror these by name."""
 
+import json
 import math
+import re
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, fields, is_dataclass, replace
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from dkoop_ros.errors import InputError, unknown_name
+from dkoop_ros.geometry.footprint import Footprint
 
 MAX_UAVS = 256
 MAX_CELLS = 16_000_000  # in one grid
@@ -19,6 +22,8 @@ PERSON_RADIUS = 0.27  # m, as a grid shows someone
 PERSON_WIDTH = 0.6  # m: someone fits through a gap of this, and can hide behind such a surface
 RUNNING = 2.5  # m/s: few go faster on foot
 LEG_REACH = 0.4  # m from someone's centre, within which their legs are
+MAX_CORNERS, MAX_RADIUS = 100, 5  # of a footprint, and m
+WALL_FIT = 0.02  # m by which the discs that stand for the body among walls may be larger than it
 SAME_TIME = 1e-3  # s
 MAX_COORDINATE = 1e8  # metres
 FAMILIES = ("turning", "neighbours", "place")  # of observables
@@ -186,15 +191,51 @@ class ForecastSettings:
         return self.step * np.arange(self.horizon + 1)
 
 
+def footprint_corners(text: str) -> NDArray[np.floating]:
+    """(n, 2), from Nav2's form. Raises InputError unless they span a polygon."""
+    try:
+        # JSON wants a 0 before a point, and Nav2 does not.
+        rows = json.loads(re.sub(r"(?<![\d.])\.(?=\d)", "0.", re.sub(r"\.(?!\d)|\+", "", text)))
+        corners = np.asarray_chkfinite([(x, y) for x, y in np.array(rows, float, ndmin=2)])
+        fault = "" if 3 <= len(corners) <= MAX_CORNERS else f"3 to {MAX_CORNERS} corners"
+    except (ValueError, TypeError, OverflowError, RecursionError):
+        fault = "the form [[x, y], [x, y], ...]"
+    if not fault and np.hypot(*corners.T).max() > MAX_RADIUS:
+        fault = f"its corners within {MAX_RADIUS} m"
+    if not fault and np.linalg.svd(corners - corners.mean(axis=0))[1][-1] < 0.005:
+        fault = "corners that do not lie in a line"
+    if fault:
+        raise InputError(f"robot.footprint must have {fault}, not {text[:60]!r}")
+    return corners
+
+
+@lru_cache(maxsize=16)
+def _body(footprint: str, radius: float) -> Footprint:
+    empty = not footprint.strip(" []\n")
+    return Footprint.disc(radius) if empty else Footprint.hull(footprint_corners(footprint))
+
+
 @dataclass(frozen=True)
 class RobotSettings:
-    radius: float = _setting(0.25, "Radius of the robot, m", 0.01, 5)
+    radius: float = _setting(0.25, "Radius of a robot with no footprint, m", 0.01, MAX_RADIUS)
+    footprint: str = _setting(
+        "", "Its outline in the odometry's child frame, as [[x, y], ...] in m"
+    )
     max_speed: float = _setting(1.2, "Forward speed limit, m/s", 0.05, 10)
     max_reverse: float = _setting(0.5, "Reverse speed limit, m/s", 0, 10)
     min_speed: float = _setting(0.0, "Lowest speed that the base obeys, m/s", 0, 1)
     max_acceleration: float = _setting(1.5, "Limit on |dv/dt|, m/s^2", 0.05, 20)
     max_turn_rate: float = _setting(2.0, "Limit on |omega|, rad/s", 0.05, 10)
+    max_turn_acceleration: float = _setting(6.0, "Limit on |d omega/dt|, rad/s^2", 0.05, 1000)
     visible: bool = _setting(False, "The robot shows in the grids: ignore what lies under it")
+
+    def __post_init__(self) -> None:
+        _body(self.footprint, self.radius)
+
+    @property
+    def body(self) -> Footprint:
+        """The convex hull of the footprint, or else the disc."""
+        return _body(self.footprint, self.radius)
 
     @property
     def top_speed(self) -> float:
@@ -238,6 +279,9 @@ class WorldSettings:
     )
     latency: float = _setting(0.0, "Seconds from a frame's stamp to its arrival", 0, 10)
     base_lag: float = _setting(0.0, "Time constant with which the base follows commands, s", 0, 5)
+    base_delay: float = _setting(
+        0.0, "Dead time before the base begins to follow a command, s", 0, 5
+    )
     overlap: float = _setting(0.0, "Metres by which each view reaches into the next", 0, 100)
     widths: tuple[float, ...] = _setting((), "Relative width of each UAV's strip", 0.01, 100)
     scan_range: float = _setting(8.0, "How far the simulated scan reaches, m", 0.5, 100)
@@ -287,6 +331,8 @@ class Settings:
             if name not in RULES:
                 raise unknown_name("setting", name, RULES)
             group, _, leaf = name.rpartition(".")
+            if name == "robot.footprint" and isinstance(value, list):  # YAML with no quotes
+                value = repr(value).replace("'", "")
             change = {leaf: RULES[name].check(name, value)}
             if group:
                 change = {group: replace(getattr(result, group), **change)}
@@ -295,8 +341,8 @@ class Settings:
 
     @property
     def clearance(self) -> float:
-        """Metres that the robot keeps between its centre and any obstacle."""
-        return self.robot.radius + self.control.margin
+        """Metres from any obstacle at which the robot keeps its margin, whichever way it faces."""
+        return self.robot.body.radius + self.control.margin
 
     @property
     def max_delay(self) -> float:

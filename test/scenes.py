@@ -17,6 +17,15 @@ from dkoop_ros.tools.sim.site import Site
 AREA = (0.0, 0.0, 12.0, 6.0)  # three UAVs meet at x = 4 and x = 8
 
 
+def rectangle(nose, tail, half_width, middle=0.0):
+    """As `robot.footprint` takes it."""
+    left, right = middle + half_width, middle - half_width
+    return str([[nose, left], [-tail, left], [-tail, right], [nose, right]])
+
+
+JACKAL, CART = rectangle(0.254, 0.254, 0.215), rectangle(0.45, 0.45, 0.25)
+
+
 def configured(**values):
     """Settings, with group__name for group.name."""
     return Settings().updated({name.replace("__", "."): v for name, v in values.items()})
@@ -109,6 +118,16 @@ def site(*lanes, area=AREA, resolution=0.1):
     for lane in lanes:
         cells[((grid.centres() > lane[:2]) & (grid.centres() < lane[2:])).all(axis=-1)] = 0
     return Site(grid)
+
+
+def plan_of(*walls, area=AREA, resolution=0.05):
+    """A map that is occupied in these rectangles, and free elsewhere."""
+    low, high = np.reshape(area, (2, 2))
+    cells = np.zeros(np.round((high - low) / resolution).astype(int)[::-1], dtype=np.int8)
+    for corners in walls:
+        (x0, y0), (x1, y1) = np.round((np.reshape(corners, (2, 2)) - low) / resolution).astype(int)
+        cells[y0:y1, x0:x1] = 100
+    return Site(Grid(0.0, "map", (*low, 0.0), resolution, cells))
 
 
 def procession(paths, seconds, every=3.0, speed=1.25):

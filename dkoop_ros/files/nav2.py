@@ -1,6 +1,5 @@
 """Nav2's parameter file: our overlay on it, and what it says of the robot."""
 
-import math
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -9,7 +8,7 @@ import yaml
 
 from dkoop_ros.errors import InputError
 from dkoop_ros.files.text import CONFIG, MAX_YAML_BYTES, read_text
-from dkoop_ros.settings import DEFAULT_ROBOT, RULES
+from dkoop_ros.settings import DEFAULT_ROBOT, RULES, RobotSettings
 
 OVERLAY = CONFIG / "nav2" / "overlay.yaml"
 FIRST_STAMPED = "kilted"  # the first distribution whose Nav2 expects TwistStamped
@@ -33,13 +32,14 @@ def settings_of(parameters: Mapping[str, Any], distribution: str) -> dict[str, A
     stamped = smoother.get("enable_stamped_cmd_vel", distribution >= FIRST_STAMPED)
     found = {"enable_stamped_cmd_vel": stamped}
     try:
-        if radius := _radius(_section(parameters.get("local_costmap"), "local_costmap")):
-            found["robot.radius"] = radius
+        found |= _body(_section(parameters.get("local_costmap"), "local_costmap"))
         forward, _, turn = _limits(smoother, "max_velocity", [0.5, 0, 2.5])
         found["robot.max_speed"], found["robot.max_turn_rate"] = forward, turn
         found["robot.max_reverse"] = _limits(smoother, "min_velocity", [0.5])[0]
         changes = (_limits(smoother, name, [2.5])[0] for name in ("max_accel", "max_decel"))
         found["robot.max_acceleration"] = min(DEFAULT_ROBOT.max_acceleration, *changes)
+        turns = (_limits(smoother, name, [2.5, 0, 3.2])[-1] for name in ("max_accel", "max_decel"))
+        found["robot.max_turn_acceleration"] = min(turns)
         checker = server.get(server.get("goal_checker_plugins", ["goal_checker"])[0], {})
         for ours, theirs in (("goal", "xy_goal"), ("yaw", "yaw_goal")):
             name, tolerance = f"control.{ours}_tolerance", checker.get(f"{theirs}_tolerance", 0.25)
@@ -49,11 +49,12 @@ def settings_of(parameters: Mapping[str, Any], distribution: str) -> dict[str, A
         raise InputError(f"cannot take the robot from Nav2's parameters: {error}") from None
 
 
-def _radius(costmap: Mapping[str, Any]) -> float:
-    """Of the circle round its footprint, if it has one."""
-    corners = yaml.safe_load(str(costmap.get("footprint", ""))) or []
-    radii = [math.hypot(*corner) for corner in corners]
-    return max(radii, default=float(costmap.get("robot_radius", 0)))
+def _body(costmap: Mapping[str, Any]) -> dict[str, Any]:
+    """Its footprint, with the circle round that; or else its radius."""
+    if (footprint := str(costmap.get("footprint", ""))).strip(" []"):
+        radius = RobotSettings(footprint=footprint).body.radius
+        return {"robot.footprint": footprint, "robot.radius": radius}
+    return {"robot.radius": radius} if (radius := float(costmap.get("robot_radius", 0))) else {}
 
 
 def _limits(smoother: Mapping[str, Any], name: str, default: list[float]) -> list[float]:

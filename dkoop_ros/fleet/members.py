@@ -116,12 +116,12 @@ class BasePredictor(ABC):
             raise InputError(f"listen_to names UAV {index}, in a fleet of {settings.uavs}")
         self.uavs = sorted(set(region) or range(settings.uavs))
         self.name, self._settings, self._start = predictor_name(region), settings, start
-        self._frames, self._shares = frames or Frames(settings), dict[str, Share]()
+        self.frames, self._shares = frames or Frames(settings), dict[str, Share]()
         chosen = settings.frame_id or (start.frame_id if start else "")
         if start:
             start.check_frame(chosen)
         sources = map(source_of, self.uavs)
-        self.synchronizer = Synchronizer(settings, self._frames, chosen, sources, self._restart)
+        self.synchronizer = Synchronizer(settings, self.frames, chosen, sources, self._restart)
 
     def reset(self) -> None:
         """Forget all but the map and the model that it started from, as when time jumps back."""

@@ -4,7 +4,6 @@ from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
 
-from dkoop_ros.arrays import length
 from dkoop_ros.fleet.flows import Flows
 from dkoop_ros.fleet.learned import Learned, Learning, collect, restore
 from dkoop_ros.fleet.members import BasePredictor
@@ -31,7 +30,7 @@ from dkoop_ros.prediction.polytopes import Forecast, Polytopes
 from dkoop_ros.settings import Settings
 
 REACH = 1.3  # m up to which it needs the distance to a wall: nobody further off goes by it
-OWN_DETECTION = 0.1  # m beyond the robot's radius, within which what a UAV detects is the robot
+OWN_DETECTION = 0.1  # m beyond the robot's body, within which what a UAV detects is the robot
 
 
 class Predictor(BasePredictor):
@@ -88,7 +87,7 @@ class Predictor(BasePredictor):
         self.static_layer.set_map(grid)
 
     def reset(self) -> None:
-        self.scanner, self._flows = Scanner(self._settings, self._frames), Flows()
+        self.scanner, self._flows = Scanner(self._settings, self.frames), Flows()
         super().reset()
 
     @property
@@ -146,6 +145,6 @@ class Predictor(BasePredictor):
             return observation
         if not (pose := scanner.pose_near(observation.stamp)):
             return observation
-        apart = length(observation.detections.position - to_frame.apply(pose.shift))
-        others = observation.detections[apart > robot.radius + OWN_DETECTION]
+        local = (to_frame @ pose).inverse.apply(observation.detections.position)
+        others = observation.detections[robot.body.distance(local) > OWN_DETECTION]
         return replace(observation, detections=others)

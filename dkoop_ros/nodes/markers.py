@@ -9,9 +9,10 @@ from geometry_msgs.msg import Point
 from std_msgs.msg import ColorRGBA, Header
 from visualization_msgs.msg import Marker, MarkerArray
 
-from dkoop_ros.arrays import Array, length
+from dkoop_ros.arrays import Array, as_xy, length
 from dkoop_ros.control.status import FAULTS, UNDER_WAY, Status
 from dkoop_ros.control.unicycle import State
+from dkoop_ros.geometry.footprint import Footprint
 from dkoop_ros.geometry.octagons import Octagons
 from dkoop_ros.koopman import Graph
 from dkoop_ros.nodes import compose
@@ -58,6 +59,13 @@ class Drawing:
             marker.scale.x, marker.scale.y, marker.scale.z = 2.0 * radius, 2.0 * radius, 1e-3
             marker.points = [Point(x=x, y=y) for x, y in positions.tolist()]
 
+    def polygon(self, name: str, corners: Array, colour: Colour) -> None:
+        """A convex one, filled, from (n, 2) corners that go anticlockwise."""
+        marker = self._add(name, Marker.TRIANGLE_LIST, colour, 1)
+        first, *others = (Point(x=x, y=y) for x, y in corners.tolist())
+        marker.scale.x = marker.scale.y = marker.scale.z = 1.0
+        marker.points = [each for pair in itertools.pairwise(others) for each in (first, *pair)]
+
     def text(self, name: str, position: Array, words: str, colour: Colour) -> None:
         marker = self._add(name, Marker.TEXT_VIEW_FACING, colour, 1)
         marker.pose.position.x, marker.pose.position.y = position.tolist()
@@ -94,7 +102,7 @@ def of_forecast(
 
 
 def of_robot(
-    head: Header, state: State, radius: float, status: Status, goal: Array | None, near: Octagons
+    head: Header, state: State, body: Footprint, status: Status, goal: Array | None, near: Octagons
 ) -> MarkerArray:
     """`near` holds the polytopes that matter to its plan."""
     drawing, position = Drawing(head, 0.0), state.position
@@ -102,13 +110,18 @@ def of_robot(
     if goal is not None:
         drawing.discs("goal", goal[None], 0.2, GREEN)
         drawing.text("goal", goal - (0, 0.2 + LETTERS), "goal", GREEN)
-    drawing.discs("robot", position[None], radius, BLUE)
-    nose = state.pose.apply(np.array([[[0, 0], [radius, 0]]]))
-    drawing.lines("robot", nose, WHITE, THICK)
+    if body.is_disc:
+        drawing.discs("robot", position[None], body.radius, BLUE)
+    else:
+        drawing.polygon("robot", state.pose.apply(as_xy(body.corners)), BLUE)
+    drawing.lines("robot", state.pose.apply(np.array([[[0, 0], [body.nose, 0]]])), WHITE, THICK)
     well = status in (*UNDER_WAY, Status.IDLE, Status.ARRIVED)
     colour = RED if status in FAULTS else BLUE if well else ORANGE
     drawing.text(
-        "status", position + (0, radius + 0.7 * LETTERS), status.value.replace("_", " "), colour
+        "status",
+        position + (0, body.radius + 0.7 * LETTERS),
+        status.value.replace("_", " "),
+        colour,
     )
     return drawing.message
 

@@ -89,7 +89,8 @@ class MpcNode(StackNode):
     @property
     def silent(self) -> bool:
         """Whether it leaves cmd_vel to others, such as a teleoperator behind the same mux."""
-        return self._zeros * self.settings.control.period > ZEROS
+        at_ease = self._command.status in AT_EASE
+        return at_ease and self._zeros * self.settings.control.period > ZEROS
 
     def reset(self) -> None:
         self.controller.reset()
@@ -108,6 +109,8 @@ class MpcNode(StackNode):
             "forecast_age": self.now() - forecast.stamp if forecast else math.inf,
             "solve_time_ms": 1e3 * self._seconds,
             "slack": solution.slack if solution else 0.0,
+            "base_delay": self.controller.lag.dead_time,
+            "base_lag": self.controller.lag.time_constant,
         }
         troubles = [] if status in (*AT_EASE, Status.DRIVING) else [self._describe()]
         scan_trouble = self.controller.scan_monitor.trouble(self.now())
@@ -227,8 +230,7 @@ class MpcNode(StackNode):
             self._command = self.controller.command(now, self._pace(now, wait))
         finally:
             command, self._seconds = self._command, time.perf_counter() - started
-            resting = command.status in AT_EASE and not command.v and not command.omega
-            self._zeros = self._zeros + 1 if resting else 0
+            self._zeros = 0 if command.v or command.omega else self._zeros + 1
             if not self.silent:
                 self._send(command.v, command.omega)
             if command.status is not before.status:
@@ -264,9 +266,9 @@ class MpcNode(StackNode):
             people = controller.obstacles.only(*MOVABLE).at(now + settings.control.times)
             near = markers.nearest_to_plan(people, command.solution.path, settings.control.heed)
         head, goal = self._header(odometer.stamp), mission.goal if mission else None
-        radius = settings.robot.radius
+        body = settings.robot.body
         self._markers.publish(
-            markers.of_robot(head, odometer.state, radius, command.status, goal, near)
+            markers.of_robot(head, odometer.state, body, command.status, goal, near)
         )
 
     def _show_plan(self, now: float, solution: Solution | None) -> None:

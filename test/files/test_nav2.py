@@ -46,6 +46,7 @@ def test_the_robot_is_the_one_that_nav2_knows(tmp_path):
             "robot.max_reverse": 0.1,
             "robot.max_turn_rate": 1.0,
             "robot.max_acceleration": 0.8,
+            "robot.max_turn_acceleration": 3.2,
             "control.goal_tolerance": 0.3,
             "control.yaw_tolerance": 0.15,
         }
@@ -61,7 +62,11 @@ def test_only_our_own_section_of_it_gives_settings_and_they_come_first(tmp_path)
 
 def test_a_footprint_comes_before_the_radius(tmp_path):
     text = FILE.replace("0.22", "0.22, footprint: '[[0.4, 0.3], [-0.2, 0.3], [-0.2, -0.3]]'")
-    assert nav2.settings_of(read(tmp_path, text), "jazzy")["robot.radius"] == pytest.approx(0.5)
+    found = nav2.settings_of(read(tmp_path, text), "jazzy")
+    assert found["robot.radius"] == pytest.approx(0.5)
+    assert load_settings(defaults=found).robot.body.nose == 0.4
+    (file := tmp_path / "p.yaml").write_text("robot: {radius: 0.6}")
+    assert load_settings(params_file=file, defaults=found).robot.body.nose == 0.6
 
 
 @pytest.mark.parametrize(

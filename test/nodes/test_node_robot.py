@@ -8,7 +8,7 @@ import pytest
 import yaml
 from geometry_msgs.msg import TwistStamped
 from rclpy.parameter import Parameter
-from scenes import configured, scene, walker
+from scenes import CART, configured, scene, walker
 from stage import Drive, figures, verdict
 from visualization_msgs.msg import Marker
 
@@ -111,6 +111,17 @@ def test_the_fleet_the_people_the_robot_its_goal_and_its_status_are_drawn(stage)
     assert len(robot["polytopes"][0].points) == 2 * 8  # of the one whom the plan passes
     assert robot["robot"][0].scale.x == 0.6 and robot["status"][0].text == "driving"
     assert (robot["goal"][0].points[0].x, robot["goal"][0].points[0].y) == (11, 3)
+
+
+def test_a_footprint_is_a_parameter_and_is_drawn_as_it_is(stage):
+    robots = stage.record(layout.ROBOT_MARKERS)
+    assert Drive(stage, scene(), configured(uavs=1, robot__footprint=CART)).run(1.5)[-1] > 0.5
+    stage.until(lambda: robots)
+    body = drawn(robots[-1])["robot"][0]
+    corners = np.array([(point.x, point.y) for point in body.points])
+    assert body.type == Marker.TRIANGLE_LIST and len(corners) == 6
+    assert np.ptp(corners, axis=0) == pytest.approx([0.9, 0.5], abs=0.02)
+    assert stage["mpc"].get_parameter("robot.footprint").value == CART
 
 
 def test_the_speed_limits_can_be_lowered_and_restored_but_not_raised(stage):

@@ -7,7 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from dkoop_ros.arrays import Array, length
+from dkoop_ros.arrays import Array, as_complex, as_xy
 from dkoop_ros.errors import InputError
 from dkoop_ros.geometry.frames import LEVEL, Frames, MissingTransformError, StaleTransformError
 from dkoop_ros.geometry.odometry import Odometry, TfPoses
@@ -18,7 +18,7 @@ from dkoop_ros.settings import Settings
 
 MEMORY = 3.0  # s for which the odometry's poses are kept
 BASELINE = 0.04  # s: the least over which two of them give a velocity to go on by
-OWN_BODY = 0.03  # m beyond the robot's radius, within which a return is of the robot itself
+OWN_BODY = 0.03  # m beyond the robot's body, within which a return is of the robot itself
 FURTHEST = 15.0  # m: what lies beyond is of no use to a ground robot, and costs time
 
 
@@ -71,10 +71,15 @@ class Scanner:
         origins = robot + lever * directions(yaw + lever_angle)
         ends = origins + ranges[:, None] * directions(bearings)
 
-        own = self._settings.robot.radius + OWN_BODY
-        (beams,) = (length(ends - robot) > own).nonzero()  # and not NaN
+        body, local = self._settings.robot.body, as_complex(ends - robot)
+        beyond = np.abs(local) > body.radius + OWN_BODY  # and not NaN
+        (near,) = (np.abs(local) <= body.radius + OWN_BODY).nonzero()
+        beyond[near] = body.distance(as_xy(local[near] * np.exp(-1j * yaw[near]))) > OWN_BODY
+        (beams,) = beyond.nonzero()
         if len(beams) < 2:
-            raise InputError("the scanner is blind: no beam reaches beyond robot.radius")
+            raise InputError(
+                "the scanner is blind: no beam reaches beyond robot.radius, or robot.footprint"
+            )
         bearings = bearings[beams] % math.tau
         order = bearings.argsort(kind="stable")
         beams, middle = beams[order], origins[len(origins) // 2]
@@ -127,7 +132,7 @@ class Scanner:
 
     def _sees_out(self, ranges: Array) -> bool:
         """Whether anything but the robot itself is in view. If not, the scanner may be covered."""
-        return bool((ranges > self._settings.robot.radius + OWN_BODY).any())
+        return bool((ranges > self._settings.robot.body.radius + OWN_BODY).any())
 
     def _sweep(self, scan: Scan) -> tuple[str, Array, Transform, Transform]:
         """The ground frame; the scanner's 4 x 4 pose on the robot; and the robot's two poses.
