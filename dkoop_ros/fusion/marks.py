@@ -10,11 +10,13 @@ from dkoop_ros.geometry.outlines import ROW, cell_keys, firsts_of, outline
 from dkoop_ros.perception.observation import FieldOfView, StaticPoints
 from dkoop_ros.settings import LEG_REACH
 
-CELL = 0.1  # m: the newest point in each is kept, so that a shape is finer than its cells
+CELL = (
+    0.1  # m: the mean of the newest points in each is kept, so that a shape is finer than its cells
+)
 MEMORY = 30.0  # s after which a mark is forgotten, as odometry drifts
 # A mark's evidence rises by 1 with each point, up to a limit, and falls where it is seen free.
 SHOWN, MOST_EVIDENCE, CLEARING = 2.0, 8.0, 4.0
-SKIN = 0.03  # m around the points
+SKIN = 0.01  # m around the points
 _AROUND = (np.array([[-ROW], [0], [ROW]]) + [-1, 0, 1]).ravel()
 
 
@@ -50,6 +52,9 @@ class Marks:
             gain, before = (np.maximum.reduceat(both.evidence * n, firsts) for n in (new, ~new))
             self._cells = both[firsts]
             self._cells.evidence[:] = np.minimum(before + gain, MOST_EVIDENCE)
+            weight = np.where(new, 1.0, 1e-9)[:, None]  # the old one counts only by itself
+            sums = (np.add.reduceat(each, firsts) for each in (weight * both.position, weight))
+            self._cells.position[:] = np.divide(*sums)
             self._cells.wall[:] = np.logical_or.reduceat(both.wall, firsts)
 
     def erase(self, positions: Array) -> None:

@@ -3,9 +3,12 @@
 import contextlib
 from collections import defaultdict
 
-from dkoop_ros.arrays import Array
+import numpy as np
+
+from dkoop_ros.arrays import Array, as_xy
 from dkoop_ros.errors import InputError
 from dkoop_ros.fusion.marks import Marks
+from dkoop_ros.fusion.scan_matching import match
 from dkoop_ros.geometry import octagons
 from dkoop_ros.geometry.distance_field import DistanceField
 from dkoop_ros.geometry.frames import Frames
@@ -13,6 +16,7 @@ from dkoop_ros.geometry.grid import Grid
 from dkoop_ros.geometry.octagons import Octagons
 from dkoop_ros.geometry.transform import IDENTITY, Transform
 from dkoop_ros.perception.observation import Observation
+from dkoop_ros.perception.scan.scan import PlacedScan
 
 ON_WALL = 0.09  # m from a wall of the distance field, within which a point is that wall's
 
@@ -24,9 +28,10 @@ class StaticLayer:
     They are not in its own: they may be people who stand, and hold back nobody's forecast.
     """
 
-    def __init__(self, frames: Frames, reach: float) -> None:
-        """Distances are known up to `reach` metres."""
-        self._frames, self._reach, self._empty = frames, reach, DistanceField.of(reach)
+    def __init__(self, frames: Frames, reach: float, reach_on_map: float = 0.0) -> None:
+        """Distances are known up to `reach` metres; with a map, up to the larger of the two."""
+        self._frames, self._empty = frames, DistanceField.of(reach)
+        self._reach = max(reach, reach_on_map)
         self._map, self.map_frame_id = self._empty, ""
         self._placed = False  # whether a transform has ever led to the map
         self.trouble = ""  # why the map is not used
@@ -35,7 +40,7 @@ class StaticLayer:
     def clear(self) -> None:
         """Forget all but the map."""
         self._marks = defaultdict[str, Marks](Marks)  # by frame id
-        self._walls, self._frame_id = octagons.NONE, ""
+        self._walls, self._frame_id, self._shift = octagons.NONE, "", 0j
         self._field, self._made_of = self._empty, (self._empty, IDENTITY, octagons.NONE)
 
     def set_map(self, grid: Grid) -> None:
@@ -46,6 +51,13 @@ class StaticLayer:
     def set_walls(self, walls: Octagons, frame_id: str) -> None:
         """Those that the UAVs, or the forecast, now report."""
         self._walls, self._frame_id = walls, frame_id
+
+    def align(self, scan: PlacedScan) -> None:
+        """Shift the map to where this scan has its walls. Raises as `field` does."""
+        mapped, transform = self._map_in(scan.frame_id, scan.stamp)
+        if mapped:
+            origin, returns = map(transform.inverse.apply, (scan.origin, scan.returns))
+            self._shift = match(mapped, origin, returns, self._shift)
 
     def update(self, observation: Observation) -> None:
         """Remember its static points, but for those of walls that are known."""
@@ -63,10 +75,12 @@ class StaticLayer:
     def field(self, frame_id: str, stamp: float) -> DistanceField:
         """The map counts once a transform to it has come. From then on, raises if that fails."""
         own = self._frame_id if len(self._walls) else frame_id
-        made_of = (*self._map_in(own, stamp), self._walls)
-        if made_of != self._made_of:
-            mapped, transform, walls = self._made_of = made_of
-            self._field = mapped.moved(transform).with_walls(walls)
+        mapped, transform = self._map_in(own, stamp)
+        if self._shift:
+            transform = transform @ Transform(0.0, as_xy(np.array(self._shift)))
+        if (mapped, transform, self._walls) != self._made_of:
+            self._made_of = mapped, transform, self._walls
+            self._field = mapped.moved(transform).with_walls(self._walls)
         if own == frame_id:
             return self._field
         return self._field.moved(self._frames.transform(frame_id, own, stamp))

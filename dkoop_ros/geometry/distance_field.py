@@ -70,36 +70,44 @@ class DistanceField:
         return cls(_Tiles(WallGrid(reach, grid)), to_grid)
 
     def __bool__(self) -> bool:
-        return self.mapped or len(self._grid.shapes) > 0
+        return self.mapped or len(self.grid.shapes) > 0
 
     @property
     def mapped(self) -> bool:
-        return self._grid.map is not None
+        return self.grid.map is not None
 
     def moved(self, transform: Transform) -> "DistanceField":
         """For points in the frame that this transform leads to."""
         return DistanceField(self._tiles, self._to_grid @ transform.inverse)
 
     def with_walls(self, walls: Octagons) -> "DistanceField":
-        """The map's walls, and these. Even the thinnest of them takes a cell."""
+        """Its own walls, and these. Even the thinnest of them takes a cell."""
         if not len(walls):
             return self
-        shapes = walls.moved(self._to_grid).scaled(1 / self._grid.cell)
+        shapes = walls.moved(self._to_grid).scaled(1 / self.grid.cell)
         shapes = replace(shapes, reach=np.maximum(shapes.reach, 0.5**0.5))
-        return DistanceField(_Tiles(replace(self._grid, shapes=shapes)), self._to_grid)
+        return DistanceField(
+            _Tiles(replace(self.grid, shapes=self.grid.shapes + shapes)), self._to_grid
+        )
 
     @property
     def corners(self) -> Array:
         """(n, 2) points, in whose bounding box all walls lie."""
         if not self:
             return np.empty((0, 2))
-        box = np.array(list(itertools.product(*self._grid.extent.T)))
-        return self._to_grid.inverse.apply(self._grid.cell * box)
+        return self.from_cells(np.array(list(itertools.product(*self.grid.extent.T))))
+
+    def to_cells(self, points: Array) -> Array:
+        """(n, 2) points, as columns and rows of its grid."""
+        return self._to_grid.apply(points) / self.grid.cell
+
+    def from_cells(self, cells: Array) -> Array:
+        return self._to_grid.inverse.apply(self.grid.cell * cells)
 
     def distance(self, points: Array) -> Array:
         """From (..., 2) points. It is bilinear between cells."""
         if not self:
-            return np.full(points.shape[:-1], self._grid.reach)
+            return np.full(points.shape[:-1], self.grid.reach)
         (d00, d01, d10, d11), x, y = self._around(points)
         below = d00 + x * (d01 - d00)
         return np.asarray(below + y * (d10 + x * (d11 - d10) - below))
@@ -124,19 +132,19 @@ class DistanceField:
                 yield
 
     @property
-    def _grid(self) -> WallGrid:
+    def grid(self) -> WallGrid:
         return self._tiles.grid
 
     @cached_property
-    def _to_cells(self) -> tuple[complex, complex, Array, Array]:
+    def _placement(self) -> tuple[complex, complex, Array, Array]:
         """A factor and a shift, to cells from the first one's centre; and where all is open."""
-        grid, to_grid = self._grid, self._to_grid
+        grid, to_grid = self.grid, self._to_grid
         turn, shift = np.exp(1j * to_grid.yaw) / grid.cell, complex(*to_grid.shift) / grid.cell
         return turn, shift - (0.5 + 0.5j), grid.extent[0] - grid.halo, grid.extent[1] + grid.halo
 
     def _locate(self, points: Array) -> tuple[Array, Array, Array, Array]:
         """For each point: its tile's key, its cell in that tile, and where it is in that cell."""
-        turn, shift, low, high = self._to_cells
+        turn, shift, low, high = self._placement
         local = as_complex(points) * turn + shift
         x = np.minimum(np.maximum(local.real, low[0]), high[0])
         y = np.minimum(np.maximum(local.imag, low[1]), high[1])

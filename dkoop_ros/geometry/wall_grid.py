@@ -59,6 +59,12 @@ class WallGrid:
             self.map_tiles[column, row] = tile
         return tile
 
+    def occupied(self, first: Array, size: int) -> Array:
+        """Which of a square of cells hold any wall."""
+        occupied = self._mapped(first, size)
+        occupied[self.shapes.moved(Transform(0.0, -first)).cells(occupied.shape)] = True
+        return occupied
+
     def _mapped(self, first: Array, size: int) -> Array:
         """Which of a square of cells hold any part of the map's walls."""
         occupied = np.zeros((size, size), dtype=bool)
@@ -102,13 +108,15 @@ def _distances(occupied: Array, cell: float, reach: float) -> Array:
     surface[1:-1, 1:-1] &= ~(
         occupied[2:, 1:-1] & occupied[:-2, 1:-1] & occupied[1:-1, 2:] & occupied[1:-1, :-2]
     )
-    squared = ~surface * np.array(halo**2, dtype=np.min_scalar_type(2 * halo**2))
-    for _ in range(2):
-        least = squared[halo:-halo].copy()
-        for k in range(1, halo):
-            nearer = np.minimum(squared[halo - k : -halo - k], squared[halo + k : k - halo])
-            np.minimum(least, nearer + k * k, out=least)
-        squared = np.ascontiguousarray(least.T)
-    to_centre = cell * np.sqrt(squared, dtype=np.float32)
+    along = ~surface * np.array(halo, dtype=np.min_scalar_type(2 * halo))
+    for k in (2**n for n in range(halo.bit_length())):  # in a column, in ever longer leaps
+        np.minimum(along[k:], along[:-k] + k, out=along[k:])
+        np.minimum(along[:-k], along[k:] + k, out=along[:-k])
+    along = np.ascontiguousarray(along[halo:-halo].T, np.min_scalar_type(2 * halo**2)) ** 2
+    squared = along[halo:-halo].copy()
+    for k in range(1, halo):
+        nearer = np.minimum(along[halo - k : -halo - k], along[halo + k : k - halo])
+        np.minimum(squared, nearer + k * k, out=squared)
+    to_centre = cell * np.sqrt(squared.T, dtype=np.float32)
     inside = occupied[halo:-halo, halo:-halo]
     return np.minimum(np.where(inside, -to_centre, to_centre) - cell / 2, reach).ravel()

@@ -9,6 +9,7 @@ from scenes import configured
 
 from dkoop_ros.control.controller import Controller
 from dkoop_ros.control.routing.costmap import Costmap
+from dkoop_ros.control.routing.lattice import search
 from dkoop_ros.control.status import Status
 from dkoop_ros.control.unicycle import State, drive
 from dkoop_ros.geometry.distance_field import DistanceField
@@ -25,11 +26,11 @@ MAP = Forecast(
 )
 
 
-def finish(search):
+def finish(work):
     """Its result, and the number of its slices."""
     for slices in range(1, 100):
         try:
-            next(search)
+            next(work)
         except StopIteration as end:
             return end.value, slices
     pytest.fail("the search does not end")
@@ -49,7 +50,7 @@ def test_a_large_search_takes_several_slices_and_a_small_one_does_not():
         Costmap(DistanceField.of(1.0).with_walls(WALL), MAP, 0.35),
         np.array([(0, 0), (3, 0.0)]),
     )
-    (small, one), (large, several) = (finish(costmap.search(*ends, 0.2, 0.1, w)) for w in (3, 30))
+    (small, one), (large, several) = (finish(search(costmap, *ends, 0.2, 0.1, w)) for w in (3, 30))
     assert one == 1 < several <= 5
     assert min(costmap.room(small).min(), costmap.room(large).min()) > 0
 

@@ -7,6 +7,7 @@ import numpy as np
 
 from dkoop_ros.arrays import Array, as_complex, length
 from dkoop_ros.control.routing.costmap import Costmap
+from dkoop_ros.control.routing.lattice import search
 from dkoop_ros.control.routing.route import SPACING, Route
 from dkoop_ros.prediction.polytopes import MOVABLE, Forecast
 
@@ -15,6 +16,7 @@ SIGMA, SIGMA_GROWTH = 0.7, 0.12  # m, and the share by which σ grows in a secon
 STEP, STEPS = 0.8, 7  # s between the times at which the forecast is sampled, and how many
 UNCERTAINTY_STEP, MOST_UNCERTAINTY = 1, 1.2  # the step whose uncertainty counts, up to so many m
 CELL, REACH, WIDTH = 0.5, 12.0, 8.0  # m: the search's cell, and how far ahead and aside it looks
+CROWDED = 1.05  # times its length that people must make the direct route cost, for any search
 SAVING = 0.9  # a new way must cost less than this share of the present one
 
 
@@ -70,14 +72,19 @@ def choose_detour(
 
     # What they share is left out, lest a far goal make every saving look small.
     best, least = None, cost_of(np.vstack([start, direct.ahead[: rejoin + 1]]))
-    if present and costmap.room(present.ahead).min() > min(costmap.room(direct.ahead).min(), 0):
+
+    def room(path: Array) -> float:
+        return float(costmap.room(path[: rejoin + 1]).min())
+
+    if present and room(present.ahead) > min(room(direct.ahead), 0):
         cost = cost_of(np.vstack([start, present.ahead])) - cost_of(rest)
         best, least = (present, cost) if SAVING * cost < least else (None, least)
-    if SAVING * least > min(direct.remaining, REACH):
+    straight = min(direct.remaining, REACH)
+    if SAVING * least > straight and crowd.cost(direct.ahead[: rejoin + 1]) > CROWDED * straight:
         # A way costs at least its length, so a better one lies in an ellipse around its ends.
         aside = np.sqrt(max((SAVING * least) ** 2 - length(rest[0] - start) ** 2, 0)) / 2
         width = min(aside + CELL, WIDTH)
-        path = yield from costmap.search(start, rest[0], CELL, CELL, width, crowd.at)
+        path = yield from search(costmap, start, rest[0], CELL, CELL, width, crowd.at)
         if path is not None and cost_of(path) < SAVING * least:
             return Route(np.vstack([path, rest]))
     return best

@@ -13,11 +13,14 @@ from dkoop_ros.control.routing.route import SPACING, STEP, Route
 from dkoop_ros.control.routing.router import Router
 from dkoop_ros.control.state.jumps import Jumps
 from dkoop_ros.control.unicycle import State
+from dkoop_ros.geometry import octagons
+from dkoop_ros.geometry.octagons import Octagons
 from dkoop_ros.geometry.transform import IDENTITY, Transform
 from dkoop_ros.settings import Settings
 
 STALL = 4.0  # s without progress, after which standing people count as walls
 SAME_GOAL = 0.5  # m
+OVERSHOOT = 0.05  # m beyond the tolerance at which the robot may come to rest
 GLITCH = 1.0  # s: poses between two jumps that are this close were wrong
 
 
@@ -43,7 +46,8 @@ class Mission:
     def __init__(self, goal: Goal, settings: Settings) -> None:
         self.goal, self.frame_id, self.stamp = goal.points[-1], goal.frame_id, goal.stamp
         self.heading = goal.heading if settings.control.yaw_tolerance else None
-        self.reached = self.arrived = False  # the place; and then the heading too
+        self.reached = self.arrived = False  # the place; and then the heading too, and rest
+        self.has_returned = False  # whether it has had to go back to the goal
         self.placed = IDENTITY  # from its own frame to that of its points
         self.jumps = Jumps()
         self.robot = settings.robot  # under the speed limits of the moment
@@ -52,7 +56,7 @@ class Mission:
         self._checkpoint: _Checkpoint | None = None  # see `relocate`
         self._inherited: Router | None = None  # taken up once this is in the same frame
         self._joined = self._avoid_standing = self._shut = False
-        self._progress = ProgressChecker()
+        self._progress, self._impassable = ProgressChecker(), octagons.NONE
 
     @property
     def no_way(self) -> bool:
@@ -73,15 +77,22 @@ class Mission:
         on_last_metres = given is None or (given.remaining < STEP and given.on_last_leg)
         return on_last_metres and math.dist(position, self.goal) < tolerance
 
-    def check_goal(self, now: float, state: State) -> float:
+    def check_goal(self, now: float, state: State, at_rest: bool) -> float:
         """Note whether the robot has arrived. Returns the radians that it must first turn there."""
         self._checkpoint = self._checkpoint or _Checkpoint(now, 0, False)  # this pose may be wrong
+        self._progress.update(now, state.position)
         self.reached |= self.at_end(state.position)
         if not self.reached or self.arrived:
             return 0.0
+        control = self._settings.control
         turn = 0.0 if self.heading is None else math.remainder(self.heading - state.theta, math.tau)
-        self.arrived = abs(turn) <= self._settings.control.yaw_tolerance
-        return 0.0 if self.arrived else turn
+        if abs(turn) > control.yaw_tolerance:
+            return turn
+        if at_rest:
+            there = math.dist(state.position, self.goal) < control.goal_tolerance + OVERSHOOT
+            self.reached = self.arrived = there
+            self.has_returned |= not there
+        return 0.0
 
     def take_over(self, last: "Mission") -> None:
         """From the one before. A path each second must not hide that the robot is stuck."""
@@ -89,6 +100,7 @@ class Mission:
         if not last.arrived and self._asked.frame_id == last._asked.frame_id and apart < SAME_GOAL:
             self._progress, self.jumps = last._progress, last.jumps
             self._avoid_standing = last._avoid_standing
+            self._impassable = last._impassable.moved(last.placed.inverse)
             if not self._given:  # nor must a goal each period end every search
                 self._inherited = last._inherited or last._router
 
@@ -101,7 +113,7 @@ class Mission:
         if transform is self.placed or transform == self.placed:
             return
         change, self.placed = transform @ self.placed.inverse, transform
-        self.goal = change.apply(self.goal)
+        self.goal, self._impassable = change.apply(self.goal), self._impassable.moved(change)
         if self.heading is not None:
             self.heading += change.yaw
         (self._given or self._router).move(change)
@@ -120,13 +132,14 @@ class Mission:
 
     def route(self, now: float, position: Array, costmap: Costmap) -> Route | None:
         """The way on from here, or None while there is none. Call it once a period."""
-        self._progress.update(now, position)
         stalled = self.stalled(now) > STALL
         short_sighted = self.robot.max_speed * self._settings.control.times[-1] < MOVEMENT_RADIUS
         # The plans of a short-sighted robot cannot find the way round someone.
         self._avoid_standing |= stalled or short_sighted
         self._router, self._inherited = self._inherited or self._router, None
-        costmap = replace(costmap, avoid_standing=self._avoid_standing)
+        if not self._given:
+            self._note_impassable(now, costmap)
+        costmap = replace(costmap, avoid_standing=self._avoid_standing, impassable=self._impassable)
         if not self._given:
             self._router.update(now, position, self.goal, costmap)
             return self._router.route
@@ -134,5 +147,21 @@ class Mission:
         self._joined, self._shut = True, False
         if stalled:
             next_metres = self._given.ahead[: int(STEP / SPACING)]
-            self._shut = bool(np.any(costmap.room(next_metres) < 0))
+            self._shut = bool(np.any(costmap.room(next_metres) < -costmap.leeway))
         return None if self._shut else self._given
+
+    def _note_impassable(self, now: float, costmap: Costmap) -> None:
+        """A route is only as wide as the body, which may be too long for one of its bends.
+
+        Where the robot is stuck in such a place, it tries another way. With none, it tries again.
+        """
+        body, route = self.robot.body, self._router.route
+        if self._router.no_way:
+            self._impassable = octagons.NONE
+        elif route and self.stalled(now) > STALL * (2 + len(self._impassable)):
+            ahead = route.reference(np.array([body.radius]))
+            narrow = (
+                costmap.room(np.vstack([route.ahead[0], ahead])) < body.radius - body.half_width
+            )
+            if narrow.any() and not body.is_disc:
+                self._impassable += Octagons.discs(ahead, np.full(1, body.half_width))

@@ -11,8 +11,8 @@ import numpy as np
 from scipy import ndimage
 
 from dkoop_ros.arrays import Array, as_complex, as_xy, length
-from dkoop_ros.control.mpc.candidates import speed_range
 from dkoop_ros.control.routing.costmap import WIDE_BERTH, Costmap, Search
+from dkoop_ros.control.routing.lattice import search
 from dkoop_ros.control.routing.route import SPACING, Route
 from dkoop_ros.errors import InputError
 from dkoop_ros.prediction.polytopes import Forecast, Kind, Polytopes
@@ -84,10 +84,14 @@ class _Heedless:
     """A robot that drives to its goal as fast as it can, and minds nothing but walls."""
 
     def __init__(self, tracks: TrackFile, settings: Settings, site: Site | None) -> None:
-        self._tracks, self._site, self._safe = tracks, site, settings.robot.radius + PERSON_RADIUS
+        self._tracks, self._site, self._safe = (
+            tracks,
+            site,
+            settings.robot.body.radius + PERSON_RADIUS,
+        )
         self._low, self._high = tracks.points.min(axis=0), tracks.points.max(axis=0)
-        self._speed, self._acceleration = speed_range(settings)[1], settings.robot.max_acceleration
-        self._room = settings.robot.radius + settings.control.margin
+        self._speed, self._acceleration = settings.robot.max_speed, settings.robot.max_acceleration
+        self._room = settings.clearance
         extent = float(length(self._high - self._low))
         seconds = max(tracks.times.max() - WATCHING, 0)
         self.distance = min(LONGEST, OF_EXTENT * extent, OF_TIME * seconds * self._speed)
@@ -122,7 +126,7 @@ class _Heedless:
             return None
         if site.ranges(complex(*start), np.array([line / abs(line)]), abs(line))[0] > abs(line):
             return None
-        path = _finished(self._costmap.search(start, goal, 0.0, CELL, self.distance / 2))
+        path = _finished(search(self._costmap, start, goal, 0.0, CELL, self.distance / 2))
         if path is None:
             return None
         route = Route(path)

@@ -9,7 +9,7 @@ from typing import Any
 from dkoop_ros.process import cores
 from dkoop_ros.tools.progress import counted
 from dkoop_ros.tools.reports.report import Report, figure, text_table, write_json
-from dkoop_ros.tools.studies.bench import arrivals, cycles, growth, live, peers, scans
+from dkoop_ros.tools.studies.bench import arrivals, cycles, growth, live, peers, scans, sites
 
 TARGETS = {
     "speedup_vs_literal": ">= 100",
@@ -26,6 +26,8 @@ TARGETS = {
     "map_delay_ms": "<= 100",
     "route_delay_ms": "<= 100",
     "largest_node_mb_on_map": "<= 400",
+    "site_first_command_s": "<= 1",
+    "site_command_ms_max": "<= 100",
     "launch_to_command_s": "",
     "predictor_growth": "<= 13",
     "command_ms_p99_open": "",
@@ -48,6 +50,7 @@ def bench(folder: Path, quick: bool) -> Path:
         lambda: peers.compare(repeats),
         lambda: cycles.measure(quick),
         lambda: scans.measure(quick),
+        lambda: sites.measure(quick),
         lambda: growth.measure(quick),
         lambda: live.measure(Path(scratch), quick),
         lambda: arrivals.measure(Path(scratch), quick),
