@@ -1,20 +1,21 @@
 """The controller: it follows the route while all is well, and stops whenever it is not."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
 from dkoop_ros.arrays import Array
-from dkoop_ros.control.follower import PathFollower
+from dkoop_ros.control.follower import PathFollower, Situation
 from dkoop_ros.control.mpc.mpc import Mpc
 from dkoop_ros.control.obstacles import Obstacles
 from dkoop_ros.control.planner import UNLIMITED, PlannerType, Solution
-from dkoop_ros.control.routing.costmap import WIDE_BERTH, sees
+from dkoop_ros.control.routing.costmap import INFLATION, WIDE_BERTH, sees
 from dkoop_ros.control.routing.mission import Goal, Mission
 from dkoop_ros.control.safety.scan_monitor import ScanMonitor
-from dkoop_ros.control.safety.smoother import VelocitySmoother, limited
+from dkoop_ros.control.safety.smoother import STILL, VelocitySmoother, limited
 from dkoop_ros.control.safety.stopping import Stopping
 from dkoop_ros.control.safety.visibility import VisibilityLimit
+from dkoop_ros.control.state.lag import Lag
 from dkoop_ros.control.state.localization import Localization
 from dkoop_ros.control.state.odometer import Odometer
 from dkoop_ros.control.status import FAULTS, UNDER_WAY, Status
@@ -54,26 +55,31 @@ class Controller:
     def __init__(
         self, settings: Settings, frames: Frames | None = None, planner: PlannerType = Mpc
     ) -> None:
-        self._settings, self._frames = settings, frames or Frames(settings)
+        self._settings, self.frames = settings, frames or Frames(settings)
         self._follower = PathFollower(settings, planner(settings))
-        self._stopping = Stopping(settings)
         self.mission: Mission | None = None
-        self.static_layer = StaticLayer(self._frames, settings.clearance + WIDE_BERTH)
+        reaches = (settings.clearance + room for room in (INFLATION, WIDE_BERTH))
+        self.static_layer = StaticLayer(self.frames, *reaches)
         self.limits = UNLIMITED  # the user's
         self.reset()
 
     def reset(self) -> None:
         """Forget all but the goal, the map and the limits, as when time jumps back."""
-        self._localization = Localization(self._settings, self._frames)
-        self._obstacles = Obstacles(self._settings, self._frames, self.static_layer)
+        self._localization = Localization(self._settings, self.frames)
+        self._obstacles = Obstacles(self._settings, self.frames, self.static_layer)
         self._smoother = VelocitySmoother(self._settings, self.odometer)
-        self.scan_monitor = ScanMonitor(self._settings, self._frames)
+        self.scan_monitor = ScanMonitor(self._settings, self.frames)
         self._last: Solution | None = None
         self._last_time = -np.inf
+        self._moved = np.inf  # when the robot last moved, or had no plan to
 
     @property
     def odometer(self) -> Odometer:
         return self._localization.odometer
+
+    @property
+    def lag(self) -> Lag:
+        return self._smoother.lag
 
     @property
     def forecast(self) -> Forecast | None:
@@ -108,6 +114,8 @@ class Controller:
     ) -> None:
         """Take the odometry. Raises InputError if it cannot be used."""
         undo = self._localization.add(now, state, stamp, frame_id, child_frame_id)
+        if undo:
+            self.scan_monitor.seen_ground.clear()
         if undo and self.mission:
             self.mission.relocate(now)
             if self.odometer.settled:
@@ -124,8 +132,11 @@ class Controller:
         """
         control, allowed = self._settings.control, self.limits.on(self._settings.robot)
         period = period or control.period
+        smoother, state = self._smoother, self._smoother.update(now)
+        if not self._last or abs(state.v) > STILL.v or abs(state.omega) > STILL.omega:
+            self._moved = now
         try:
-            decision = self._decide(now)
+            decision = self._decide(now, state)
         except MissingTransformError as error:
             decision = _Decision(Status.WRONG_FRAME, cause=str(error))
         except StaleTransformError as error:
@@ -136,21 +147,22 @@ class Controller:
 
         plan = solution.plan if solution else None
         wanted = limited(plan.twist(period, control.times), allowed) if plan else None
-        if wanted and (visibility := self._visibility(now)):
-            wanted, obstructed = visibility.checked(wanted, allowed.min_speed)
+        if wanted and (visibility := self._visibility(now, state)):
+            steered = limited(self.lag.leading(state.twist, wanted, period), allowed).omega
+            wanted, obstructed = visibility.checked(wanted, steered, allowed, period)
             if obstructed and status in UNDER_WAY:
                 status = Status.OBSTRUCTED
             if not wanted.v:
                 plan = None  # so that no creeping undoes the stop
-        v, omega = self._smoother.smooth(now, wanted, period, allowed)
-        v = self._smoother.outside_deadband(v, plan, allowed)
+        v, omega = smoother.smooth(now, state, wanted, period, allowed)
+        v = smoother.outside_deadband(v, plan, allowed)
 
         if status in (Status.BAD_SCAN, Status.DRIVING_WITHOUT_SCAN):
             cause = self.scan_monitor.trouble(now)
         self._last, self._last_time = solution, now
         return Command(v, omega, status, solution, cause)
 
-    def _decide(self, now: float) -> _Decision:
+    def _decide(self, now: float, state: State) -> _Decision:
         """Each reason to stop, in turn; then the goal; and then the way there."""
         mission, control = self.mission, self._settings.control
         if not mission:
@@ -167,33 +179,48 @@ class Controller:
         if jump := self._localization.unexplained_jump(now, mission):
             return _Decision(Status.ODOMETRY_JUMPED, cause=jump)
 
-        state = self._state(now)
-        if turn := mission.check_goal(now, state):
-            return _Decision(Status.DRIVING, self._follower.spin(state, turn))
+        turn = mission.check_goal(now, state, self._smoother.at_rest(now))
         if mission.arrived and not control.step_aside:
             return _Decision(Status.ARRIVED)
+        if mission.reached and not mission.arrived and not turn:
+            return _Decision(Status.DRIVING)  # it brakes
 
-        forecast, walls = self._obstacles.place(now, state, mission.goal, self.odometer)
-        visibility, watched = self._visibility(now), sees(forecast.seen, state.position[None])[0]
-        if not watched and not visibility:
+        situation = self._situation(now, state, mission)
+        watched = sees(situation.forecast.seen, state.position[None])[0]
+        if not watched and not situation.visibility:
             return _Decision(scan_fault or Status.UNSEEN_GROUND)
-        status, solution = self._follower.follow(
-            now, state, mission, forecast, walls, visibility, self.limits, self._last_plan(now)
-        )
+        if turn:
+            status, solution = self._follower.turn_at_goal(situation, mission, turn)
+        else:
+            status, solution = self._follower.follow(situation, mission)
         if status is Status.DRIVING and scan_fault:
             status = Status.DRIVING_WITHOUT_SCAN
         elif status is Status.DRIVING and self._settings.uavs and not watched:
             status = Status.DRIVING_BY_SCAN
         return _Decision(status, solution)
 
-    def _state(self, now: float) -> State:
-        return replace(self._localization.state(now), v=self._smoother.speed(now))
+    def _situation(self, now: float, state: State, mission: Mission) -> Situation:
+        scan = self.scan_monitor.scan(now)
+        forecast, walls = self._obstacles.place(now, state, mission.goal, self.odometer, scan)
+        return Situation(
+            now=now,
+            lag=self.lag,
+            turn_rate=self._smoother.turn_rate,
+            state=state,
+            standing=now - self._moved,
+            forecast=forecast,
+            walls=walls,
+            visibility=self._visibility(now, state),
+            limits=self.limits,
+            last=self._last_plan(now),
+        )
 
-    def _visibility(self, now: float) -> VisibilityLimit | None:
+    def _visibility(self, now: float, state: State) -> VisibilityLimit | None:
         if not (scan := self.scan_monitor.scan(now)):
             return None
         above = self.obstacles.seen if self.obstacles else octagons.NONE
-        return VisibilityLimit(scan, above, self._state(now), self._stopping)
+        stopping = Stopping(self._settings, self.lag.doubt)
+        return VisibilityLimit(scan, above, self.scan_monitor.seen_ground, state, stopping)
 
     def _last_plan(self, now: float) -> Plan | None:
         """That of the period before, shifted to the present."""

@@ -13,10 +13,14 @@ from dkoop_ros.fusion.static_layer import StaticLayer
 from dkoop_ros.geometry.distance_field import NO_WALLS, DistanceField
 from dkoop_ros.geometry.frames import Frames
 from dkoop_ros.geometry.octagons import Octagons
+from dkoop_ros.geometry.transform import Transform
+from dkoop_ros.perception.scan.scan import PlacedScan
 from dkoop_ros.prediction.polytopes import MOVABLE, Forecast, Kind
 from dkoop_ros.settings import PERSON_RADIUS, Settings
 
 AT_GOAL, FAR_OFF = 1.0, 3.0  # m from the goal, and from the robot
+UNLIKELY = 0.03  # probability that what has never moved is a person, among many such things
+BESIDE = 1.5  # m from the robot, beyond which so unlikely a person does not count
 
 
 class Obstacles:
@@ -45,7 +49,7 @@ class Obstacles:
         return self.received if now <= self._overdue else None
 
     def place(
-        self, now: float, state: State, goal: Array, odometer: Odometer
+        self, now: float, state: State, goal: Array, odometer: Odometer, scan: PlacedScan | None
     ) -> tuple[Forecast, DistanceField]:
         """In the odometry's frame: the forecast with no walls and no robot, and all the walls."""
         assert self.received
@@ -55,9 +59,11 @@ class Obstacles:
             forecast = forecast.moved(transform, frame_id)
             walls = self._with_goal_open(forecast.polytopes.octagons(0, Kind.WALL), state, goal)
             self._static_layer.set_walls(walls, frame_id)
+            if scan:
+                self._static_layer.align(replace(scan, stamp=odometer.stamp))
             self._walls = self._static_layer.field(frame_id, odometer.stamp)
             forecast = forecast.only(*MOVABLE, Kind.FENCE, Kind.SEEN)
-            self.placed = self._without_robot(forecast, now, state)
+            self.placed = _weighed(self._without_robot(forecast, now, state), state.position)
         return self.placed, self._walls
 
     def _with_goal_open(self, walls: Octagons, state: State, goal: Array) -> Octagons:
@@ -68,12 +74,27 @@ class Obstacles:
         return walls.only(~small | (length(walls.centre - goal) > AT_GOAL))
 
     def _without_robot(self, forecast: Forecast, now: float, state: State) -> Forecast:
-        """If the robot shows in the grids, what lies under its centre is no obstacle."""
+        """If the robot shows in the grids, what lies under it is no obstacle."""
         robot, polytopes = self._settings.robot, forecast.polytopes
         if not robot.visible:
             return forecast
         velocity = state.v * as_xy(np.exp(1j * state.theta))
-        place_then = state.position - velocity * (now - forecast.stamp)
-        apart = length(polytopes.centre[0] - place_then)
-        others = (apart > robot.radius) | (polytopes.kind > Kind.STANDING)
+        then = Transform(state.theta, state.position - velocity * (now - forecast.stamp))
+        outside = robot.body.distance(then.inverse.apply(polytopes.centre[0])) > 0
+        others = outside | (polytopes.kind > Kind.STANDING)
         return replace(forecast, polytopes=polytopes[others])
+
+
+def _weighed(forecast: Forecast, robot: Array) -> Forecast:
+    """What has never moved may be someone: likely so alone or in a crowd, but not in clutter.
+
+    The static layer has its shape either way.
+    """
+    polytopes = forecast.polytopes
+    if not (unmoved := polytopes.unmoved).any():
+        return forecast
+    movers = np.count_nonzero(polytopes.present[0] & (polytopes.kind <= Kind.STANDING) & ~unmoved)
+    likely = min(((movers + 1) / np.count_nonzero(unmoved)) ** 2, 1)
+    probability = np.where(unmoved, max(likely, UNLIKELY), 1) * polytopes.probability
+    clutter = unmoved & (likely < UNLIKELY) & (length(polytopes.centre[0] - robot) > BESIDE)
+    return replace(forecast, polytopes=replace(polytopes, probability=probability)[~clutter])

@@ -67,6 +67,8 @@ class PlanRequest:
     last: Plan | None  # the plan of the period before, shifted to the present
     limits: SpeedLimits = UNLIMITED
     walls: DistanceField = NO_WALLS
+    time_constant: float = 0.0  # s with which the base follows its commands
+    turn_rate: float = 0.0  # the last that was commanded
 
 
 @dataclass(frozen=True)

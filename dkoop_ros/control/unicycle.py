@@ -6,11 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dkoop_ros.arrays import Array, as_complex, as_xy
+from dkoop_ros.arrays import Array, as_xy
 from dkoop_ros.geometry.transform import Transform
 from dkoop_ros.settings import RobotSettings
-
-CRAWL = 0.1  # m/s: below this, a velocity's direction says little about the heading
 
 
 class Twist(NamedTuple):
@@ -68,24 +66,24 @@ class Plan:
         position = (early + late).cumsum(axis=-1) * (step / 2)
         return as_xy(acceleration), as_xy(position)
 
-    def with_velocity(self, local: Array) -> "Plan":
-        """Invert the linearization: the plan with (H, 2) velocities along and across this one.
-
-        The paper's input map divides by v. This one keeps the plan's own heading at a crawl,
-        so that the robot can start, stop, reverse and turn on the spot.
-        """
-        velocity = np.concatenate([self.speed[:1], as_complex(local)])
-        sign = np.where(velocity.real < 0, -1.0, 1.0)
-        moving = np.abs(velocity.real) > CRAWL
-        heading = self.heading + moving * np.angle(sign * velocity)
-        return Plan(heading, np.where(moving, sign * np.abs(velocity), velocity.real))
-
 
 def unit(angle: Array) -> Array:
     """e^(i angle) in single precision, which is several times faster and good to a micrometre."""
     angle, result = angle.astype(np.float32), np.empty(angle.shape, dtype=complex)
     result.real, result.imag = np.cos(angle), np.sin(angle)
     return result
+
+
+def arc(travel: Array, turn: Array) -> tuple[Array, Array]:
+    """The complex position and heading after so many metres and radians, at an even rate."""
+    return travel * np.sinc(turn / math.tau) * np.exp(0.5j * turn), np.exp(1j * turn)
+
+
+def turn_rate_for(angle: Array, step: float, robot: RobotSettings) -> Array:
+    """The highest rate, held for a step at a time, that can still stop within these radians."""
+    half = robot.max_turn_acceleration * step / 2
+    braking = np.sqrt(half**2 + 2 * robot.max_turn_acceleration * angle) - half
+    return np.minimum(np.minimum(angle / step, braking), robot.max_turn_rate)
 
 
 def drive(state: State, v: float, omega: float, duration: float, robot: RobotSettings) -> State:

@@ -84,6 +84,15 @@ class Polytopes:
         """The footprints, with a person's for whatever has none: it stands, and may be someone."""
         return np.where(self.footprint == 0, PERSON_RADIUS, self.footprint)
 
+    @property
+    def unmoved(self) -> Array:
+        """Which have no footprint, (L,)."""
+        return np.asarray((self.kind == Kind.STANDING) & (self.footprint[0, :, 0] == 0))
+
+    def likely_body(self, share: float) -> Array:
+        """The footprints, with a share of a person's for each that has none, by its probability."""
+        return self.footprint + share * self.probability[..., None] * (self.body - self.footprint)
+
     def only(self, *kinds: Kind) -> "Polytopes":
         return self[_mask(kinds)[self.kind]]
 

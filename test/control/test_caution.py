@@ -46,6 +46,12 @@ def drive_among(walkers, uncertainty, goal, seconds, ground=40, **settings):
     return np.array(path), commands, nearest
 
 
+def led(model, now, stamp, measured, wanted):
+    model.observe(stamp, measured)
+    model.send(now, sent := model.leading(model.expected, wanted, 0.1), model.expected, 0.1)
+    return sent
+
+
 @pytest.mark.parametrize("lag", [0.0, 0.2])
 def test_the_lag_of_a_base_is_learned_and_made_up_for(lag):
     settings = configured(world__base_lag=lag)
@@ -53,12 +59,10 @@ def test_the_lag_of_a_base_is_learned_and_made_up_for(lag):
     world.ticks = 0
     for k in range(60):
         wanted = np.array([0.5 + 0.3 * np.sin(0.3 * k), np.sin(0.5 * k)])
-        world.command(
-            *model.command(world.state.twist, 0.0, model.expected.v, Twist(*wanted), True)
-        )
+        world.command(*led(model, world.time, world.time, world.state.twist, Twist(*wanted)))
         world.tick(), world.tick()
         errors.append(np.abs(wanted - (world.state.v, world.state.omega)).max())
-    assert model.leftover.omega == pytest.approx(np.exp(-0.1 / lag) if lag else 0, abs=0.02)
+    assert (model.dead_time, model.time_constant) == pytest.approx((0, lag), abs=0.01)
     assert max(errors[40:]) < 0.05  # without the lead, omega would be out by 0.5 rad/s
 
 
@@ -67,7 +71,7 @@ def test_odometry_that_cannot_show_a_lag_changes_no_command(twist, age):
     model = Lag(configured())
     for k in range(30):
         wanted, measured = Twist(0.5, np.sin(k)), Twist(*np.multiply(twist, model.expected))
-        sent = model.command(measured, age, 0.5, wanted, lead=True)
+        sent = led(model, 0.1 * k, 0.1 * k - age, measured, wanted)
     assert sent == wanted
 
 

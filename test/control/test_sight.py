@@ -64,7 +64,7 @@ def test_the_last_resort_needs_no_forecast(values):
 def test_from_the_safe_speed_the_robot_stops_short_of_a_return(distance, bearing, omega, v):
     settings, start = configured(), State(0, 0, 0)
     point = distance * np.array([[math.cos(bearing), math.sin(bearing)]])
-    speed = min(Stopping(settings).safe_speed(point, start, Twist(v, omega)), abs(v))
+    speed = min(Stopping(settings).safe_share(point, start, Twist(v, omega)), 1) * abs(v)
     state = replace(start, v=math.copysign(speed, v))
     for tick in range(150):
         wanted = state.v if tick < 25 else 0.0
@@ -74,8 +74,8 @@ def test_from_the_safe_speed_the_robot_stops_short_of_a_return(distance, bearing
 
 def test_a_return_that_is_too_near_lets_the_robot_leave():
     stopping, near = Stopping(configured()), np.array([[0.285, 0.0]])
-    assert stopping.safe_speed(near, State(0, 0, 0), Twist(0.3, 0)) == 0
-    assert stopping.safe_speed(near, State(0, 0, 0), Twist(-0.3, 0)) == math.inf
+    assert stopping.safe_share(near, State(0, 0, 0), Twist(0.3, 0)) == 0
+    assert stopping.safe_share(near, State(0, 0, 0), Twist(-0.3, 0)) == math.inf
 
 
 def test_a_short_range_means_a_low_speed_unless_a_uav_sees_further():

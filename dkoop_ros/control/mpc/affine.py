@@ -25,6 +25,9 @@ class Affine:
         rows[..., -1] += other
         return Affine(rows)
 
+    def __getitem__(self, which: slice) -> "Affine":
+        return Affine(self.rows[which])
+
     def __sub__(self, other: "Affine") -> "Affine":
         return Affine(self.rows - other.rows)
 

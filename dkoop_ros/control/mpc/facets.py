@@ -1,10 +1,13 @@
 """The polytopes as the MPC's linear constraints."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import reduce
 
 import numpy as np
 
-from dkoop_ros.arrays import Array
+from dkoop_ros.arrays import Array, as_complex
+from dkoop_ros.control.mpc.half_planes import HalfPlanes
+from dkoop_ros.geometry.footprint import Discs
 from dkoop_ros.geometry.octagons import normals
 from dkoop_ros.prediction.polytopes import FASTEST, Kind, Polytopes
 from dkoop_ros.settings import PERSON_RADIUS, RUNNING, Settings
@@ -16,6 +19,7 @@ FADING = 1.2  # both fall by this power of 1 + the seconds ahead, and never with
 STANDING_SHARE = 0.65  # of the inflation's slack, for someone who stands
 INFLATION = 0.45  # m around a keep-out whose position is certain
 INFLATION_SHARE, INFLATION_LIMIT = 0.6, 2.8  # of the uncertainty, which saturates at this many m
+FIT = 0.15  # m by which the discs that stand for the body among people may be larger than it
 LEAST_PROBABILITY = 0.01  # that a polytope is taken to have
 
 
@@ -24,7 +28,7 @@ class Facets:
     """At step h, facet k of region l asks a point z for the slack gain (offset − normal · z).
 
     A point takes the least that a region's facets ask. An obstacle's keep-out region is its
-    footprint, the robot's radius, the margin and a share of the uncertainty.
+    footprint, the radius of the robot's discs, the margin and a share of the uncertainty.
     Whatever may move also has a wider inflation, whose slack is cheap: where there is room to spare
     the robot takes it, and where there is none the inflation shuts no gap.
     """
@@ -32,6 +36,7 @@ class Facets:
     normal: Array  # (8, L, 2)
     offset: Array  # (H, 8, L), m from the robot
     gain: Array  # (H, 8, L), per m
+    discs: Discs  # that cover the robot
 
     @classmethod
     def around(
@@ -44,16 +49,21 @@ class Facets:
         control, uncertainty = settings.control, polytopes.uncertainty  # (H, L, 8)
         movable = polytopes.kind <= Kind.STANDING
         fading = (1 + control.times[1:, None, None]) ** FADING
-        clearance = settings.clearance
+        discs = settings.robot.body.discs(control.margin, FIT)
+        clearance = float(discs.radius.max()) + control.margin
 
         normal = normals(polytopes.angle)
         centre = _along_normals(polytopes.centre - origin, normal)
         sweep = _sweep(centre, control.step)
-        touching = centre + polytopes.footprint + sweep + clearance
+        # The static layer has the shape of what has never moved. Waiting takes all else from it.
+        unmoved = polytopes.unmoved
+        touching = centre + polytopes.likely_body(padding) + sweep + clearance
+        touching[:, unmoved] -= max(clearance - settings.robot.body.half_width - control.margin, 0)
         speed = sweep.max(axis=2, keepdims=True) * (2 / control.step)
         kept = np.where(speed > RUNNING, 1.0, padding)  # waiting takes no room from a rider
         # Slack is priced by its square, so this weighs each branch by its probability.
-        weight = np.sqrt(np.maximum(polytopes.probability, LEAST_PROBABILITY))[..., None]
+        probability = np.maximum(polytopes.probability, LEAST_PROBABILITY)
+        weight = np.sqrt(probability * np.where(unmoved, padding, 1))[..., None]
 
         reaction_step = max(round(REACTION / control.step) - 1, 0)
         near_term = uncertainty[np.minimum(np.arange(control.horizon), reaction_step)]
@@ -76,15 +86,21 @@ class Facets:
             normal=np.concatenate([normal, normal[movable]]).swapaxes(0, 1),
             offset=regions(keep_out, inflation),
             gain=regions(keep_out_gain, inflation_gain),
+            discs=discs,
         )
 
     def within(self, reach: Array) -> "Facets":
         """Only the regions that the robot can meet, if it gets (H,) metres by each step."""
         near = np.flatnonzero((self.offset > -reach[:, None, None]).all(axis=1).any(axis=0))
-        return Facets(self.normal[:, near], self.offset[..., near], self.gain[..., near])
+        normal, offset, gain = self.normal[:, near], self.offset[..., near], self.gain[..., near]
+        return replace(self, normal=normal, offset=offset, gain=gain)
+
+    def body_slack(self, points: Array, facing: Array) -> Array:
+        """The most that any of the robot's discs takes, as for `slack`."""
+        return reduce(np.maximum, map(self.slack, self.discs.placed(points, facing)))
 
     def slack(self, points: Array) -> Array:
-        """What plans, (plans, H, 2), take from each region: (plans, H, L)."""
+        """What a disc at (plans, H, 2) points takes from each region: (plans, H, L)."""
         # One product in single precision: this scores every candidate, and is the planner's bulk.
         horizon, facets, regions = self.offset.shape
         rows = np.empty((horizon, facets, regions, 3), dtype=np.float32)
@@ -95,15 +111,18 @@ class Facets:
         least = asked.reshape(horizon, facets, regions, len(points)).min(axis=1)
         return np.maximum(least, 0, out=least).transpose(2, 0, 1)
 
-    def half_planes(self, points: Array) -> tuple[Array, Array]:
-        """For one plan, (H, 2): the slack that the most active facet of each region asks.
-
-        That is gradient · z + offset, and these are (L, H, 2) and (L, H).
-        """
-        asked = self.gain * (self.offset - (self.normal @ points.T).transpose(2, 0, 1))
-        facet, (region, step) = asked.argmin(axis=1).T, np.indices(asked.shape[::-2], sparse=True)
-        gain, offset = self.gain[step, facet, region], self.offset[step, facet, region]
-        return -gain[..., None] * self.normal[facet, region], gain * offset
+    def half_planes(self, points: Array, facing: Array) -> HalfPlanes:
+        """For one plan, (H, 2): the most active facet of each region, for each disc."""
+        parts, step, region = [], np.arange(len(points)), np.arange(self.normal.shape[1])[:, None]
+        for centre, placed in zip(
+            self.discs.centre, self.discs.placed(points, facing), strict=True
+        ):
+            asked = self.gain * (self.offset - (self.normal @ placed.T).transpose(2, 0, 1))
+            facet = asked.argmin(axis=1).T
+            gain, offset = self.gain[step, facet, region], self.offset[step, facet, region]
+            gradient = -gain * as_complex(self.normal[facet, region])
+            parts.append(HalfPlanes.of(gradient, gain * offset, centre * facing))
+        return HalfPlanes.joined(parts)
 
 
 def _along_normals(points: Array, normal: Array) -> Array:

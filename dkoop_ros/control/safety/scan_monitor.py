@@ -2,6 +2,7 @@
 
 import math
 
+from dkoop_ros.control.safety.seen_ground import SeenGround
 from dkoop_ros.control.state.odometer import LONGEST_GAP
 from dkoop_ros.control.status import Status
 from dkoop_ros.errors import InputError
@@ -17,6 +18,7 @@ class ScanMonitor:
         self._settings = settings
         self._scanner = Scanner(settings, frames)
         self._scan: PlacedScan | None = None
+        self.seen_ground = SeenGround(settings.robot.body)
         self._overdue = -math.inf
         self._refusal, self._refusal_ends = "", -math.inf
 
@@ -33,6 +35,8 @@ class ScanMonitor:
             self.refuse(now, error)
             raise
         self._scan, self._refusal = placed, ""
+        if pose := self._scanner.pose_near(scan.stamp):
+            self.seen_ground.add(pose, placed)
         period = min(self._scanner.rate.period, LONGEST_GAP)
         self._overdue = now + period + self._settings.control.grace
 

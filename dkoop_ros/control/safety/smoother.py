@@ -1,41 +1,73 @@
 """From the twist that is wanted to the one that is sent: limits, the base's lag, its deadband."""
 
 import math
+from dataclasses import replace
 
 from dkoop_ros.control.state.lag import Lag
 from dkoop_ros.control.state.odometer import Odometer
-from dkoop_ros.control.unicycle import Plan, State, Twist, drive
+from dkoop_ros.control.unicycle import Plan, State, Twist
 from dkoop_ros.settings import RobotSettings, Settings
 
 TRAILING = 0.4  # m/s by which a slow base may trail the commands
 CREEP_TIME = 1.0  # s of the plan that decide whether a speed in the deadband is rounded up
+STILL = Twist(0.03, 0.1)  # under which the odometry shows a base at rest
 
 
 class VelocitySmoother:
     def __init__(self, settings: Settings, odometer: Odometer) -> None:
         self._robot, self._control, self._odometer = settings.robot, settings.control, odometer
-        self._lag, self._last_v = Lag(settings), 0.0
+        self.lag, self._last, self._twist_was_wrong = Lag(settings), Twist(0.0, 0.0), False
 
-    def speed(self, now: float) -> float:
-        """What the commands should have led to, kept within TRAILING of what the odometry shows."""
-        speed, measured = self._lag.expected.v, self._odometer.state.v
-        if now <= self._odometer.overdue:
-            speed = _clip(speed, measured - TRAILING, measured + TRAILING)
-        return _clip(speed, -self._robot.max_reverse, self._robot.max_speed)
+    def update(self, now: float) -> State:
+        """Once a period: learn from the odometry, and say how the next command will find the base.
+
+        Its twist is what the commands should have led to, within TRAILING of the odometry's speed.
+        """
+        odometer, lag = self._odometer, self.lag
+        if odometer.twist_is_wrong != self._twist_was_wrong:
+            self._twist_was_wrong = odometer.twist_is_wrong
+            lag.forget()
+        state, (v, omega) = odometer.state, lag.expected
+        if now <= odometer.overdue:
+            lag.observe(odometer.twist_stamp, state.twist)
+            state = lag.after_dead_time(state, odometer.stamp, now)
+            v = _clip(v, state.v - TRAILING, state.v + TRAILING)
+        v = _clip(v, -self._robot.max_reverse, self._robot.max_speed)
+        return replace(state, v=v, omega=omega)
+
+    def at_rest(self, now: float) -> bool:
+        """Whether the base stands, and nothing that was sent will move it."""
+        v, omega = self._odometer.state.twist
+        return abs(v) < STILL.v and abs(omega) < STILL.omega and self.lag.quiet(now)
+
+    @property
+    def turn_rate(self) -> float:
+        """The last that was sent."""
+        return self._last.omega
 
     def smooth(
-        self, now: float, wanted: Twist | None, period: float, allowed: RobotSettings
+        self,
+        now: float,
+        present: State,
+        wanted: Twist | None,
+        period: float,
+        allowed: RobotSettings,
     ) -> Twist:
-        """The twist to send, once a period. With none wanted, the robot brakes."""
-        odometer, speed = self._odometer, self.speed(now)
-        if wanted is None and abs(self._last_v) < abs(speed):
-            speed = self._last_v  # braking never raises the command
-        v, omega = wanted or Twist(0.0, 0.0)
-        reachable = drive(State(0, 0, 0, speed), v, omega, period, self._robot).twist
-        age = math.inf if odometer.twist_is_wrong else now - odometer.stamp
-        led = self._lag.command(odometer.state.twist, age, speed, reachable, wanted is not None)
-        twist = limited(led, allowed, braking_from=reachable.v)
-        self._last_v = twist.v
+        """The twist to send. With none wanted, the robot brakes along the arc that it is on."""
+        robot, last, speed, turn_rate = self._robot, self._last, present.v, self.lag.expected.omega
+        change, turn = robot.max_acceleration * period, robot.max_turn_acceleration * period
+        if wanted is None:
+            speed = min(speed, last.v, key=abs)  # braking never raises the command
+            kept = 1 - change / max(abs(speed), change)
+            twist = reachable = Twist(kept * speed, kept * last.omega)
+        else:
+            reachable = Twist(_clip(wanted.v, speed - change, speed + change), wanted.omega)
+            twist = self.lag.leading(Twist(speed, turn_rate), reachable, period)
+        v, omega = limited(twist, allowed, braking_from=reachable.v)
+        self._last = twist = Twist(
+            v + 0.0, _clip(omega, last.omega - turn, last.omega + turn) + 0.0
+        )
+        self.lag.send(now, twist, Twist(speed, turn_rate), period)
         return twist
 
     def outside_deadband(self, v: float, plan: Plan | None, allowed: RobotSettings) -> float:

@@ -28,6 +28,7 @@ class Odometer:
         self.state, self.stamp, self.frame_id = State(0.0, 0.0, 0.0), -math.inf, ""
         self.overdue = -math.inf  # the time after which it is stale
         self.twist_is_wrong, self._count = False, 0
+        self.twist_stamp = self._measured_stamp = -math.inf  # when the robot had that twist
         self._span: list[tuple[float, State]] = []  # as it was reported
         self._measured = Twist(0.0, 0.0)
         self._differences: deque[Twist] = deque(maxlen=SPANS)
@@ -52,6 +53,7 @@ class Odometer:
         if self.twist_is_wrong:
             v, omega = self._measured
         self.state, self.stamp, self.frame_id = replace(state, v=v, omega=omega), stamp, frame_id
+        self.twist_stamp = self._measured_stamp if self.twist_is_wrong else stamp
         self.overdue = now + min(gap, LONGEST_GAP) + self._grace
         return undo
 
@@ -82,6 +84,7 @@ class Odometer:
         bearing = first.theta + turn / 2
         travel = (state.x - first.x) * math.cos(bearing) + (state.y - first.y) * math.sin(bearing)
         self._measured = measured = Twist(travel / seconds, turn / seconds)
+        self._measured_stamp = stamp - seconds / 2
         reported = Twist(*map(fmean, zip(*(each.twist for _, each in span), strict=True)))
         self._differences.append(Twist(measured.v - reported.v, measured.omega - reported.omega))
         if len(self._differences) < SPANS:

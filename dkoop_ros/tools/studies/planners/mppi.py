@@ -83,7 +83,7 @@ class Mppi:
         sweep = _tensor(people.centre[1] - people.centre[0]).norm(dim=-1) / 2
         padding = self._request.padding
         kept = _tensor(
-            people.radius + settings.robot.radius + MARGIN + HEED * padding * uncertainty
+            people.radius + settings.robot.body.radius + MARGIN + HEED * padding * uncertainty
         )
         gaps = torch.cdist(positions, _tensor(people.centre)) - (kept + sweep)[:, None]
         inside = (-gaps).clamp(min=0)

@@ -7,7 +7,7 @@ import pyrvo
 
 from dkoop_ros.arrays import Array, length
 from dkoop_ros.control.planner import PlanRequest, Solution
-from dkoop_ros.control.unicycle import Twist
+from dkoop_ros.control.unicycle import Twist, turn_rate_for
 from dkoop_ros.geometry.octagons import Octagons
 from dkoop_ros.geometry.outlines import outline
 from dkoop_ros.geometry.wall_grid import CELL
@@ -15,7 +15,7 @@ from dkoop_ros.prediction.polytopes import Kind
 from dkoop_ros.settings import Settings
 from dkoop_ros.tools.studies.planners.common import Discs, holding
 
-HORIZON, WALL_HORIZON = 1.0, 0.5  # s for which a velocity must be safe
+HORIZON, WALL_HORIZON = 1.3, 0.5  # s for which a velocity must be safe
 MARGIN = 0.1  # m. More, or a share of the uncertainty, leaves no safe velocity too often.
 NEIGHBOURS, SIGHT = 20, 12.0  # the most people that count, and the m within which they do
 ESCAPE = 0.5  # s in which to get back out of a margin
@@ -40,7 +40,8 @@ class Orca:
         speed, turn = math.hypot(vx, vy), math.remainder(math.atan2(vy, vx) - state.theta, math.tau)
         if abs(turn) > REVERSE_ANGLE and robot.max_reverse:
             speed, turn = -speed, math.remainder(turn + math.pi, math.tau)
-        twist = Twist(speed * max(math.cos(turn), 0), turn / TURN_TIME if speed else 0.0)
+        rate = math.copysign(float(turn_rate_for(np.array(abs(turn)), TURN_TIME, robot)), turn)
+        twist = Twist(speed * max(math.cos(turn), 0), rate if speed else 0.0)
         return holding(twist, self._settings.control.period, request, self._settings)
 
     def velocity(self, request: PlanRequest) -> Array:
@@ -54,7 +55,7 @@ class Orca:
             how = SIGHT, neighbours, HORIZON, 2 * WALL_HORIZON, radius, robot.max_speed / 2
             world.add_agent(position.tolist(), *how, (velocity - own / 2).tolist())
 
-        add(np.zeros(2), own, robot.radius + control.margin, NEIGHBOURS)
+        add(np.zeros(2), own, self._settings.clearance, NEIGHBOURS)
         velocities = (people.centre[1] - people.centre[0]) / control.step
         radii = people.radius + MARGIN * math.sqrt(request.padding)
         for first, velocity, radius in zip(people.centre[0], velocities, radii, strict=True):
