@@ -61,7 +61,7 @@ setup(
         "jazzy": JAZZY,
         "vision": ["opencv-python-headless>=4.5"],
         "detector": ["opencv-python-headless>=4.5", "timm", "torch", "transformers>=4.40"],
-        "test": ["pytest", "pytest-xdist", "hypothesis", "pyrvo>=0.4.3"],
+        "test": ["pytest", "pytest-xdist", "hypothesis", "mujoco==3.3.7", "pyrvo>=0.4.3"],
         "bench": ["psutil", "pydmd", "pykoop"],
         "peers": ["pyrvo>=0.4.3", "pytorch-mppi>=0.9.1"],
         "dev": [

@@ -14,6 +14,7 @@ from dkoop_ros.process import use_one_thread
 
 FORECASTS = ("koopman", "kalman", "constant_velocity", "still", "none", "paper")
 PLANNERS = ("mpc", "orca", "mppi")
+PHYSICS = ("kinematic", "mujoco")
 ENDINGS = (signal.SIGINT, signal.SIGTERM)  # a background job starts with SIGINT ignored
 CLEANING_UP = 10.0  # seconds
 
@@ -105,7 +106,7 @@ def parser() -> argparse.ArgumentParser:
     sub.add_argument("--seed", metavar="N", help="default: 0")
 
     measures = commands.add_parser(
-        "evaluate", help="measure navigation or forecasts on real crowds"
+        "evaluate", help="measure navigation or forecasts, among real crowds or in clutter"
     )
     kinds = measures.add_subparsers(required=True, metavar="WHAT")
     sub = simulated(
@@ -117,6 +118,15 @@ def parser() -> argparse.ArgumentParser:
     mapped(sub).add_argument(
         "--against", type=Path, metavar="FOLDER", help="an earlier run of the list, to compare with"
     )
+    sub = command(kinds, "barn", "drive a Jackal through BARN's cluttered worlds", tunable=False)
+    sub.add_argument(
+        "--worlds", type=Path, required=True, metavar="FOLDER", help="the challenge's repository"
+    )
+    sub.add_argument("--every", default=6, metavar="N", help="take every Nth world; default: 6")
+    sub.add_argument("--first", default=0, metavar="N", help="from this one on; default: 0")
+    sub.add_argument("--physics", choices=PHYSICS, default=PHYSICS[0], help="default: %(default)s")
+    sub.add_argument("--params", metavar="FILE", help="YAML settings, laid over the Jackal's")
+    sub.add_argument("--seed", metavar="N", help="seed of the scan's noise")
     sub = simulated(
         command(kinds, "sensitivity", "successes against a simulated detector's errors")
     )

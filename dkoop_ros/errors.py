@@ -13,6 +13,7 @@ INSTALL = {  # what to do about each optional module, when it is missing
     "vision_msgs": "the ROS package vision_msgs for boxes: install it, or send places instead",
     "nav2_msgs": "the ROS package nav2_msgs to serve actions: install it, or leave `actions` empty",
     **dict.fromkeys(("pykoop", "pydmd", "psutil"), _EXTRA.format("bench")),
+    "mujoco": "MuJoCo: pip install mujoco==3.3.7",
     "pyrvo": 'pyrvo: pip install pyrvo, or with MPPI too: pip install ".[peers]"',
     **dict.fromkeys(("torch", "pytorch_mppi"), _EXTRA.format("peers")),
 }

@@ -132,6 +132,20 @@ def navigation(arguments: Namespace) -> Path:
         return evaluate_navigation(scenes, settings, arguments.planner, folder, earlier)
 
 
+def barn(arguments: Namespace) -> Path:
+    from dkoop_ros.tools.files.barn import JACKAL, read_worlds
+    from dkoop_ros.tools.studies.barn import evaluate_barn, world_named
+
+    seed = {"world.seed": arguments.seed} if arguments.seed else {}
+    settings = load_settings("default", arguments.params, seed, JACKAL)
+    every = Rule(int, low=1).check("--every", arguments.every)
+    first = Rule(int, low=0).check("--first", arguments.first)
+    worlds = read_worlds(arguments.worlds, every, first)
+    world_named(arguments.physics)(worlds[0].scene, settings)  # it may refuse, before any work
+    with run_folder(arguments.out) as folder:
+        return evaluate_barn(worlds, settings, arguments.physics, folder)
+
+
 def sensitivity(arguments: Namespace) -> Path:
     from dkoop_ros.tools.studies.sensitivity import evaluate_sensitivity
 

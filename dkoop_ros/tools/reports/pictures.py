@@ -9,7 +9,6 @@ from dkoop_ros.arrays import Array, as_xy, length
 from dkoop_ros.geometry.grid import OCCUPIED, UNKNOWN, Grid
 from dkoop_ros.prediction.polytopes import MOVABLE, Forecast, Kind, Polytopes
 from dkoop_ros.tools.sim.episode import Episode, Snapshot
-from dkoop_ros.tools.sim.scene import GOAL_RADIUS
 from dkoop_ros.tools.sim.site import Site
 
 LEGEND = (
@@ -18,6 +17,7 @@ LEGEND = (
 )
 SIDE = 560  # pixels along a picture's longer side
 STEPS, OPACITIES = (0, 3, 6), (255, 130, 70)  # of the polytopes that are drawn
+OUTLINE = 0.05  # m between the points of the robot's outline
 PATH_STEPS = 10  # of each forecast that are drawn as a line
 THREATS, THREAT_RANGE = 3, 2.0  # the most obstacles whose polytopes are, and their m from the plan
 _TINTS = np.array([(236, 243, 252), (250, 245, 232), (235, 248, 238), (247, 238, 249)])
@@ -129,12 +129,12 @@ def draw(
                 polygon(corners, (*_ORANGE, 22) if opacity == 255 else None, (*_ORANGE, opacity))
     if episode and (robot := snapshot.robot):
         track = [s.state.position for s in episode.samples if s.time <= snapshot.time]
-        pen.line(pixels(circle(episode.scene.goal, GOAL_RADIUS)), _GREEN, 3)
+        pen.line(pixels(circle(episode.scene.goal, episode.scene.goal_radius)), _GREEN, 3)
         pen.line(pixels(np.array(track)), _GREEN, 2)
         if snapshot.plan is not None:
             pen.line(pixels(snapshot.plan), _BLUE, 3)
-        nose = robot.position + episode.robot_radius * as_xy(np.exp(1j * robot.theta))
-        polygon(circle(robot.position, episode.robot_radius), _BLUE, _BLUE)
+        nose = robot.pose.apply(np.array([episode.body.nose, 0]))
+        polygon(robot.pose.apply(episode.body.outline(OUTLINE)), _BLUE, _BLUE)
         pen.line(pixels(np.array([robot.position, nose])), "white", 2)
 
 

@@ -124,6 +124,7 @@
       if (!samples) circle(robot, 0.15, COLOURS.robot, true);
     }
     if (on("truth")) {
+      run.posts.forEach(([x, y, radius]) => circle([x, y], radius, COLOURS.truth, false));
       run.boxes.forEach(each => {
         const place = placeAt(each, time);
         if (place) outline(each.corners.map(([x, y]) => [x + place[0], y + place[1]]), COLOURS.truth, 2);
@@ -143,9 +144,12 @@
       circle(run.goal, run.goalRadius, COLOURS.track, false);
       if (on("track")) path(samples.place.slice(0, k + 1), COLOURS.track, 2);
       if (on("plan") && moment.plan) path(moment.plan, COLOURS.robot, 2.5);
-      const nose = [Math.cos, Math.sin].map((f, axis) => robot[axis] + run.robotRadius * f(samples.theta[k]));
-      circle(robot, run.robotRadius, COLOURS.robot, true);
-      path([robot, nose], "white", 2);
+      const [cos, sin] = [Math.cos(samples.theta[k]), Math.sin(samples.theta[k])];
+      const placed = ([x, y]) => [robot[0] + cos * x - sin * y, robot[1] + sin * x + cos * y];
+      outline(run.body.map(placed), COLOURS.robot, 2);
+      pen.fillStyle = COLOURS.robot;
+      pen.fill();
+      path([robot, placed([run.nose, 0])], "white", 2);
     }
     if ($("film")) {
       $("film").hidden = !on("film");

@@ -16,11 +16,12 @@ from dkoop_ros.prediction.polytopes import MOVABLE, Forecast, Kind
 from dkoop_ros.tools.reports.pictures import Ground, paths, shown_steps, threats
 from dkoop_ros.tools.reports.report import Report, data_uri
 from dkoop_ros.tools.sim.episode import Episode, Snapshot
-from dkoop_ros.tools.sim.scene import GOAL_RADIUS, PERSON_RADIUS
+from dkoop_ros.tools.sim.scene import PERSON_RADIUS
 from dkoop_ros.tools.sim.site import Site
 
 THINNING = 4  # of a true track's samples, one in so many is kept, and the page interpolates
 WIDEST_VIEW = 30.0  # m: over more ground than this, a replay's view follows the scanner at first
+BODY = 0.05  # m between the points of the robot's outline
 OUTLINE = 400  # corners of the scan's ground that are drawn, about
 LAYERS = {  # the label of each, and whether it starts switched on
     "grids": ("grids", True),
@@ -183,9 +184,11 @@ def _truth(episode: Episode) -> dict[str, Any]:
         "people": _people(episode, times),
         "boxes": boxes,
         "goal": scene.goal.tolist(),
-        "goalRadius": GOAL_RADIUS,
+        "goalRadius": scene.goal_radius,
         "personRadius": PERSON_RADIUS,
-        "robotRadius": episode.robot_radius,
+        "body": _rounded(episode.body.outline(BODY), 3),
+        "nose": episode.body.nose,
+        "posts": _rounded(scene.posts, 3),
         "safe": episode.safe_distance,
     }
 

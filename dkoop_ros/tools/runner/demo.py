@@ -32,7 +32,7 @@ class Watcher:
 
     def __init__(self, scene: Scene, settings: Settings) -> None:
         self._world, self._forecasts = World(scene, settings), ForecastReader()
-        self.episode = Episode(self._world.scene, settings.robot.radius)
+        self.episode = Episode(self._world.scene, settings.robot.body)
         self.stamp = 0.0
         self.handlers: dict[layout.Topic, Handler] = {
             layout.ODOM: self._odometry,

@@ -31,7 +31,7 @@ def fitted(
     model = displays["UAV 0 grid"]
     displays = {name: d for name, d in displays.items() if not name.startswith("UAV")}
     if "mpc" not in kinds:  # which would draw the robot
-        _show_robot(displays["Odometry"], settings.robot.radius)
+        _show_robot(displays["Odometry"], settings.robot.body.radius)
     for index, topic in enumerate(layout.grid_topics(settings)):
         grid = displays[f"UAV {index} grid"] = {**deepcopy(model), "Name": f"UAV {index} grid"}
         grid["Topic"]["Value"] = topic.name

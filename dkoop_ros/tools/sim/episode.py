@@ -8,10 +8,11 @@ import numpy as np
 from dkoop_ros.arrays import Array, length
 from dkoop_ros.control.status import Status
 from dkoop_ros.control.unicycle import State
+from dkoop_ros.geometry.footprint import Footprint
 from dkoop_ros.geometry.grid import Grid
 from dkoop_ros.perception.scan.scan import PlacedScan
 from dkoop_ros.prediction.polytopes import Forecast
-from dkoop_ros.tools.sim.scene import GOAL_RADIUS, PERSON_RADIUS, Scene
+from dkoop_ros.tools.sim.scene import PERSON_RADIUS, Scene
 
 STOPPING = 3.0  # s that the robot gets to stop in, once it has reached the goal
 SNAPSHOT_PERIOD, MOST_SNAPSHOTS = 0.2, 400  # s; a longer episode gets a longer period
@@ -22,7 +23,7 @@ SMOOTHNESS_STEP = 0.1  # s over which velocities are compared
 class Encounter:
     time: float  # on the scene's clock
     obstacle: str
-    distance: float  # m from the robot's centre to a person's, or to PERSON_RADIUS inside a box
+    distance: float  # m, as `Scene.distances` has it
 
 
 @dataclass(frozen=True)
@@ -79,7 +80,7 @@ class Episode:
     """A front end keeps the stack's newest outputs here, and logs the robot."""
 
     scene: Scene
-    robot_radius: float
+    body: Footprint
     score_only: bool = False  # it ends when the goal is reached
     grids: dict[int, Grid] = field(default_factory=dict)
     forecast: Forecast | None = None
@@ -93,8 +94,8 @@ class Episode:
 
     @property
     def safe_distance(self) -> float:
-        """Anyone's centre that comes nearer to the robot's is a collision."""
-        return self.robot_radius + PERSON_RADIUS
+        """Any of the scene's distances that is less is a collision."""
+        return self.body.rounding + PERSON_RADIUS
 
     @property
     def elapsed(self) -> float:
@@ -108,11 +109,15 @@ class Episode:
         stopped = self.status is Status.ARRIVED and self.samples[-1].state.v == 0
         return self.score_only or stopped or self.elapsed > self._reached_after + STOPPING
 
-    def log(self, time: float, state: State) -> None:
+    def log(self, time: float, state: State, distances: dict[str, float] | None = None) -> None:
+        """The scene gives the distances, unless a judge of the caller's has."""
         under_way = self._reached_after is None  # the protocol scores the way to the goal
-        distances = self.scene.distances(time, state.position) if under_way else {}
+        if not under_way:
+            distances = {}
+        elif distances is None:
+            distances = self.scene.distances(time, state.position, state.theta, self.body)
         self.samples.append(Sample(time, state, self.status, self.slack, distances))
-        if under_way and math.dist(state.position, self.scene.goal) <= GOAL_RADIUS:
+        if under_way and math.dist(state.position, self.scene.goal) <= self.scene.goal_radius:
             self._reached_after = round(self.elapsed, 3)
         spacing = max(SNAPSHOT_PERIOD, self.scene.time_limit / MOST_SNAPSHOTS) - 1e-3
         if not self.snapshots or time - self.snapshots[-1].time > spacing:

@@ -1,6 +1,7 @@
-"""The robot's simulated laser scanner, at its centre and at the height of people's legs."""
+"""The robot's simulated laser scanner, at the height of people's legs."""
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 
@@ -12,6 +13,7 @@ from dkoop_ros.settings import WorldSettings
 from dkoop_ros.tools.sim.crowds import Crowd
 from dkoop_ros.tools.sim.scene import Box, Scene
 
+LASER_FRAME = "laser"  # of one that is not at the robot's centre
 PERIOD = 0.1  # s
 NOISE, LOST, RANGE_MIN = 0.02, 0.02, 0.05  # m; the share of the beams that give no return; m
 LEG_RADIUS, LEGS_APART = 0.07, 0.2  # m
@@ -19,31 +21,41 @@ SWING, BRISK = 0.25, 1.0  # m that a leg swings each way, at this many m/s or mo
 STRIDES = 0.9  # a second
 GLANCE = 0.2  # s over which a person's direction is taken
 
+Cast = Callable[[float, complex, Array], Array]  # true ranges at a time, from a point, along beams
+
 
 class Laser:
-    def __init__(self, scene: Scene, world: WorldSettings) -> None:
-        self._scene, self._world = scene, world
+    def __init__(self, scene: Scene, world: WorldSettings, cast: Cast | None = None) -> None:
+        """Another simulator may `cast` the beams."""
+        self._cast = cast or self._ranges
+        self._scene, self._world, self.ahead = scene, world, scene.scanner_ahead
         field = math.radians(world.scan_fov)
         self._spacing = field / world.scan_beams
         self._angles = self._spacing * (np.arange(world.scan_beams) + 0.5) - field / 2
 
     def scan(self, time: float, stamp: float, robot: State) -> Scan:
         """The noise depends on the seed and the time alone."""
-        world, origin = self._world, complex(robot.x, robot.y)
-        beams = np.exp(1j * (robot.theta + self._angles))
-        ranges = _to_legs(legs(self._scene.crowd, time) - origin, beams)
-        for box in self._scene.boxes:
-            ranges = np.minimum(ranges, _to_box(box, time, origin, beams))
-        if site := self._scene.site:
-            ranges = np.minimum(ranges, site.ranges(origin, beams, world.scan_range))
+        world, origin = self._world, complex(*robot.pose.apply(np.array([self.ahead, 0])))
+        ranges = self._cast(time, origin, np.exp(1j * (robot.theta + self._angles)))
         random = np.random.default_rng([world.seed, round(time * 1000) % 2**32, 2])
         ranges += random.normal(0, NOISE, len(ranges))
         ranges[ranges < RANGE_MIN] = -np.inf
         ranges[(ranges >= world.scan_range) | (random.random(len(ranges)) < LOST)] = np.inf
         first = float(self._angles[0])
-        return Scan(
-            stamp, BASE_FRAME, first, self._spacing, 0.0, RANGE_MIN, world.scan_range, ranges
-        )
+        frame_id = LASER_FRAME if self.ahead else BASE_FRAME
+        return Scan(stamp, frame_id, first, self._spacing, 0.0, RANGE_MIN, world.scan_range, ranges)
+
+    def _ranges(self, time: float, origin: complex, beams: Array) -> Array:
+        scene, posts = self._scene, self._scene.posts
+        ranges = _to_circles(legs(scene.crowd, time) - origin, LEG_RADIUS, beams)
+        if len(posts):
+            to_posts = _to_circles(as_complex(posts[:, :2]) - origin, posts[:, 2], beams)
+            ranges = np.minimum(ranges, to_posts)
+        for box in scene.boxes:
+            ranges = np.minimum(ranges, _to_box(box, time, origin, beams))
+        if scene.site:
+            ranges = np.minimum(ranges, scene.site.ranges(origin, beams, self._world.scan_range))
+        return ranges
 
 
 def legs(crowd: Crowd, time: float) -> Array:
@@ -61,12 +73,14 @@ def legs(crowd: Crowd, time: float) -> Array:
     return np.concatenate([here + offset, here - offset])
 
 
-def _to_legs(centres: Array, beams: Array) -> Array:
-    """Along each beam, to the first of the legs at these offsets from the scanner."""
-    along, across = as_xy(centres[:, None] * beams.conj()).transpose(2, 0, 1)
-    half_chord = np.sqrt(np.maximum(LEG_RADIUS**2 - across**2, 0))
-    met = (half_chord > 0) & (along > 0)
-    return np.where(met, along - half_chord, np.inf).min(axis=0, initial=np.inf)
+def _to_circles(centres: Array, radius: Array | float, beams: Array) -> Array:
+    """Along each beam, to the first of the circles at these offsets from the scanner."""
+    radius, ranges = np.broadcast_to(radius, centres.shape), np.full(len(beams), np.inf)
+    circle, beam = (np.abs(as_xy(centres) @ as_xy(1j * beams).T) < radius[:, None]).nonzero()
+    along, across = as_xy(centres[circle] * beams[beam].conj()).T
+    to_surface = along - np.sqrt(np.maximum(radius[circle] ** 2 - across**2, 0))
+    np.minimum.at(ranges, beam[along > 0], to_surface[along > 0])
+    return ranges
 
 
 def _to_box(box: Box, time: float, origin: complex, beams: Array) -> Array:

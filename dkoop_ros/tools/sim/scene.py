@@ -1,11 +1,12 @@
 """What is really there: people, boxes, and the robot's errand."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from dkoop_ros.arrays import Array, length
+from dkoop_ros.geometry.footprint import Footprint
 from dkoop_ros.geometry.grid import check_size
 from dkoop_ros.geometry.transform import Transform
 from dkoop_ros.perception.camera.sighting import Sighting
@@ -17,6 +18,8 @@ from dkoop_ros.tools.sim.site import Site
 
 PERSON_RADIUS = 0.25  # m: how deep a person's centre lies; distances to boxes are to this depth
 GOAL_RADIUS = 0.3  # m
+OUTLINE = 0.01  # m between the points of a body that are held against a box
+POINT = Footprint.disc(0.0)
 
 
 @dataclass(frozen=True)
@@ -30,9 +33,10 @@ class Box:
     hidden: bool = False  # from the UAVs
 
     def distance(self, time: float, points: Array) -> Array:
-        """From (..., 2) points to its surface; zero inside."""
+        """From (..., 2) points to its surface; negative inside."""
         local = Transform(-self.angle).rotate(points - self.patrol.at(time))
-        return length(np.maximum(np.abs(local) - (self.length / 2, self.width / 2), 0))
+        beyond = np.abs(local) - (self.length / 2, self.width / 2)
+        return np.asarray(length(np.maximum(beyond, 0)) + np.minimum(beyond.max(axis=-1), 0))
 
 
 @dataclass(frozen=True)
@@ -55,6 +59,9 @@ class Scene:
     site: Site | None = None  # the map, which the stack is given too
     route: Array | None = None  # (n, 2): points between start and goal, along which to drive
     escort: Array | None = None  # the UAVs' ground about the robot, as an area; None is all
+    posts: Array = field(default_factory=lambda: np.empty((0, 3)))  # x, y, radius; no UAV sees one
+    goal_radius: float = GOAL_RADIUS
+    scanner_ahead: float = 0.0  # m from the robot's axle
 
     def __post_init__(self) -> None:
         check_size(*self.shape)
@@ -132,13 +139,26 @@ class Scene:
     def person(self, number: float) -> str:
         return f"person {self.crowd.name(number)}"
 
-    def distances(self, time: float, point: Array) -> dict[str, float]:
-        """From a point to each person's centre, and to PERSON_RADIUS inside each box and wall."""
+    def distances(
+        self, time: float, point: Array, heading: float = 0.0, body: Footprint = POINT
+    ) -> dict[str, float]:
+        """To each person's centre, and to PERSON_RADIUS inside each box, post and wall.
+
+        They are from the outline of a body at this pose, or from its centre if it is a disc.
+        """
+        pose = Transform(heading, point)
+
+        def gaps(points: Array) -> Array:
+            return body.distance(pose.inverse.apply(points)) + body.rounding
+
         ids, people = self.crowd.at(time)
-        apart = length(people - point).tolist()
-        found = {self.person(i): d for i, d in zip(ids.tolist(), apart, strict=True)}
-        for i, box in enumerate(self.boxes):
-            found[f"box {i}"] = float(box.distance(time, point)) + PERSON_RADIUS
+        found = dict(zip(map(self.person, ids.tolist()), gaps(people).tolist(), strict=True))
+        outline = point if body.is_disc else pose.apply(body.outline(OUTLINE))
+        still = {f"box {i}": box.distance(time, outline).min() for i, box in enumerate(self.boxes)}
+        if len(self.posts):
+            still["a post"] = (gaps(self.posts[:, :2]) - self.posts[:, 2]).min()
         if self.site:
-            found["a wall"] = float(self.site.distance(point)) + PERSON_RADIUS
-        return found
+            apart = float(self.site.distance(point))
+            cells = self.site.surface_near(point, apart + body.radius - body.rounding)
+            still["a wall"] = gaps(cells).min(initial=apart)
+        return found | {name: float(gap) + PERSON_RADIUS for name, gap in still.items()}

@@ -28,6 +28,10 @@ class Site:
         apart = np.minimum(self._surface.query(points)[0], 1e3)
         return np.where(self.grid.sample(points) > OCCUPIED, 0.0, apart)
 
+    def surface_near(self, point: Array, reach: float) -> Array:
+        """The (n, 2) centres of the occupied cells within reach that border on others."""
+        return np.asarray(self._surface.data[self._surface.query_ball_point(point, reach)])
+
     def ranges(self, origin: complex, beams: Array, reach: float) -> Array:
         """Along each beam, a complex direction, to the first occupied cell. It may pass `reach`."""
         starts, spans = self.edges

@@ -1,6 +1,7 @@
 """The world's clock, robot, scanner and cameras, for the simulator and the world node alike."""
 
 import math
+from collections import deque
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
@@ -9,7 +10,6 @@ from dkoop_ros.errors import InputError
 from dkoop_ros.geometry.frames import BASE_FRAME
 from dkoop_ros.geometry.grid import Grid
 from dkoop_ros.geometry.odometry import Odometry
-from dkoop_ros.geometry.transform import Transform
 from dkoop_ros.perception.scan.scan import Scan
 from dkoop_ros.settings import Settings
 from dkoop_ros.tools.sim import laser
@@ -31,7 +31,7 @@ class World:
         self.yielding = _yielding(scene, settings) if settings.world.yielding else None
         scene = replace(scene, crowd=self.yielding) if self.yielding else scene
         self.scene, self._robot, self.cameras = scene, settings.robot, Cameras(scene, settings)
-        self._laser = laser.Laser(scene, settings.world) if settings.scan.enabled else None
+        self.laser = laser.Laser(scene, settings.world) if settings.scan.enabled else None
         self._latency, self._lag = settings.world.latency, settings.world.base_lag
         self.ticks = -max(math.ceil(warm_up / TICK - 1e-6), 1)  # the episode starts at 0
         earliest = min(self.shown_time, scene.sensor.begins if scene.sensor else math.inf)
@@ -39,7 +39,8 @@ class World:
         dx, dy = scene.goal - scene.start
         heading = math.atan2(dy, dx) if scene.heading is None else scene.heading
         self.state = State(float(scene.start[0]), float(scene.start[1]), heading)
-        self._command = 0.0, 0.0, -math.inf
+        self._commands = deque([(0.0, 0.0, -math.inf)])  # v, ω and when the base acts on them
+        self._delay = settings.world.base_delay
 
     @property
     def time(self) -> float:
@@ -57,9 +58,13 @@ class World:
         return self.time - self._latency
 
     @property
+    def measured(self) -> State:
+        """The robot's state, as its odometry has it."""
+        return self.state
+
+    @property
     def odometry(self) -> Odometry:
-        pose = Transform(self.state.theta, self.state.position)
-        return Odometry(self.stamp, self.cameras.frame_id, BASE_FRAME, pose)
+        return Odometry(self.stamp, self.cameras.frame_id, BASE_FRAME, self.measured.pose)
 
     @property
     def map(self) -> Grid | None:
@@ -69,16 +74,22 @@ class World:
         )
 
     def command(self, v: float, omega: float) -> None:
-        self._command = v, omega, self.time
+        self._commands.append((v, omega, self.time + self._delay))
+
+    def distances(self) -> dict[str, float]:
+        """By which the robot is judged."""
+        state = self.state
+        return self.scene.distances(self.time, state.position, state.theta, self._robot.body)
 
     def tick(self) -> None:
-        v, omega, given = self._command
+        while len(self._commands) > 1 and self._commands[1][2] < self.time + TICK / 2:
+            self._commands.popleft()
+        v, omega, given = self._commands[0]
         if self.ticks < 0 or self.time - given > COMMAND_LIFE:
             v = omega = 0.0
-        v, omega = self._lagging(self.state.v, v), self._lagging(self.state.omega, omega)
         if self.yielding and self.ticks >= 0:
             self.yielding.react(self.time, TICK, self.state)
-        self.state = drive(self.state, v, omega, TICK, self._robot)
+        self.state = self._moved(v, omega)
         self.ticks += 1
 
     def frame(self) -> list[Grid] | None:
@@ -91,7 +102,12 @@ class World:
     def scan(self) -> Scan | None:
         """The robot's scan, if one is due. It falls half way between two commands."""
         due = self.ticks % round(laser.PERIOD / TICK) == 1 and self.ticks * TICK > -SCAN_WARM_UP
-        return self._laser.scan(self.time, self.stamp, self.state) if self._laser and due else None
+        return self.laser.scan(self.time, self.stamp, self.state) if self.laser and due else None
+
+    def _moved(self, v: float, omega: float) -> State:
+        """After a tick under this command."""
+        v, omega = self._lagging(self.state.v, v), self._lagging(self.state.omega, omega)
+        return drive(self.state, v, omega, TICK, self._robot)
 
     def _lagging(self, present: float, commanded: float) -> float:
         if not self._lag or abs(present - commanded) < SETTLED:

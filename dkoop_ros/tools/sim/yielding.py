@@ -107,7 +107,7 @@ class Yielding(Crowd):
         driving = robot.v * as_xy(np.exp(1j * robot.theta))
         for where, radius, velocity in (
             (np.zeros(2), PERSON_RADIUS + ROOM, present),
-            (robot.position - position, self._robot.radius, driving),
+            (robot.position - position, self._robot.body.radius, driving),
         ):
             orca.add_agent(
                 where.tolist(), NOTICE, 1, HORIZON, HORIZON, radius, most, velocity.tolist()

@@ -98,7 +98,7 @@ def evaluate_navigation(
         "These are means over the episodes; the first two are of their root mean squares. "
         "The delay is the sum over all who made way, under world.yielding."
     )
-    report.plot(_plot(by_file, settings.robot.radius + PERSON_RADIUS), "distances and times")
+    report.plot(_plot(by_file, settings.robot.body.rounding + PERSON_RADIUS), "distances and times")
     if failed := [(number, r) for number, r in enumerate(results) if r.page]:
         report.heading("Failed episodes")
         rows = [

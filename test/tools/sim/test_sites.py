@@ -28,7 +28,7 @@ def test_a_beam_ends_on_the_surface_of_a_wall(yaw):
 
 @pytest.mark.parametrize(("y", "collided"), [(1.21, False), (1.19, True), (0.3, True)])
 def test_a_collision_is_a_quarter_of_a_metre_from_an_occupied_cell(y, collided):
-    episode = Episode(scene().on(ROOM), 0.25)
+    episode = Episode(scene().on(ROOM), configured().robot.body)
     episode.log(0, State(3.05, y, 0))
     assert episode.outcome().collided == collided
 
