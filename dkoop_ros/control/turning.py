@@ -7,7 +7,7 @@ import numpy as np
 
 from dkoop_ros.arrays import Array, as_xy
 from dkoop_ros.control.planner import Solution
-from dkoop_ros.control.safety.visibility import VisibilityLimit
+from dkoop_ros.control.safety.visibility import RETRACING, VisibilityLimit
 from dkoop_ros.control.unicycle import Plan, State, arc, turn_rate_for
 from dkoop_ros.geometry.distance_field import DistanceField
 from dkoop_ros.geometry.octagons import Octagons
@@ -51,11 +51,12 @@ class Turning:
         here = np.zeros(facing.shape, dtype=complex)
         if self.visibility and self.visibility.swings_unseen(here, facing).any():
             return False
-        return bool(self._clear(here, facing).all())
+        return bool(self._clear(here, facing, self.settings.control.margin / 2).all())
 
     def fits(self, turn: float) -> bool:
         """Whether the body could stand where it is, once it has turned so far."""
-        return bool(self._clear(np.zeros(2), np.exp(1j * np.array([0, turn]))).all())
+        facing = np.exp(1j * np.array([0, turn]))
+        return bool(self._clear(np.zeros(2), facing, self.settings.control.margin / 2).all())
 
     def _spin(self, turn: float) -> Solution:
         robot, times, state = self.settings.robot, self.settings.control.times, self.state
@@ -70,15 +71,22 @@ class Turning:
     def _way_out(self, turn: float, leaving: float) -> Solution | None:
         """Along the shortest arc that ends where it can turn right round."""
         robot, control, state = self.settings.robot, self.settings.control, self.state
-        reverse = min(robot.max_reverse, self.visibility.limits().reverse if self.visibility else 1)
-        speeds = [min(CREEP, robot.max_speed), *([-min(CREEP, reverse)] if reverse else [])]
+        astern = self.visibility.limits().reverse if self.visibility else math.inf
+        reverse = min(max(astern, RETRACING), CREEP, robot.max_reverse)
+        speeds = [min(CREEP, robot.max_speed), *([-reverse] if reverse else [])]
         speed, curvature = (each.ravel() for each in np.meshgrid(speeds, CURVATURES))
         position, facing = arc(np.outer(np.sign(speed), DISTANCES), np.outer(curvature, DISTANCES))
         roomy = self._gap(as_xy(position)) > robot.body.radius + control.margin
-        ends = roomy & self._clear(position, facing) & (DISTANCES >= SHORTEST)
+        ends = roomy & self._clear(position, facing, control.margin / 4) & (DISTANCES >= SHORTEST)
+        if self.visibility and reverse:
+            tail = state.pose.apply(as_xy(position - robot.body.tail * facing)[speed < 0, 1:])
+            seen = self.visibility.has_seen(tail.reshape(-1, 2)).reshape(tail.shape[:-1])
+            ends[speed < 0, 1:] &= np.logical_and.accumulate(seen, axis=1)
         away = speed * math.cos(leaving) < 0
         cost = np.where(ends, DISTANCES, np.inf).min(axis=1) * np.where(away, WRONG_WAY, 1)
         cost += SHORTEST * np.abs(curvature - math.copysign(CURVATURES[1], turn) / 3)
+        if astern < RETRACING and np.isfinite(cost[speed > 0]).any():  # it backs unsighted last
+            cost[speed < 0] = np.inf
         if np.isinf(cost[best := cost.argmin()]):
             return None
         travel = speed[best] * control.times
@@ -86,13 +94,12 @@ class Turning:
         plan = Plan(state.theta + turned, np.full(len(travel), speed[best]))
         return Solution(plan, state.pose.apply(as_xy(arc(travel, turned)[0])), slack=0.0)
 
-    def _clear(self, position: Array, facing: Array) -> Array:
-        """Along the last axis, from the present pose: whether the body has got so far untouched."""
-        margin = self.settings.control.margin
-        discs = self.settings.robot.body.discs(margin, WALL_FIT)
+    def _clear(self, position: Array, facing: Array, room: float) -> Array:
+        """Along the last axis, from the present pose: if the body gets so far with this room."""
+        discs = self.settings.robot.body.discs(self.settings.control.margin, WALL_FIT)
         gaps = self._gap(discs.placed(as_xy(position), facing))
         gap = (gaps.T - discs.radius).T.min(axis=0)
-        clear = gap > np.minimum(margin / 2, gap[..., :1] - NEARING)
+        clear = gap > np.minimum(room, gap[..., :1] - NEARING)
         return np.logical_and.accumulate(clear, axis=-1)
 
     def _gap(self, local: Array) -> Array:

@@ -70,6 +70,22 @@ def test_it_does_not_swing_into_ground_that_it_has_not_seen(fov):
     assert episode.outcome().success
 
 
+def test_with_no_sight_behind_it_backs_out_of_a_dead_end_the_way_that_it_came():
+    sides = wall((4, 2.45), (6, 2.45)), wall((4, 3.55), (6, 3.55)), wall((6, 2.45), (6, 3.55))
+    place = scene(start=(2.5, 3), goal=(5.2, 3), boxes=sides, goal_radius=-1, time_limit=26)
+    settings = configured(robot__footprint=CART, world__scan_fov=240, **SCAN_ONLY)
+    controller = Controller(settings)
+
+    def recall(episode):
+        if episode.status is Status.ARRIVED and episode.samples[-1].state.x > 5:
+            controller.set_goal(np.array([[2.0, 4.5]]))
+
+    episode = simulate(place, settings, controller=controller, on_tick=recall)
+    assert max(s.state.x for s in episode.samples) > 5 and not episode.outcome().collided
+    assert math.dist(episode.samples[-1].state.position, (2, 4.5)) < 0.2
+    assert min(s.state.v for s in episode.samples) >= -0.2
+
+
 def test_with_no_room_to_turn_at_its_goal_it_turns_elsewhere_or_does_not_arrive():
     post = np.array([[4.1, 3.45, 0.05]])
     place = scene(start=(4, 3), goal=(4, 3), heading=0.0, posts=post, time_limit=20)

@@ -10,7 +10,7 @@ from dkoop_ros.geometry.footprint import Footprint
 from dkoop_ros.geometry.transform import Transform
 from dkoop_ros.perception.scan.scan import PlacedScan
 
-KEPT = 16  # scans
+KEPT = 24  # scans
 APART = 0.3  # of the body's radius, by which any part of it has moved from one to the next
 
 

@@ -22,6 +22,7 @@ TIGHTEST = 0.05  # m: radius of the tightest arc that is told from a turn on the
 GRAZE = 0.02  # m by which the body may swing out of its lane unseen, or it could not steer
 OUTLINE = 0.15  # m between the points of the body whose swing is checked
 STEERING = (1.0, 0.5, 0.2, 0.0)  # shares of a turn that are tried, while the body cannot make it
+RETRACING = 0.2  # m/s at which a body that cannot turn backs over ground that it has seen before
 AHEAD, ASTERN = Twist(1.0, 0.0), Twist(-1.0, 0.0)
 
 
@@ -67,14 +68,19 @@ class VisibilityLimit:
         """Whether each of (n, 2) points is in a UAV's view, or in a direction that is open."""
         return ~self.scan.screened(points) | sees(self.above, points)
 
+    def has_seen(self, points: Array) -> Array:
+        """Whether each of (n, 2) points is in sight, or has been on the way here."""
+        seen = self.scan.sees(points) | sees(self.above, points)
+        seen[~seen] = self.earlier.contains(points[~seen])
+        return np.asarray(seen)
+
     def swings_unseen(self, position: Array, facing: Array) -> Array:
         """For (n,) complex poses in the robot's frame: if the body leaves its lane unseen there."""
         body = self.stopping.body
         points = position[:, None] + facing[:, None] * as_complex(body.outline(OUTLINE))
         unseen = np.abs(points.imag - body.middle) > body.half_width + GRAZE
-        for seen in (self.scan.sees, self.earlier.contains, lambda p: sees(self.above, p)):
-            if unseen.any():
-                unseen[unseen] = ~seen(self.state.pose.apply(as_xy(points[unseen])))
+        if unseen.any():
+            unseen[unseen] = ~self.has_seen(self.state.pose.apply(as_xy(points[unseen])))
         return np.asarray(unseen.any(axis=1))
 
     def past_shadows(self, people_about: bool) -> float:
@@ -108,7 +114,10 @@ class VisibilityLimit:
     def _within_sight(self, twist: Twist) -> float:
         """The highest speed on this twist's arc that stops on ground which something sees."""
         nose = self._nose(twist)
-        unseen = ~self.scan.sees(nose) & ~sees(self.above, nose)
+        if -RETRACING <= twist.v < 0 and not self.stopping.body.is_disc:
+            unseen = ~self.has_seen(nose)
+        else:
+            unseen = ~self.scan.sees(nose) & ~sees(self.above, nose)
         unseen[0] = False  # it is there already
         return self.stopping.speed_before(unseen)
 

@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 
 from dkoop_ros.arrays import Array
 from dkoop_ros.settings import Settings
-from dkoop_ros.tools.files.barn import BarnWorld
+from dkoop_ros.tools.files.barn import GOAL, START, BarnWorld
 from dkoop_ros.tools.reports.report import Link, Report, figure, text_table, write_json
 from dkoop_ros.tools.reports.runs import write_page, write_trajectory
 from dkoop_ros.tools.sim.episode import Episode, Outcome
@@ -105,11 +105,11 @@ def _end_at_a_touch(episode: Episode) -> None:
 
 
 def _plot(results: Sequence[Result]) -> Figure:
-    page, panels = figure(1, len(results), height=5.5, squeeze=False, sharey=True)
+    page, panels = figure(1, len(results), height=4.6, squeeze=False, sharey=True)
     for axes, result in zip(panels[0], results, strict=True):
         axes.plot(*result.world.posts[:, :2].T, "o", color="0.3", markersize=3)
         axes.plot(*result.track.T, color="C2" if result.outcome.success else "C3")
         title = f"world {result.world.number}: {result.score:.2f}"
-        axes.set(aspect="equal", xlabel="x (m)", title=title)
+        axes.set(aspect="equal", xlabel="x (m)", title=title, ylim=(START[1] - 1, GOAL[1] - 1))
     panels[0, 0].set(ylabel="y (m)")
     return page
