@@ -51,7 +51,7 @@ class Lag:
         models = _SCALE * self._responses(stamp - DEAD_TIMES)
         if np.abs(models - models[0, 0]).max() < DIFFERING:
             return
-        self._signal = signal = FORGETTING * self._signal + twist @ twist
+        self._signal = signal = FORGETTING * self._signal + float(twist @ twist)
         self._cross = FORGETTING * self._cross + twist * models
         self._own = FORGETTING * self._own + models**2 + 1e-12
         gain = np.minimum(np.maximum(self._cross / self._own, GAINS[0]), GAINS[1])
