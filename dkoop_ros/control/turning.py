@@ -7,6 +7,7 @@ import numpy as np
 
 from dkoop_ros.arrays import Array, as_xy
 from dkoop_ros.control.planner import Solution
+from dkoop_ros.control.safety.smoother import STILL
 from dkoop_ros.control.safety.visibility import RETRACING, VisibilityLimit
 from dkoop_ros.control.unicycle import Plan, State, arc, turn_rate_for
 from dkoop_ros.geometry.distance_field import DistanceField
@@ -82,7 +83,8 @@ class Turning:
             tail = state.pose.apply(as_xy(position - robot.body.tail * facing)[speed < 0, 1:])
             seen = self.visibility.has_seen(tail.reshape(-1, 2)).reshape(tail.shape[:-1])
             ends[speed < 0, 1:] &= np.logical_and.accumulate(seen, axis=1)
-        away = speed * math.cos(leaving) < 0
+        # Once under way it keeps on, or a route that is square to it would make it dither.
+        away = speed * (state.v if abs(state.v) > STILL.v else math.cos(leaving)) < 0
         cost = np.where(ends, DISTANCES, np.inf).min(axis=1) * np.where(away, WRONG_WAY, 1)
         cost += SHORTEST * np.abs(curvature - math.copysign(CURVATURES[1], turn) / 3)
         if astern < RETRACING and np.isfinite(cost[speed > 0]).any():  # it backs unsighted last
