@@ -17,6 +17,7 @@ from dkoop_ros.settings import Rule
 from dkoop_ros.tools.files.episodes import footage_of
 from dkoop_ros.tools.files.scenarios import load_scene
 from dkoop_ros.tools.files.tracks import TrackFile
+from dkoop_ros.tools.nodes.discovery import SETTLING, Discovery
 from dkoop_ros.tools.sim.world import TICK, World
 
 if TYPE_CHECKING:
@@ -49,7 +50,6 @@ PARAMETERS = {
     "nav2": (False, Rule(bool, "Give Nav2 the frames that it expects and a map, and set no goal")),
 }
 OTHER_NODES = 3  # than the UAVs: the predictor, the MPC and the world
-SETTLING = 0.75  # real seconds in which every node reports, and takes on its inputs' QoS
 
 
 class WorldNode(StackNode):
@@ -87,9 +87,8 @@ class WorldNode(StackNode):
         self.listen(layout.cmd_vel(settings), self._obey)
         period = TICK / settings.world.rate
         self._waiting = math.ceil(SETTLING / period) if self.values["wait_for_stack"] else 0
-        self._found: dict[str, int] = {}  # by each of the stack's nodes, as it last reported
         if self._waiting:
-            self._reports = wiring.subscription(self, layout.DIAGNOSTICS, self._take_report)
+            self._discovery = Discovery(self)
         self.every(period, self._tick)
 
     def health(self) -> tuple[str, dict[str, Any]]:
@@ -118,16 +117,8 @@ class WorldNode(StackNode):
             ]
         )
 
-    def _take_report(self, report: Any) -> None:
-        for status in report.status:
-            for pair in status.values:
-                if pair.key == "nodes_found" and pair.value.isdigit():
-                    self._found[status.name] = int(pair.value)
-
     def _stack_is_up(self) -> bool:
-        """What a node sends before it has discovered the others is lost."""
-        nodes = min(self.nodes_found, self.settings.uavs + OTHER_NODES)
-        if min(self._found.values(), default=0) < nodes:
+        if not self._discovery.complete(min(self.nodes_found, self.settings.uavs + OTHER_NODES)):
             return False
         outputs = [layout.POLYTOPES, *map(layout.SHARE.of, range(self.settings.uavs))]
         listening = all(p.get_subscription_count() for p in self._frames)
@@ -145,7 +136,7 @@ class WorldNode(StackNode):
         if self._waiting:
             self._waiting -= self._stack_is_up()
             if not self._waiting:
-                self.destroy_subscription(self._reports)
+                self._discovery.close()
             return
         if self._projector and not self._projector.catch_up():
             return

@@ -15,7 +15,7 @@ from dkoop_ros.perception.scan.scan import PlacedScan
 from dkoop_ros.perception.scan.scanner import Scanner
 from dkoop_ros.prediction.polytopes import Forecast
 from dkoop_ros.settings import Settings
-from dkoop_ros.tools.nodes.world import SETTLING
+from dkoop_ros.tools.nodes.discovery import SETTLING, Discovery
 from dkoop_ros.tools.runner.processes import rig
 from dkoop_ros.tools.runner.sources import Frame, Source, Sweep
 from dkoop_ros.tools.sim.world import TICK
@@ -44,16 +44,18 @@ def play(
         if source.map:
             wiring.publisher(nodes.node, layout.MAP).publish(compose.grid(source.map))
         broadcast, hub = tf.broadcaster(nodes.node), settings.frame_id
-        specs = layout.forecasters(settings, sim_time=True)
+        specs, discovery = layout.forecasters(settings, sim_time=True), Discovery(nodes.node)
         nodes.start(specs)
         nodes.spin_until(
             lambda: (
-                sum(p.get_subscription_count() for p in grids) >= settings.uavs
+                discovery.complete(len(specs))
+                and sum(p.get_subscription_count() for p in grids) >= settings.uavs
                 and all(p.get_subscription_count() for p in robot)
                 and nodes.node.count_publishers(topic.name)
             ),
             "the nodes to start",
         )
+        discovery.close()
         nodes.spin_for(SETTLING)
         now = None
         streams: list[Iterable[Sweep | Frame]] = [source.sweeps, source.frames]
