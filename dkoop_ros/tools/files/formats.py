@@ -7,7 +7,6 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
@@ -56,7 +55,7 @@ class Samples:
     ticks: Array  # (n,): frame numbers, unless `in_seconds`
     ids: list[str]
     positions: Array  # (n, 2)
-    unit: str = ""  # of the places, if the file says
+    unit: str = ""  # of the positions, if the file says
     fps: float | None = None  # if the file says
     likely_fps: float | None = None  # if its shape suggests one
     in_seconds: bool = False
@@ -65,12 +64,14 @@ class Samples:
     def __add__(self, other: "Samples") -> "Samples":
         if (self.unit, self.in_seconds) != (other.unit, other.in_seconds):
             raise InputError(f"the units change at line {other.lines[0]}")
-        names = ("lines", "ticks", "places")
-        arrays: dict[str, Any] = {
-            n: np.concatenate([getattr(self, n), getattr(other, n)]) for n in names
-        }
-        left_out = self.left_out + other.left_out
-        return replace(self, **arrays, ids=self.ids + other.ids, left_out=left_out)
+        return replace(
+            self,
+            lines=np.concatenate([self.lines, other.lines]),
+            ticks=np.concatenate([self.ticks, other.ticks]),
+            ids=self.ids + other.ids,
+            positions=np.concatenate([self.positions, other.positions]),
+            left_out=self.left_out + other.left_out,
+        )
 
     @cached_property
     def people(self) -> Array:

@@ -226,3 +226,11 @@ def test_published_files(data, name, options, people, seconds, speed, capsys):
     tracks = read_tracks(data / "formats" / name, **options)
     assert (len(set(tracks.ids)), tracks.times.max()) == (people, pytest.approx(seconds))
     assert np.median(tracks.speeds) == pytest.approx(speed, rel=0.1) and not capsys.readouterr().err
+
+
+def test_a_header_that_comes_again_loses_no_row(tmp_path):
+    header, *rows = table(plain, "frame id x y").split("\n")
+    (tmp_path / "tracks.txt").write_text("\n".join([header, *rows[:30], header, *rows[30:]]))
+    assert sorted(read_tracks(tmp_path / "tracks.txt").points.tolist()) == sorted(
+        [x, y] for *_, x, y in ROWS
+    )
