@@ -1,11 +1,9 @@
 """Every setting, with its default, range and meaning. ROS parameters mirror these by name."""
 
-import json
 import math
-import re
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, fields, is_dataclass, replace
-from functools import cached_property, lru_cache
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -13,6 +11,7 @@ from numpy.typing import NDArray
 
 from dkoop_ros.errors import InputError, unknown_name
 from dkoop_ros.geometry.footprint import Footprint
+from dkoop_ros.geometry.footprint_text import MAX_RADIUS, read_body
 
 MAX_UAVS = 256
 MAX_CELLS = 16_000_000  # in one grid
@@ -22,7 +21,6 @@ PERSON_RADIUS = 0.27  # m, as a grid shows someone
 PERSON_WIDTH = 0.6  # m: someone fits through a gap of this, and can hide behind such a surface
 RUNNING = 2.5  # m/s: few go faster on foot
 LEG_REACH = 0.4  # m from someone's centre, within which their legs are
-MAX_CORNERS, MAX_RADIUS = 100, 5  # of a footprint, and m
 WALL_FIT = 0.02  # m by which the discs that stand for the body among walls may be larger than it
 SAME_TIME = 1e-3  # s
 MAX_COORDINATE = 1e8  # metres
@@ -191,30 +189,6 @@ class ForecastSettings:
         return self.step * np.arange(self.horizon + 1)
 
 
-def footprint_corners(text: str) -> NDArray[np.floating]:
-    """(n, 2), from Nav2's form. Raises InputError unless they span a polygon."""
-    try:
-        # JSON wants a 0 before a point, and Nav2 does not.
-        rows = json.loads(re.sub(r"(?<![\d.])\.(?=\d)", "0.", re.sub(r"\.(?!\d)|\+", "", text)))
-        corners = np.asarray_chkfinite([(x, y) for x, y in np.array(rows, float, ndmin=2)])
-        fault = "" if 3 <= len(corners) <= MAX_CORNERS else f"3 to {MAX_CORNERS} corners"
-    except (ValueError, TypeError, OverflowError, RecursionError):
-        fault = "the form [[x, y], [x, y], ...]"
-    if not fault and np.hypot(*corners.T).max() > MAX_RADIUS:
-        fault = f"its corners within {MAX_RADIUS} m"
-    if not fault and np.linalg.svd(corners - corners.mean(axis=0))[1][-1] < 0.005:
-        fault = "corners that do not lie in a line"
-    if fault:
-        raise InputError(f"robot.footprint must have {fault}, not {text[:60]!r}")
-    return corners
-
-
-@lru_cache(maxsize=16)
-def _body(footprint: str, radius: float) -> Footprint:
-    empty = not footprint.strip(" []\n")
-    return Footprint.disc(radius) if empty else Footprint.hull(footprint_corners(footprint))
-
-
 @dataclass(frozen=True)
 class RobotSettings:
     radius: float = _setting(0.25, "Radius of a robot with no footprint, m", 0.01, MAX_RADIUS)
@@ -230,12 +204,12 @@ class RobotSettings:
     visible: bool = _setting(False, "The robot shows in the grids: ignore what lies under it")
 
     def __post_init__(self) -> None:
-        _body(self.footprint, self.radius)
+        read_body(self.footprint, self.radius)
 
     @property
     def body(self) -> Footprint:
         """The convex hull of the footprint, or else the disc."""
-        return _body(self.footprint, self.radius)
+        return read_body(self.footprint, self.radius)
 
     @property
     def top_speed(self) -> float:

@@ -7,14 +7,14 @@ import numpy as np
 
 from dkoop_ros.control.mpc.facets import Facets
 from dkoop_ros.control.planner import UNLIMITED, Planner, PlanRequest, Solution, SpeedLimits
-from dkoop_ros.control.reference import reference_along
+from dkoop_ros.control.reference import BRAKING, reference_along
 from dkoop_ros.control.routing.costmap import Costmap
 from dkoop_ros.control.routing.mission import Mission
 from dkoop_ros.control.routing.route import Route
-from dkoop_ros.control.safety.visibility import VisibilityLimit
+from dkoop_ros.control.safety.visibility import CREEP, VisibilityLimit
 from dkoop_ros.control.state.lag import Lag
 from dkoop_ros.control.status import Status
-from dkoop_ros.control.turning import CREEP, Turning
+from dkoop_ros.control.turning import Turning
 from dkoop_ros.control.unicycle import Plan, State
 from dkoop_ros.geometry.distance_field import DistanceField
 from dkoop_ros.geometry.octagons import Octagons
@@ -25,7 +25,7 @@ BLOCKED_AFTER = 10.0  # s without progress
 PATIENCE = 1.0  # s without progress, from which the padding falls in inverse proportion
 INFLUENCE = 5.5  # m: the most by which the MPC inflates a polytope and sweeps it over a step
 THREAT = 0.03  # slack that a standing robot would take from passers-by, at which it steps aside
-QUICK_STOP, BRAKING = 1.0, 0.7  # s; a longer stop is begun ahead, at this share of the deceleration
+QUICK_STOP = 1.0  # s: a longer stop is begun ahead
 BEHIND, SHORT_WAY = np.pi / 3, 1.0  # rad off the route, and m that are not worth turning round for
 ALIGNED = 0.25  # rad off the route, at which a turn on the spot has done its work
 
@@ -122,10 +122,11 @@ class PathFollower:
             return None
         dx, dy = route.reference(np.zeros(1))[0] - state.position
         turn = math.remainder(math.atan2(dy, dx) - state.theta, math.tau)
-        turning, near = self._turning(at, mission), route.remaining < SHORT_WAY
-        if abs(turn) < ALIGNED or robot.body.is_disc:
+        if abs(turn) < ALIGNED:
             self._making_room = False
-        elif not self._making_room and abs(state.v) < CREEP:
+            return None
+        turning, near = self._turning(at, mission), route.remaining < SHORT_WAY
+        if not robot.body.is_disc and not self._making_room and abs(state.v) < CREEP:
             must_turn = abs(turn) > BEHIND and not (near and limits.reverse and robot.max_reverse)
             self._making_room = at.standing > PATIENCE or must_turn and not turning.has_room(turn)
         if self._making_room or slow and abs(turn) > BEHIND and not near:

@@ -12,7 +12,7 @@ from dkoop_ros.settings import DEFAULT_ROBOT, RobotSettings, Settings
 UNDER_LIMIT = 0.95  # of a speed limit: the reference's speed. A plan that strains at one weaves.
 LEAST_LEAD = 0.03  # m. A slow robot weaves if the reference starts as far ahead as a quick one's.
 NARROW, WIDENING = 0.5, 3.0  # m/s where the robot has no room to spare, and more for each m of it
-SLOWING = 0.7  # share of the deceleration at which it slows for such a place
+BRAKING = 0.7  # share of the deceleration at which it slows for a place that lies ahead
 
 
 def reference_along(
@@ -48,6 +48,6 @@ def reference_along(
 def _speeds(points: Array, along: Array, costmap: Costmap, robot: RobotSettings) -> Array:
     """At (n, 2) points, so many m along the route."""
     room = np.maximum(costmap.walls.distance(points) - costmap.radius, 0)
-    slowing = 2 * SLOWING * robot.max_acceleration * along
+    slowing = 2 * BRAKING * robot.max_acceleration * along
     squared = np.minimum.accumulate(((NARROW + WIDENING * room) ** 2 + slowing)[::-1])[::-1]
     return np.asarray(np.sqrt(squared - slowing))

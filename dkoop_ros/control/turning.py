@@ -8,7 +8,7 @@ import numpy as np
 from dkoop_ros.arrays import Array, as_xy
 from dkoop_ros.control.planner import Solution
 from dkoop_ros.control.safety.smoother import STILL
-from dkoop_ros.control.safety.visibility import RETRACING, VisibilityLimit
+from dkoop_ros.control.safety.visibility import CREEP, RETRACING, VisibilityLimit
 from dkoop_ros.control.unicycle import Plan, State, arc, turn_rate_for
 from dkoop_ros.geometry.distance_field import DistanceField
 from dkoop_ros.geometry.octagons import Octagons
@@ -20,7 +20,6 @@ CURVATURES = np.array([0, 0.15, -0.15, 0.3, -0.3, 0.6, -0.6, 1.2, -1.2])  # per 
 DISTANCES = np.linspace(0, 4, 41)  # m along those
 SHORTEST = 0.2  # m of a way out
 WRONG_WAY = 3.0  # times its length that one counts, if it leads the other way
-CREEP = 0.35  # m/s on it
 NEARING = 5e-3  # m by which what is too near already must come nearer, to be in the way
 
 

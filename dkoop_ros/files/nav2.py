@@ -8,6 +8,7 @@ import yaml
 
 from dkoop_ros.errors import InputError
 from dkoop_ros.files.text import CONFIG, MAX_YAML_BYTES, read_text
+from dkoop_ros.geometry.footprint_text import is_empty
 from dkoop_ros.settings import DEFAULT_ROBOT, RULES, RobotSettings
 
 OVERLAY = CONFIG / "nav2" / "overlay.yaml"
@@ -51,7 +52,7 @@ def settings_of(parameters: Mapping[str, Any], distribution: str) -> dict[str, A
 
 def _body(costmap: Mapping[str, Any]) -> dict[str, Any]:
     """Its footprint, with the circle round that; or else its radius."""
-    if (footprint := str(costmap.get("footprint", ""))).strip(" []"):
+    if not is_empty(footprint := str(costmap.get("footprint", ""))):
         radius = RobotSettings(footprint=footprint).body.radius
         return {"robot.footprint": footprint, "robot.radius": radius}
     return {"robot.radius": radius} if (radius := float(costmap.get("robot_radius", 0))) else {}

@@ -8,9 +8,10 @@ from typing import Any
 
 from dkoop_ros.errors import InputError, unknown_name, warn
 from dkoop_ros.files.text import CONFIG, read_yaml
+from dkoop_ros.geometry.footprint_text import read_corners
 from dkoop_ros.koopman import Graph
 from dkoop_ros.prediction.pixels.lifting import check_lifting
-from dkoop_ros.settings import RULES, Rule, Settings, footprint_corners
+from dkoop_ros.settings import RULES, Rule, Settings
 
 DEEPEST = 8
 OF_ROS = ("use_sim_time", "start_type_description_service", "qos_overrides")  # prefixes of names
@@ -60,7 +61,7 @@ def load_settings(
     if profile not in profiles:
         raise unknown_name("profile", profile, profiles)
     settings = Settings().updated(defaults or {})
-    if any(name == "robot.radius" for _, name, _ in own):  # which a default must not overrule
+    if "robot.radius" in {*(name for _, name, _ in own), *(overrides or {})}:  # it beats a default
         settings = settings.updated({"robot.footprint": ""})
     for path, entries in ((profiles[profile], _entries(profiles[profile])), (params_file, own)):
         try:
@@ -78,11 +79,8 @@ def load_settings(
     check_lifting(settings)
     if settings.robot.min_speed > settings.robot.max_speed:
         raise InputError("robot.min_speed is above robot.max_speed")
-    robot = settings.robot
-    if (
-        not robot.body.is_disc
-        and robot.body.distance(footprint_corners(robot.footprint)).min() < -1e-3
-    ):
+    body = settings.robot.body
+    if not body.is_disc and body.distance(read_corners(settings.robot.footprint)).min() < -1e-3:
         warn("robot.footprint is concave, so its convex hull is used")
     return settings
 

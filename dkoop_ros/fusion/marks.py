@@ -10,9 +10,7 @@ from dkoop_ros.geometry.outlines import ROW, cell_keys, firsts_of, outline
 from dkoop_ros.perception.observation import FieldOfView, StaticPoints
 from dkoop_ros.settings import LEG_REACH
 
-CELL = (
-    0.1  # m: the mean of the newest points in each is kept, so that a shape is finer than its cells
-)
+CELL = 0.1  # m. Each keeps the mean of its newest points, so a shape is finer than its cells.
 MEMORY = 30.0  # s after which a mark is forgotten, as odometry drifts
 # A mark's evidence rises by 1 with each point, up to a limit, and falls where it is seen free.
 SHOWN, MOST_EVIDENCE, CLEARING = 2.0, 8.0, 4.0

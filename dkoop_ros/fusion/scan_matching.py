@@ -32,7 +32,6 @@ def match(walls: DistanceField, origin: Array, returns: Array, last: complex) ->
         distance = walls.distance(as_xy(points[:, None] - shifts[:, None]))
         error = np.concatenate([np.abs(distance[:1]), DEPTH * np.maximum(-distance[1:], 0)])
         cost = (np.minimum(error, OUTLIER) ** 2).sum(axis=(0, 2))
-        best = shifts[
-            (cost + INERTIA * np.abs(shifts - last) + RETURNING * np.abs(shifts)).argmin()
-        ]
+        cost += INERTIA * np.abs(shifts - last) + RETURNING * np.abs(shifts)
+        best = shifts[cost.argmin()]
     return complex(best)

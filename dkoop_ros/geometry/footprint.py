@@ -82,7 +82,7 @@ class Footprint:
         apart = np.abs(local - np.minimum(np.maximum(local.real, 0), sides)).min(axis=-1)
         return np.where(local.imag.min(axis=-1) > 0, -apart, apart) - self.rounding
 
-    def outline(self, spacing: float) -> Array:
+    def outline(self, spacing: float = 0.05) -> Array:
         """(n, 2) points round it, with its corners, and no more than `spacing` apart."""
         if self.is_disc:
             count = math.ceil(math.tau * self.rounding / spacing)

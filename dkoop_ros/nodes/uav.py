@@ -46,9 +46,7 @@ class UavNode(StackNode):
         )
         self._saver = Saver(self, self.uav)
         self._last_frame = -math.inf
-        self._refusals: dict[
-            int, tuple[float, str]
-        ] = {}  # of each neighbour's last Z: when, and why
+        self._refusals: dict[int, tuple[float, str]] = {}  # when and why, for each neighbour's Z
         self._unsaid: list[Consensus] = []
         self._hush = self.every(HUSH, self._speak)
         self._patience = self.every(self.settings.learner.patience, self._lose_patience)

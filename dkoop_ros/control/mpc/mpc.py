@@ -20,9 +20,7 @@ CLOSEST = 0.5  # m: Q stops rising this near the goal
 HYSTERESIS = 0.9  # discount on the last plan, so that a near tie does not make the robot dither
 REVERSING = 6.0  # price of a reverse speed squared, so that a long way back is driven forwards
 TURNING = 0.05  # price of a radian squared, so that a waiting robot does not spin
-STEERING = (
-    0.02  # price of a step's change in the turn rate squared, so that the robot steers evenly
-)
+STEERING = 0.02  # price of a step's change in the turn rate squared, so that it steers evenly
 VEERING = 0.15  # rad by which the QP may turn a heading from the candidate's
 LEEWAY = 0.01  # m/s by which a plan may exceed its candidate, where that is at a speed limit
 FREE_SLACK = 1e3  # slack that is given for nothing, once a plan has stopped at the goal
@@ -52,12 +50,8 @@ class Mpc:
 
     def plan(self, request: PlanRequest) -> Solution | None:
         """The best plan, or None if the QP fails."""
-        state, reference, last, limits = (
-            request.state,
-            request.reference,
-            request.last,
-            request.limits,
-        )
+        state, reference, last = request.state, request.reference, request.last
+        limits = request.limits
         most = min(self._robot.max_turn_rate, limits.turn)
         command = min(max(request.turn_rate, -most), most)
         steering = Steering(self._settings, state.omega, command, request.time_constant)

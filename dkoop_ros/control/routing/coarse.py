@@ -10,10 +10,10 @@ from collections.abc import Generator
 
 import numpy as np
 from scipy import ndimage, sparse
-from scipy.sparse.csgraph import dijkstra
 
 from dkoop_ros.arrays import Array, as_complex, length
 from dkoop_ros.control.routing.costmap import WIDE_BERTH, Costmap, Search
+from dkoop_ros.control.routing.lattice import cheapest_path
 from dkoop_ros.geometry.grid import EIGHT
 from dkoop_ros.geometry.wall_grid import WallGrid
 
@@ -39,10 +39,8 @@ def search_site(costmap: Costmap, start: Array, goal: Array, tolerance: float) -
     ends = ends.clip(*site)  # the rest of the way is open
     ends[1] = ends[1].clip(ends[0] - LARGEST / 2, ends[0] + LARGEST / 2)
     # The lattice is sure to find any way that has this much room.
-    radius, reach = (
-        (costmap.radius - costmap.leeway) / cell + 0.5,
-        (tolerance + costmap.radius) / cell,
-    )
+    radius = (costmap.radius - costmap.leeway) / cell + 0.5
+    reach = (tolerance + costmap.radius) / cell
     for width in np.divide(WIDTHS, cell):
         box = np.array([ends.min(axis=0) - width, ends.max(axis=0) + width]).clip(*site)
         if np.ptp(box, axis=0).prod() > np.ptp(site, axis=0).prod() / 3:  # it would save little
@@ -76,12 +74,8 @@ def _search(grid: WallGrid, ends: Array, box: Array, radius: float, reach: float
     graph = graph.tocoo()
     graph.data = np.abs(as_complex(places)[graph.row] - as_complex(places)[graph.col])
     yield
-    _, towards = dijkstra(graph, directed=False, indices=last, return_predecessors=True)
-    nodes = [first]
-    while nodes[-1] != last:
-        if (node := towards.item(nodes[-1])) < 0:
-            return None
-        nodes.append(node)
+    if not (nodes := cheapest_path(graph, first, last, both=True)):
+        return None
     return np.asarray(low + POOLED * (places[nodes] + 0.5))
 
 
@@ -131,11 +125,8 @@ def _nearest(pieces: Array, point: Array, reach: float) -> int:
     """The piece of the free cell nearest to a point, or 0 if none is within reach."""
     (x, y), (right, top) = (np.maximum(point + k * (reach + 1), 0).astype(int) for k in (-1, 1))
     cells = np.argwhere(pieces[y : top + 1, x : right + 1]) + (y, x)
-    return (
-        int(pieces[tuple(cells[length(cells[:, ::-1] + 0.5 - point).argmin()])])
-        if len(cells)
-        else 0
-    )
+    apart = length(cells[:, ::-1] + 0.5 - point)
+    return int(pieces[tuple(cells[apart.argmin()])]) if len(cells) else 0
 
 
 def _touching(pieces: Array, block: int) -> Array:

@@ -11,6 +11,7 @@ from dkoop_ros.arrays import Array, as_xy, length
 from dkoop_ros.control.routing.costmap import SLICE, WIDE_BERTH, Costmap, Search
 
 MOST_NODES = 40_000  # in a search; a larger one gets a coarser lattice
+NO_NODE = -9999  # SciPy's predecessor of a node that cannot be reached
 SMOOTHING = 5  # nodes over which a path is averaged
 NUDGES = as_xy(np.add.outer([0, -1, 1], [0, -1j, 1j]).ravel()) / 3  # spacings from a node
 
@@ -61,15 +62,20 @@ def search(
     if large:
         yield
     graph = _graph(np.where(free, price, np.inf), (rows, columns))
-    cost, towards = dijkstra(graph, indices=last, return_predecessors=True, limit=1e12)
-    if np.isinf(cost[first]):
+    if not (nodes := cheapest_path(graph, first, last)):
         return None
-    nodes = [first]
-    while nodes[-1] != last:
-        nodes.append(towards.item(nodes[-1]))
     smooth = ndimage.uniform_filter1d(points[nodes], SMOOTHING, axis=0, mode="nearest")
     cutting = costmap.room(smooth) < np.minimum(room[nodes], spacing) - costmap.leeway / 2
     return np.vstack([start, np.where(cutting[:, None], points[nodes], smooth), goal])
+
+
+def cheapest_path(graph: sparse.spmatrix, first: int, last: int, both: bool = False) -> list[int]:
+    """Its nodes, or none. With `both`, each edge leads both ways."""
+    _, towards = dijkstra(graph, not both, last, return_predecessors=True, limit=1e12)
+    nodes = [first]
+    while nodes[-1] not in (last, NO_NODE):
+        nodes.append(towards.item(nodes[-1]))
+    return nodes if nodes[-1] == last else []
 
 
 def _bounds(costmap: Costmap, start: Array, goal: Array, margin: float) -> tuple[Array, Array]:

@@ -137,8 +137,7 @@ class Mission:
         # The plans of a short-sighted robot cannot find the way round someone.
         self._avoid_standing |= stalled or short_sighted
         self._router, self._inherited = self._inherited or self._router, None
-        if not self._given:
-            self._note_impassable(now, costmap)
+        self._note_impassable(now, costmap)
         costmap = replace(costmap, avoid_standing=self._avoid_standing, impassable=self._impassable)
         if not self._given:
             self._router.update(now, position, self.goal, costmap)
@@ -160,8 +159,6 @@ class Mission:
             self._impassable = octagons.NONE
         elif route and self.stalled(now) > STALL * (2 + len(self._impassable)):
             ahead = route.reference(np.array([body.radius]))
-            narrow = (
-                costmap.room(np.vstack([route.ahead[0], ahead])) < body.radius - body.half_width
-            )
-            if narrow.any() and not body.is_disc:
+            room = costmap.room(np.vstack([route.ahead[0], ahead]))
+            if room.min() < body.radius - body.half_width and not body.is_disc:
                 self._impassable += Octagons.discs(ahead, np.full(1, body.half_width))

@@ -40,9 +40,8 @@ class Route:
     def split(self, metres: float) -> tuple[Array, Array]:
         """Its corners from the robot up to the first beyond so many metres, and the rest."""
         first, last = self._to_corners.searchsorted(self._along[self.done] + np.array([0, metres]))
-        return self._corners[min(first, len(self._corners) - 1) : last + 1], self._corners[
-            last + 1 :
-        ]
+        near, far = np.split(self._corners, [last + 1])
+        return near[min(first, len(near) - 1) :], far
 
     @property
     def on_last_leg(self) -> bool:

@@ -17,7 +17,7 @@ from dkoop_ros.perception.scan.shadows import hiding_places
 from dkoop_ros.settings import PERSON_RADIUS, RobotSettings
 
 WALKING = 1.2  # m/s at which someone steps out of a shadow
-CREEP = 0.35  # m/s at which a shadow can always be passed
+CREEP = 0.35  # m/s at which it may always pass a shadow, or drive out to turn
 TIGHTEST = 0.05  # m: radius of the tightest arc that is told from a turn on the spot
 GRAZE = 0.02  # m by which the body may swing out of its lane unseen, or it could not steer
 OUTLINE = 0.15  # m between the points of the body whose swing is checked

@@ -17,7 +17,6 @@ LEGEND = (
 )
 SIDE = 560  # pixels along a picture's longer side
 STEPS, OPACITIES = (0, 3, 6), (255, 130, 70)  # of the polytopes that are drawn
-OUTLINE = 0.05  # m between the points of the robot's outline
 PATH_STEPS = 10  # of each forecast that are drawn as a line
 THREATS, THREAT_RANGE = 3, 2.0  # the most obstacles whose polytopes are, and their m from the plan
 _TINTS = np.array([(236, 243, 252), (250, 245, 232), (235, 248, 238), (247, 238, 249)])
@@ -134,7 +133,7 @@ def draw(
         if snapshot.plan is not None:
             pen.line(pixels(snapshot.plan), _BLUE, 3)
         nose = robot.pose.apply(np.array([episode.body.nose, 0]))
-        polygon(robot.pose.apply(episode.body.outline(OUTLINE)), _BLUE, _BLUE)
+        polygon(robot.pose.apply(episode.body.outline()), _BLUE, _BLUE)
         pen.line(pixels(np.array([robot.position, nose])), "white", 2)
 
 

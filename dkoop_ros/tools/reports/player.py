@@ -21,7 +21,6 @@ from dkoop_ros.tools.sim.site import Site
 
 THINNING = 4  # of a true track's samples, one in so many is kept, and the page interpolates
 WIDEST_VIEW = 30.0  # m: over more ground than this, a replay's view follows the scanner at first
-BODY = 0.05  # m between the points of the robot's outline
 OUTLINE = 400  # corners of the scan's ground that are drawn, about
 LAYERS = {  # the label of each, and whether it starts switched on
     "grids": ("grids", True),
@@ -186,7 +185,7 @@ def _truth(episode: Episode) -> dict[str, Any]:
         "goal": scene.goal.tolist(),
         "goalRadius": scene.goal_radius,
         "personRadius": PERSON_RADIUS,
-        "body": _rounded(episode.body.outline(BODY), 3),
+        "body": _rounded(episode.body.outline(), 3),
         "nose": episode.body.nose,
         "posts": _rounded(scene.posts, 3),
         "safe": episode.safe_distance,
