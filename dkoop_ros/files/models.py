@@ -56,11 +56,14 @@ def save_model(settings: Settings, parts: Mapping[str, Learned]) -> None:
         try:
             fcntl.flock(folder, fcntl.LOCK_EX)  # one writer at a time
             parts = {**(_read(path, settings) if path.exists() else {}), **parts}
-            with draft.open("wb") as file:
-                np.savez(file, **_entries(settings, parts))
-                file.flush()
-                os.fsync(file.fileno())
-            draft.replace(path)
+            try:
+                with draft.open("wb") as file:
+                    np.savez(file, **_entries(settings, parts))
+                    file.flush()
+                    os.fsync(file.fileno())
+                draft.replace(path)
+            finally:
+                draft.unlink(missing_ok=True)  # or it would keep a full disk full
             os.fsync(folder)
         finally:
             os.close(folder)

@@ -125,7 +125,15 @@ def test_a_write_that_breaks_off_leaves_the_old_model_whole(saved, parts, monkey
     monkeypatch.setattr(np, "savez", fill_the_disk)
     with pytest.raises(RunError, match="No space left"):
         save_model(configured(learner__save_to=str(saved)), parts)
-    assert saved.read_bytes() == before
+    assert saved.read_bytes() == before and not list(saved.parent.glob(".*.part"))
+
+
+def test_a_run_folder_on_a_full_disk_is_named(tmp_path, capsys):
+    (tmp_path / "summary.json").symlink_to("/dev/full")
+    scenario = tmp_path / "scene.yaml"
+    scenario.write_text("{area: [0, 0, 4, 2], start: [1, 1], goal: [2, 1]}")
+    assert main(["simulate", "--scenario", str(scenario), "--out", str(tmp_path)]) == 1
+    assert f"cannot write to {tmp_path}: No space left" in capsys.readouterr().err
 
 
 @pytest.mark.parametrize(

@@ -1,5 +1,6 @@
 """Tables as users, programs and spreadsheets save them."""
 
+import contextlib
 import csv
 import math
 import re
@@ -10,7 +11,7 @@ from pathlib import Path
 import numpy as np
 
 from dkoop_ros.arrays import Array
-from dkoop_ros.errors import InputError
+from dkoop_ros.errors import InputError, warn
 from dkoop_ros.settings import MAX_COORDINATE
 
 METRES = {"m": 1.0, "dm": 0.1, "cm": 0.01, "mm": 0.001, "km": 1000.0, "ft": 0.3048}
@@ -26,6 +27,8 @@ _UNITS = {
     **{"feet": "ft", "µs": "us", "frame": FRAMES},
 }
 _NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)([eE][+-]?\d+)?")
+_SUMMARY = re.compile(r"(grand |sub)?(totals?|sums?|means?|averages?|avg)\W*", re.IGNORECASE)
+FEWEST_SUMMED = 10  # rows, under which a sum may well be chance
 _TWO_NUMBERS = re.compile(r"[\d.+-]+\s+[\d.+-]+")
 _COMMENT = re.compile(r"\s*(#(?!N/A|[A-Z/0]+[!?])|%)")  # but not a spreadsheet's #DIV/0!
 
@@ -166,9 +169,30 @@ def parse_tables(
         if begun or as_usual or as_the_last or 2 * sum(numeric) > len(cells):
             table.lines.append(number)
             table.rows.append(cells)
+    for table in tables:
+        while len(table.rows) > 1 and _is_summary(table.rows):
+            warn(f"{path}, line {table.lines.pop()}: a row of totals is left out")
+            table.rows.pop()
     if not any(table.rows for table in tables):
         raise InputError(f"{path}: no rows of {', '.join(usual)}")
     return [table for table in tables if table.rows]
+
+
+def _is_summary(rows: list[list[str]]) -> bool:
+    """Whether the last row says so, or holds the sums of two columns of several others."""
+    *others, last = rows
+    if any(map(_SUMMARY.fullmatch, last)):
+        return True
+    sums = 0
+    for index, cell in enumerate(last if len(others) >= FEWEST_SUMMED else ()):
+        if _NUMBER.fullmatch(cell) and (total := float(cell.replace(",", "."))):
+            with contextlib.suppress(ValueError, IndexError):  # then it is no column of numbers
+                values = np.array([float(row[index].replace(",", ".")) for row in others])
+                decimals = len(re.split("[.,]", cell + ".")[1])
+                rounding = 0.51 * 10.0**-decimals * bool((values % 1).any()) + 1e-4 * abs(total)
+                if abs(values.sum() - total) <= rounding and np.count_nonzero(values) > 2:
+                    sums += 1
+    return sums >= 2
 
 
 def split_titles(line: str) -> list[str]:

@@ -1,12 +1,13 @@
 """A command's output folder: what it replaces there, and what it moves out of the way."""
 
 import contextlib
+import errno
 import itertools
 import os
 from collections.abc import Iterator
 from pathlib import Path
 
-from dkoop_ros.errors import InputError
+from dkoop_ros.errors import InputError, RunError
 
 RESULTS = (  # of all commands. Bags and lists of episodes are inputs too, and are never moved.
     *("report.html", "summary.json", "trajectory.csv", "trip.gif", "forecasts.csv"),
@@ -20,6 +21,7 @@ RESULTS = (  # of all commands. Bags and lists of episodes are inputs too, and a
         for profile in ("paper", "default")
     ),
 )
+FULL = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
 NAMED = 4  # files that a message lists
 
 
@@ -38,6 +40,10 @@ def run_folder(folder: Path) -> Iterator[Path]:
     before = _results(folder, "episodes.csv")
     try:
         yield folder
+    except OSError as error:
+        if error.errno not in FULL:
+            raise
+        raise RunError(f"cannot write to {error.filename or folder}: {error.strerror}") from None
     finally:
         after = _results(folder, "episodes.csv")
         if replaced := [name for name in before if after.get(name, before[name]) != before[name]]:

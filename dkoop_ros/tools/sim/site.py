@@ -8,7 +8,9 @@ from scipy.spatial import cKDTree
 
 from dkoop_ros.arrays import Array, as_complex
 from dkoop_ros.geometry.distance_field import DistanceField
-from dkoop_ros.geometry.grid import OCCUPIED, Grid
+from dkoop_ros.geometry.grid import EIGHT, OCCUPIED, UNKNOWN, Grid
+
+SPECK = 0.045  # m²
 
 
 class Site:
@@ -22,6 +24,17 @@ class Site:
 
     def walls(self, reach: float) -> DistanceField:
         return DistanceField.of(reach, self.grid)
+
+    def is_free(self, points: Array) -> Array:
+        """Whether (..., 2) points are on cells that are neither occupied nor unknown."""
+        cells = self.grid.sample(points)
+        return np.asarray((cells > UNKNOWN) & (cells <= OCCUPIED))
+
+    @property
+    def specks(self) -> int:
+        """How many walls are no larger than SPECK."""
+        sizes = np.bincount(ndimage.label(self.grid.cells > OCCUPIED, EIGHT)[0].ravel())[1:]
+        return int(np.count_nonzero(sizes * self.grid.resolution**2 <= SPECK))
 
     def distance(self, points: Array) -> Array:
         """From (..., 2) points to the centre of the nearest occupied cell; 0 within one."""

@@ -2,6 +2,7 @@
 
 import csv
 import os
+from collections import Counter
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -14,7 +15,7 @@ from dkoop_ros.arrays import Array, as_complex, as_xy, length
 from dkoop_ros.control.routing.costmap import WIDE_BERTH, Costmap, Search
 from dkoop_ros.control.routing.lattice import search
 from dkoop_ros.control.routing.route import SPACING, Route
-from dkoop_ros.errors import InputError
+from dkoop_ros.errors import InputError, warn
 from dkoop_ros.prediction.polytopes import Forecast, Kind, Polytopes
 from dkoop_ros.settings import Settings
 from dkoop_ros.tools.files.episodes import COLUMNS, OPTIONS, CrowdFiles, RecordedCrowd
@@ -38,6 +39,7 @@ SPARE, CELL, ASIDE = 0.1, 0.2, 4.0
 PATIENCE = 20.0  # s in which that way must reach the goal
 # For each episode. On a map, most pairs of places have no corner between them.
 TRIES, TRIES_ON_MAP = 2000, 10_000
+NOBODY = "met nobody"
 
 
 @dataclass(frozen=True)
@@ -58,21 +60,36 @@ class Draw:
 def draw_episodes(
     tracks: TrackFile, count: int, seed: int, settings: Settings, site: Site | None = None
 ) -> list[Draw]:
-    """Each is aimed at a random sample of the recording. On a map, each goes round a corner."""
+    """Each is aimed at a random sample of the recording. On a map, each goes round a corner.
+
+    If there are too few, it says what ruled out the rest.
+    """
     random, robot = np.random.default_rng(seed), _Heedless(tracks, settings, site)
-    draws: list[Draw] = []
-    failures = 0
-    while len(draws) < count:
+    draws, faults = list[Draw](), Counter[str]()  # the second since the last that was found
+    while len(draws) < count and faults.total() <= (TRIES_ON_MAP if site else TRIES):
         draw = robot.round_a_corner(random, site) if site else robot.straight(random)
-        if draw and not any(_alike(draw, other) for other in draws) and robot.is_fair(draw):
+        if isinstance(draw, str):
+            faults[draw] += 1
+        elif any(_alike(draw, other) for other in draws):
+            faults["were like one that was found"] += 1
+        elif fault := robot.unfairness(draw):
+            faults[fault] += 1
+        else:
             draws.append(draw)
-            failures = 0
-        elif (failures := failures + 1) > (TRIES_ON_MAP if site else TRIES):
-            raise InputError(
-                f"{tracks.path}: found only {len(draws)} fair episodes, not {count}: the recording "
-                f"is too short, too small or too crowded{', or has no corner' * bool(site)}"
-            )
+            faults.clear()
+    if len(draws) < count:
+        found = f"{tracks.path}: found only {len(draws)} fair episodes, not {count}"
+        if not draws:
+            raise InputError(f"{found}. {_explained(faults, site)}")
+        warn(f"{found}. {_explained(faults, site)}")
     return draws
+
+
+def _explained(faults: Counter[str], site: Site | None) -> str:
+    shares = ", ".join(f"{count:,} {fault}" for fault, count in faults.most_common())
+    specks = site.specks if site else 0
+    advice = f". The map has {specks:,} specks, which count as walls: clean it" if specks else ""
+    return f"Of the last {faults.total():,} tries, {shares}{advice}"
 
 
 def _alike(one: Draw, other: Draw) -> bool:
@@ -112,30 +129,28 @@ class _Heedless:
         at = self._aimed(int(sample), share * self.distance, self.distance)
         return Draw(at, np.array([start, start + way]).round(1), self.distance)
 
-    def round_a_corner(self, random: np.random.Generator, site: Site) -> Draw | None:
-        """Between two places near which people walk, and from which one cannot see the other."""
+    def round_a_corner(self, random: np.random.Generator, site: Site) -> Draw | str:
+        """Between two places near people's, out of each other's sight; or what was wrong."""
         points = self._tracks.points
         start, goal = (random.choice(points, 2) + random.uniform(-CLEAR, CLEAR, (2, 2))).round(1)
         line = complex(*(goal - start))
-        if (
-            not 0 < abs(line) < self.distance
-            or site.distance(np.array([start, goal])).min() < self._room + ROOMY
-        ):
-            return None
-        if site.grid.sample(np.array([start, goal])).any():
-            return None
+        ends = np.array([start, goal])
+        if not 0 < abs(line) < self.distance:
+            return "had their ends too far apart"
+        if site.distance(ends).min() < self._room + ROOMY or not site.is_free(ends).all():
+            return "had an end in or beside a wall of the map"
         if site.ranges(complex(*start), np.array([line / abs(line)]), abs(line))[0] > abs(line):
-            return None
+            return "had no corner on the way"
         path = _finished(search(self._costmap, start, goal, 0.0, CELL, self.distance / 2))
         if path is None:
-            return None
+            return "had no way between the map's walls"
         route = Route(path)
         if not WINDING[0] < route.remaining / self.distance < WINDING[1]:
-            return None
+            return "had too short or too long a way"
         number = int(random.uniform(*MEETING) * len(route.ahead))
         (passing,) = (length(points - route.ahead[number]) < CELL).nonzero()
         if not len(passing):
-            return None
+            return NOBODY
         at = self._aimed(
             random.choice(passing), route.remaining * number / len(route.ahead), route.remaining
         )
@@ -154,12 +169,13 @@ class _Heedless:
         under_way = travel <= max(metres - GOAL_RADIUS, 0)
         return times[under_way], travel[under_way]
 
-    def is_fair(self, draw: Draw) -> bool:
+    def unfairness(self, draw: Draw) -> str:
+        """What is wrong with it, if anything."""
         tracks, ends, (times, travel) = self._tracks, draw.way[[0, -1]], self._schedule(draw.metres)
         if not WATCHING <= draw.at <= tracks.times.max() - times[-1] or not draw.metres:
-            return False
+            return "did not fit in the recording's time"
         if not self._site and ((ends < self._low).any() or (ends > self._high).any()):
-            return False
+            return "did not fit in the recording's area"
 
         def path(seconds: Array) -> Array:
             along = np.linspace(0, draw.metres, len(draw.way))
@@ -168,14 +184,16 @@ class _Heedless:
         since = tracks.times[self._firsts] - draw.at
         during = (since > -PERIOD) & (since < times[-1] + CLEAR_FOR)
         if (length(tracks.points[self._firsts[during]] - path(since[during])) < APPEARING).any():
-            return False
+            return "had someone appear beside the robot"
         waiting = (
             self._nearest(draw.at + t, draw.start) for t in np.arange(0, CLEAR_FOR, 4 * TICK)
         )
         if min(waiting) < self._safe + CLEAR:
-            return False
+            return "had someone at the start"
         nearest = min(map(self._nearest, draw.at + times[::2], path(times[::2])))
-        return nearest < self._safe - SURELY and self._has_way(draw, times[-1])
+        if nearest >= self._safe - SURELY:
+            return NOBODY
+        return "" if self._has_way(draw, times[-1]) else "had no way through the crowd"
 
     def _nearest(self, time: float, position: Array) -> float:
         return float(length(self._tracks.at(time)[1] - position).min(initial=np.inf))

@@ -234,3 +234,18 @@ def test_a_header_that_comes_again_loses_no_row(tmp_path):
     assert sorted(read_tracks(tmp_path / "tracks.txt").points.tolist()) == sorted(
         [x, y] for *_, x, y in ROWS
     )
+
+
+SUMS = [round(sum(column), 3) for column in zip(*ROWS, strict=True)]
+
+
+@pytest.mark.parametrize(
+    "last",
+    [SUMS, [9999, 99, *SUMS[2:]], ["", "", *SUMS[2:]], [130, "Total", 1, 2], ["mean", 3, 9.1, 2]],
+    ids=str,
+)
+def test_a_last_row_of_totals_is_nobody(tmp_path, capsys, last):
+    text = table(plain, "frame,id,x,y", ",")
+    (tmp_path / "tracks.csv").write_text(f"{text}\n{','.join(map(str, last))}\n")
+    assert len(read_tracks(tmp_path / "tracks.csv").points) == len(ROWS)
+    assert f"line {len(ROWS) + 2}: a row of totals" in capsys.readouterr().err

@@ -89,3 +89,21 @@ def test_the_shipped_lists_are_those_of_the_results(data):
     lists = list(shipped.glob("*/episodes*.csv"))
     assert len(lists) == 6
     assert all(path.read_text() == (data / path.relative_to(shipped)).read_text() for path in lists)
+
+
+def test_the_episodes_that_were_found_are_written_and_the_rest_explained(draw, capsys, monkeypatch):
+    monkeypatch.setattr("dkoop_ros.tools.studies.drawing.TRIES", 60)
+    code, path = draw("a", "--count", 500)
+    said, found = capsys.readouterr().err, len(path.read_text().splitlines()) - 1
+    assert code == 0 and 0 < found < 500
+    assert f"found only {found} fair episodes, not 500" in said and "did not fit" in said
+
+
+def test_specks_on_the_map_are_named_where_they_leave_no_episode(draw, tmp_path, capsys):
+    picture = np.full((100, 180), 255, dtype=np.uint8)
+    picture[::5, ::5] = 0
+    Image.fromarray(picture).save(tmp_path / "m.png")
+    (tmp_path / "m.yaml").write_text("image: m.png\nresolution: 0.1\norigin: [-2, -1, 0]")
+    assert draw("a", "--map", tmp_path / "m.yaml")[0] == 2
+    said = capsys.readouterr().err
+    assert "beside a wall of the map" in said and "720 specks" in said
