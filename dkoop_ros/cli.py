@@ -94,7 +94,7 @@ def parser() -> argparse.ArgumentParser:
     )
     filmed(mapped(sub), "the film's header")
     sub.add_argument("--topics", nargs="+", default=[], metavar="TOPIC", help="default: all grids")
-    sub.add_argument("--scan", metavar="TOPIC", help="also use these laser scans, or only these")
+    sub.add_argument("--scan", metavar="TOPIC", help="also use these scans; commas for several")
     sub.add_argument("--odom", metavar="TOPIC", help="their odometry; default: the bag's own")
     sub.add_argument(
         "--rate", metavar="R", help="play to real nodes over DDS, at R times real time"

@@ -14,7 +14,7 @@ from dkoop_ros.geometry.footprint import Footprint
 from dkoop_ros.geometry.footprint_text import MAX_RADIUS, read_body
 
 MAX_UAVS = 256
-MAX_CELLS = 16_000_000  # in one grid
+MAX_CELLS, MAX_MAP_CELLS = 16_000_000, 64_000_000  # in a UAV's grid, and in a map
 MAX_PIXEL_CELLS = 250_000  # in one grid under the pixel lifting, which ships whole frames
 MAX_DETECTIONS = 2000  # in one grid
 PERSON_RADIUS = 0.27  # m, as a grid shows someone
@@ -115,6 +115,12 @@ class CameraSettings:
         "Of its pose: z forward; x forward and z up; or x forward and z down, over north-east-down",
         of="optical body ned",
     )
+    wall_height: float = _setting(
+        10.0,
+        "Height of the map's walls, which hide the ground behind them, m; 0 hides none",
+        0,
+        1e3,
+    )
 
     def __post_init__(self) -> None:
         area = self.area
@@ -127,6 +133,7 @@ class CameraSettings:
 @dataclass(frozen=True)
 class ScanSettings:
     enabled: bool = _setting(False, "Use the robot's own laser scan, on the topic `scan`")
+    topics: str = _setting("", "In place of `scan`: the topics of several scanners, between commas")
     no_return: str = _setting(
         "auto", "What its driver gives for no return; blank is 0 or NaN", of="auto inf blank"
     )

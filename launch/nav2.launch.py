@@ -1,7 +1,9 @@
 """The stack in the place of Nav2's controller server. See docs/nav2.md."""
 
+from pathlib import Path
 from typing import Any
 
+from dkoop_ros.files import nav2
 from dkoop_ros.nodes import layout
 from dkoop_ros.tools.runner import launching
 
@@ -13,6 +15,8 @@ ARGUMENTS = {
 
 
 def build(values: dict[str, str]) -> list[Any]:
+    if file := values["params_file"]:  # which may be Nav2's
+        values = launching.with_nav2_topics(values, nav2.read_file(Path(file), values["namespace"]))
     settings, specs = launching.stack(values)
     topics = {"cmd_vel": layout.check_name("cmd_vel", values["cmd_vel"])}
     return launching.actions(layout.beside_nav2(specs, values["actions"], topics), settings, values)

@@ -26,8 +26,9 @@ ARGUMENTS = {
 def build(values: dict[str, str]) -> list[Any]:
     bringup = launching.share_of("nav2_bringup", "navigation.launch.py")
     file = Path(values["nav2_params"] or bringup / "params" / "nav2_params.yaml")
-    parameters, area = nav2.read_parameters(file), None
-    values = {**values, "params_file": values["params_file"] or str(file)}
+    parameters, area = nav2.read_parameters(file, values["namespace"]), None
+    values = launching.with_nav2_topics(values, parameters)
+    values["params_file"] = values["params_file"] or str(file)
     robot = nav2.settings_of(parameters, os.environ.get("ROS_DISTRO", ""))
     if values["scenario"]:
         if values["topics"] or values["cameras"]:

@@ -29,30 +29,32 @@ def build(values: dict[str, str]) -> list[Any]:
         raise InputError("give the bag to play, as bag:=PATH")
     rate, loop = RATE.check("rate", values["rate"]), launching.flag(values, "loop")
     bag = Bag(Path(values["bag"]))
-    topics, own = launching.names(values, "topics"), {}
+    topics, own, scans = launching.names(values, "topics"), {}, []
     if values["scan"]:
         topics = bag.grids_beside_scan(topics, values["uavs"])
-        own = {"scan": bag.scan_topic(values["scan"]), "odom": bag.odometry_topic(values["odom"])}
+        scans = bag.scan_topics(values["scan"])
+        own = {"scan": scans[0], "odom": bag.odometry_topic(values["odom"])}
         if not own["odom"] and not bag.transform_topics:
             raise InputError(
                 f"{bag.path} has no odometry or tf to place its scans: try dkoop replay"
             )
         own = {name: topic for name, topic in own.items() if topic}
-        values = {**values, **own, "uavs": values["uavs"] if topics else "0"}
+        uavs = values["uavs"] if topics else "0"
+        values = {**values, **own, "scan": ",".join(scans), "uavs": uavs}
     else:
         topics = bag.grid_topics(topics)
     if static := bag.map_topic(topics):
         own, values = {**own, "map": static}, {**values, "map_topic": static}
     settings = launching.configure(values, topics)
     playback.check(bag)
-    options, clock = playback.clock_options(bag, topics or [values["scan"]])
+    options, clock = playback.clock_options(bag, topics or scans)
     robot = playback.robot_topics(bag) | own
 
     # Only the sensors and what shows them are played: a recorded cmd_vel must never reach a robot.
     play = ["ros2", "bag", "play", str(bag.playable), *options, "--rate", str(rate)]
     play += ["--start-paused", "--disable-keyboard-controls", *(["--loop"] if loop else [])]
     play += ["--topics", *topics, *bag.update_topics(topics), *bag.transform_topics]
-    play += [*robot.values(), *clock]
+    play += [*robot.values(), *scans[1:], *clock]
     cue = [
         sys.executable,
         "-m",

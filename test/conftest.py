@@ -1,3 +1,4 @@
+import gc
 import os
 import shutil
 import signal
@@ -63,3 +64,7 @@ def launch(nodes, tmp_path):
         if process.poll() is None:
             os.killpg(process.pid, signal.SIGINT)
             process.wait(60)
+
+
+def pytest_collection_finish():
+    gc.freeze()  # the collector need not walk all the libraries again and again

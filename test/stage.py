@@ -205,8 +205,9 @@ class Drive:
         stage.send(layout.SCAN, message)
 
         def used():
-            scan = mpc.controller.scan_monitor.scan(stage.time)
-            return scan and scan.stamp > stage.time - 0.01 and self._forecast_is_of(stage.time)
+            scans = mpc.controller.scan_monitor.scans(stage.time)
+            fresh = scans and scans.newest.stamp > stage.time - 0.01
+            return fresh and self._forecast_is_of(stage.time)
 
         stage.until(lambda: used() or mpc.dropped > dropped[0] and predictor.dropped > dropped[1])
 

@@ -12,21 +12,25 @@ from dkoop_ros.control.planner import UNLIMITED, PlannerType, Solution
 from dkoop_ros.control.routing.costmap import INFLATION, WIDE_BERTH, sees
 from dkoop_ros.control.routing.mission import Goal, Mission
 from dkoop_ros.control.safety.scan_monitor import ScanMonitor
-from dkoop_ros.control.safety.smoother import STILL, VelocitySmoother, limited
+from dkoop_ros.control.safety.scans import Scans
+from dkoop_ros.control.safety.smoother import VelocitySmoother, limited
 from dkoop_ros.control.safety.stopping import Stopping
 from dkoop_ros.control.safety.visibility import VisibilityLimit
 from dkoop_ros.control.state.lag import Lag
 from dkoop_ros.control.state.localization import Localization
-from dkoop_ros.control.state.odometer import Odometer
+from dkoop_ros.control.state.odometer import STILL, Odometer
+from dkoop_ros.control.state.stall import StallCheck
 from dkoop_ros.control.status import FAULTS, UNDER_WAY, Status
-from dkoop_ros.control.unicycle import Plan, State
+from dkoop_ros.control.unicycle import Plan, State, Twist
 from dkoop_ros.errors import InputError
 from dkoop_ros.fusion.static_layer import StaticLayer
-from dkoop_ros.geometry import octagons
 from dkoop_ros.geometry.frames import Frames, MissingTransformError, StaleTransformError
 from dkoop_ros.geometry.grid import Grid
 from dkoop_ros.prediction.polytopes import Forecast
 from dkoop_ros.settings import MAX_COORDINATE, Settings
+
+FROZEN = "the odometry repeats one pose and twist under new stamps"
+STALLED = "the odometry shows none of the commanded motion: the wheels are held, or it is frozen"
 
 
 @dataclass(frozen=True)
@@ -35,7 +39,7 @@ class Command:
     omega: float
     status: Status
     solution: Solution | None = None
-    cause: str = ""  # of a status about frames, the odometry or the scan
+    cause: str = ""  # of a status about an input
 
 
 @dataclass(frozen=True)
@@ -43,6 +47,7 @@ class _Decision:
     status: Status
     solution: Solution | None = None  # None makes the robot brake
     cause: str = ""
+    visibility: VisibilityLimit | None = None
 
 
 class Controller:
@@ -61,6 +66,7 @@ class Controller:
         reaches = (settings.clearance + room for room in (INFLATION, WIDE_BERTH))
         self.static_layer = StaticLayer(self.frames, *reaches)
         self.limits = UNLIMITED  # the user's
+        self.map_refusal = ""  # why the newest map or keep-out mask could not be read
         self.reset()
 
     def reset(self) -> None:
@@ -68,7 +74,8 @@ class Controller:
         self._localization = Localization(self._settings, self.frames)
         self._obstacles = Obstacles(self._settings, self.frames, self.static_layer)
         self._smoother = VelocitySmoother(self._settings, self.odometer)
-        self.scan_monitor = ScanMonitor(self._settings, self.frames)
+        self.scan_monitor = ScanMonitor(self._settings, self.frames, self.static_layer)
+        self._stall = StallCheck()
         self._last: Solution | None = None
         self._last_time = -np.inf
         self._moved = np.inf  # when the robot last moved, or had no plan to
@@ -100,8 +107,8 @@ class Controller:
             raise InputError("the goal or path is NaN or out of range")
         if len(points):
             self.mission = Mission(Goal(points, frame_id, stamp, heading), self._settings)
-            if last:
-                self.mission.take_over(last)
+        if not (last and self.mission and self.mission.take_over(last)):
+            self._stall = StallCheck()
 
     def set_map(self, grid: Grid) -> None:
         self.static_layer.set_map(grid)
@@ -114,6 +121,7 @@ class Controller:
     ) -> None:
         """Take the odometry. Raises InputError if it cannot be used."""
         undo = self._localization.add(now, state, stamp, frame_id, child_frame_id)
+        self._stall.observe(self.odometer.state)
         if undo:
             self.scan_monitor.seen_ground.clear()
         if undo and self.mission:
@@ -147,17 +155,21 @@ class Controller:
 
         plan = solution.plan if solution else None
         wanted = limited(plan.twist(period, control.times), allowed) if plan else None
-        if wanted and (visibility := self._visibility(now, state)):
-            steered = limited(self.lag.leading(state.twist, wanted, period), allowed).omega
-            wanted, obstructed = visibility.checked(wanted, steered, allowed, period)
+        if wanted and decision.visibility:
+            wanted, obstructed = decision.visibility.checked(wanted, allowed, period)
             if obstructed and status in UNDER_WAY:
                 status = Status.OBSTRUCTED
             if not wanted.v:
                 plan = None  # so that no creeping undoes the stop
+        if wanted and self._stall.stalled:
+            wanted, cause = self._stall.allows(now, wanted), STALLED
+            status, plan = status if status is Status.BLOCKED else Status.STALLED, wanted and plan
         v, omega = smoother.smooth(now, state, wanted, period, allowed)
         v = smoother.outside_deadband(v, plan, allowed)
+        self._stall.note_command(Twist(v, omega), period)
+        self.odometer.note_command(Twist(v, omega), period)
 
-        if status in (Status.BAD_SCAN, Status.DRIVING_WITHOUT_SCAN):
+        if status in (Status.BAD_SCAN, Status.STALE_SCAN, Status.DRIVING_WITHOUT_SCAN):
             cause = self.scan_monitor.trouble(now)
         self._last, self._last_time = solution, now
         return Command(v, omega, status, solution, cause)
@@ -169,6 +181,10 @@ class Controller:
             return _Decision(Status.IDLE)
         if mission.arrived and not control.step_aside:
             return _Decision(Status.ARRIVED)
+        if self.map_refusal:
+            return _Decision(Status.BAD_MAP, cause=self.map_refusal)
+        if self.odometer.frozen(now):
+            return _Decision(Status.FROZEN_ODOMETRY, cause=FROZEN)
         if now > self.odometer.overdue:
             return _Decision(Status.STALE_ODOMETRY)
         scan_fault = self.scan_monitor.fault(now)
@@ -187,7 +203,7 @@ class Controller:
 
         situation = self._situation(now, state, mission)
         watched = sees(situation.forecast.seen, state.position[None])[0]
-        if not watched and not situation.visibility:
+        if not watched and (scan_fault or not situation.visibility):
             return _Decision(scan_fault or Status.UNSEEN_GROUND)
         if turn:
             status, solution = self._follower.turn_at_goal(situation, mission, turn)
@@ -197,10 +213,11 @@ class Controller:
             status = Status.DRIVING_WITHOUT_SCAN
         elif status is Status.DRIVING and self._settings.uavs and not watched:
             status = Status.DRIVING_BY_SCAN
-        return _Decision(status, solution)
+        return _Decision(status, solution, visibility=situation.visibility)
 
     def _situation(self, now: float, state: State, mission: Mission) -> Situation:
-        scan = self.scan_monitor.scan(now)
+        scans = self.scan_monitor.scans(now)
+        scan = scans.newest if scans else None
         forecast, walls = self._obstacles.place(now, state, mission.goal, self.odometer, scan)
         return Situation(
             now=now,
@@ -210,17 +227,14 @@ class Controller:
             standing=now - self._moved,
             forecast=forecast,
             walls=walls,
-            visibility=self._visibility(now, state),
+            visibility=self._visibility(scans, forecast, state) if scans else None,
             limits=self.limits,
             last=self._last_plan(now),
         )
 
-    def _visibility(self, now: float, state: State) -> VisibilityLimit | None:
-        if not (scan := self.scan_monitor.scan(now)):
-            return None
-        above = self.obstacles.seen if self.obstacles else octagons.NONE
+    def _visibility(self, scans: Scans, forecast: Forecast, state: State) -> VisibilityLimit:
         stopping = Stopping(self._settings, self.lag.doubt)
-        return VisibilityLimit(scan, above, self.scan_monitor.seen_ground, state, stopping)
+        return VisibilityLimit(scans, forecast.seen, self.scan_monitor.seen_ground, state, stopping)
 
     def _last_plan(self, now: float) -> Plan | None:
         """That of the period before, shifted to the present."""

@@ -10,6 +10,7 @@ from dkoop_ros.control.planner import UNLIMITED, Planner, PlanRequest, Solution,
 from dkoop_ros.control.reference import BRAKING, reference_along
 from dkoop_ros.control.routing.costmap import Costmap
 from dkoop_ros.control.routing.mission import Mission
+from dkoop_ros.control.routing.progress import BLOCKED_AFTER
 from dkoop_ros.control.routing.route import Route
 from dkoop_ros.control.safety.visibility import CREEP, VisibilityLimit
 from dkoop_ros.control.state.lag import Lag
@@ -21,7 +22,6 @@ from dkoop_ros.geometry.octagons import Octagons
 from dkoop_ros.prediction.polytopes import MOVABLE, Forecast, Kind, Polytopes
 from dkoop_ros.settings import Settings
 
-BLOCKED_AFTER = 10.0  # s without progress
 PATIENCE = 1.0  # s without progress, from which the padding falls in inverse proportion
 INFLUENCE = 5.5  # m: the most by which the MPC inflates a polytope and sweeps it over a step
 THREAT = 0.03  # slack that a standing robot would take from passers-by, at which it steps aside

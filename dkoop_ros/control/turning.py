@@ -7,8 +7,8 @@ import numpy as np
 
 from dkoop_ros.arrays import Array, as_xy
 from dkoop_ros.control.planner import Solution
-from dkoop_ros.control.safety.smoother import STILL
 from dkoop_ros.control.safety.visibility import CREEP, RETRACING, VisibilityLimit
+from dkoop_ros.control.state.odometer import STILL
 from dkoop_ros.control.unicycle import Plan, State, arc, turn_rate_for
 from dkoop_ros.geometry.distance_field import DistanceField
 from dkoop_ros.geometry.octagons import Octagons

@@ -14,17 +14,39 @@ from dkoop_ros.settings import DEFAULT_ROBOT, RULES, RobotSettings
 OVERLAY = CONFIG / "nav2" / "overlay.yaml"
 FIRST_STAMPED = "kilted"  # the first distribution whose Nav2 expects TwistStamped
 ARRIVING = 0.6  # of the goal checker's tolerances, which leaves room to brake in
+# Kilted's stock file has these for booleans. The servers of their masks are not started here.
+PLACEHOLDERS = {"KEEPOUT_ZONE_ENABLED": False, "SPEED_ZONE_ENABLED": False}
+TOPICS = {  # the nodes whose NAME_topic we take, in order
+    "odom": ("controller_server", "bt_navigator", "velocity_smoother"),
+    "speed_limit": ("controller_server",),
+}
 
 
-def read_parameters(path: Path) -> dict[str, Any]:
-    """With the overlay laid over them."""
+def read_file(path: Path, namespace: str = "") -> Any:
+    """With the placeholders filled in that only Nav2's bringup_launch.py would."""
+    text = read_text(path, MAX_YAML_BYTES)
+    text = text.replace("<robot_namespace>", f"/{namespace.strip('/')}".rstrip("/"))
     try:
-        content = yaml.safe_load(read_text(path, MAX_YAML_BYTES))
+        return _filled(yaml.safe_load(text))
     except (yaml.YAMLError, RecursionError) as error:
         raise InputError(f"{path}: not readable as YAML: {' '.join(str(error).split())}") from None
-    if not _section(content, "bt_navigator"):
+
+
+def read_parameters(path: Path, namespace: str = "") -> dict[str, Any]:
+    """With the overlay laid over them."""
+    if not _section(content := read_file(path, namespace), "bt_navigator"):
         raise InputError(f"{path}: no parameter file of Nav2, as it has none for bt_navigator")
     return _merged(content, yaml.safe_load(read_text(OVERLAY, MAX_YAML_BYTES)))
+
+
+def topics_of(parameters: Any) -> dict[str, str]:
+    """By our names: those that differ from them. Stock files have both `odom` and `/odom`."""
+    found = {}
+    for name, nodes in TOPICS.items():
+        given = (str(_section(parameters, node).get(f"{name}_topic", name)) for node in nodes)
+        if topic := next((topic for topic in given if topic.lstrip("/") != name), ""):
+            found[name] = topic
+    return found
 
 
 def settings_of(parameters: Mapping[str, Any], distribution: str) -> dict[str, Any]:
@@ -68,6 +90,12 @@ def _section(parameters: Any, node: str) -> dict[str, Any]:
     for key in (node, "ros__parameters"):
         parameters = parameters.get(key) if isinstance(parameters, dict) else None
     return parameters if isinstance(parameters, dict) else {}
+
+
+def _filled(content: Any) -> Any:
+    if isinstance(content, dict):
+        return {key: _filled(value) for key, value in content.items()}
+    return PLACEHOLDERS.get(content, content) if isinstance(content, str) else content
 
 
 def _merged(below: Any, above: Any) -> Any:

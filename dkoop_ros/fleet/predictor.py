@@ -43,7 +43,7 @@ class Predictor(BasePredictor):
     ) -> None:
         frames = frames or Frames(settings)
         self.static_layer = StaticLayer(frames, REACH)
-        self.scanner, self._scan_detector = Scanner(settings, frames), ScanDetector()
+        self.scanner, self._detectors = Scanner(settings, frames), dict[str, ScanDetector]()
         self._flows = Flows()
         super().__init__(settings, start, frames, region)
 
@@ -78,9 +78,14 @@ class Predictor(BasePredictor):
 
     def update_scan(self, scan: Scan) -> PlacedScan:
         """Returns it on the ground. Raises InputError for a scan that cannot be used."""
-        placed = self.scanner.admit(scan)
+        self.static_layer.check_sight(placed := self.scanner.admit(scan))
+        if not (detector := self._detectors.get(scan.scanner)):  # saved models name the first so
+            detector = (
+                ScanDetector(f"the scan {scan.scanner}") if self._detectors else ScanDetector()
+            )
+            self._detectors[scan.scanner] = detector
         on_wall = partial(self.static_layer.on_wall, placed.frame_id, placed.stamp)
-        self.observe(self._scan_detector.observe(placed, self.scanner.rate.period, on_wall))
+        self.observe(detector.observe(placed, self.scanner.period(scan), on_wall))
         return placed
 
     def set_map(self, grid: Grid) -> None:

@@ -10,15 +10,17 @@ from dkoop_ros.errors import InputError
 from dkoop_ros.fusion.marks import Marks
 from dkoop_ros.fusion.scan_matching import match
 from dkoop_ros.geometry import octagons
-from dkoop_ros.geometry.distance_field import DistanceField
+from dkoop_ros.geometry.distance_field import NO_WALLS, DistanceField
 from dkoop_ros.geometry.frames import Frames
 from dkoop_ros.geometry.grid import Grid
 from dkoop_ros.geometry.octagons import Octagons
 from dkoop_ros.geometry.transform import IDENTITY, Transform
 from dkoop_ros.perception.observation import Observation
-from dkoop_ros.perception.scan.scan import PlacedScan
+from dkoop_ros.perception.scan.scan import PlacedScan, directions
 
 ON_WALL = 0.09  # m from a wall of the distance field, within which a point is that wall's
+# A scan with no return is blind if this share of so many beams meets a wall within so many m.
+ENCLOSED, PROBES, SURE_RANGE = 0.75, 24, 5.0
 
 
 class StaticLayer:
@@ -34,11 +36,13 @@ class StaticLayer:
         self._reach = max(reach, reach_on_map)
         self._map, self.map_frame_id = self._empty, ""
         self._placed = False  # whether a transform has ever led to the map
+        self._zones: Grid | None = None
+        self._zoned = NO_WALLS, IDENTITY, NO_WALLS  # a map, from the zones to it, and both
         self.trouble = ""  # why the map is not used
         self.clear()
 
     def clear(self) -> None:
-        """Forget all but the map."""
+        """Forget all but the map and the zones."""
         self._marks = defaultdict[str, Marks](Marks)  # by frame id
         self._walls, self._frame_id, self._shift = octagons.NONE, "", 0j
         self._field, self._made_of = self._empty, (self._empty, IDENTITY, octagons.NONE)
@@ -47,6 +51,10 @@ class StaticLayer:
         """It replaces the last, and takes no time: its tiles are worked out as they are needed."""
         self._placed &= grid.frame_id == self.map_frame_id
         self._map, self.map_frame_id = DistanceField.of(self._reach, grid), grid.frame_id
+
+    def set_zones(self, mask: Grid) -> None:
+        """Nav2's keep-out zones. They count in `field`, so only the controller is given them."""
+        self._zones, self._zoned = mask, (NO_WALLS, IDENTITY, NO_WALLS)
 
     def set_walls(self, walls: Octagons, frame_id: str) -> None:
         """Those that the UAVs, or the forecast, now report."""
@@ -58,6 +66,20 @@ class StaticLayer:
         if mapped:
             origin, returns = map(transform.inverse.apply, (scan.origin, scan.returns))
             self._shift = match(mapped, origin, returns, self._shift)
+
+    def check_sight(self, scan: PlacedScan) -> None:
+        """Raises InputError for a scan with no return, where the map has walls all round it."""
+        if len(scan.returns) or not self._map:
+            return
+        try:
+            mapped, transform = self._map_in(scan.frame_id, scan.stamp)
+        except InputError:
+            return
+        bearings = scan.bearings[:: max(len(scan.bearings) // PROBES, 1)]
+        along = np.arange(scan.range_min, min(scan.range_max, SURE_RANGE) - ON_WALL, ON_WALL)
+        points = scan.origin + along[:, None, None] * directions(bearings)
+        if (mapped.moved(transform).distance(points) < ON_WALL / 2).any(axis=0).mean() > ENCLOSED:
+            raise InputError("the scanner is blind: it sees none of the map's walls around it")
 
     def update(self, observation: Observation) -> None:
         """Remember its static points, but for those of walls that are known."""
@@ -75,7 +97,7 @@ class StaticLayer:
     def field(self, frame_id: str, stamp: float) -> DistanceField:
         """The map counts once a transform to it has come. From then on, raises if that fails."""
         own = self._frame_id if len(self._walls) else frame_id
-        mapped, transform = self._map_in(own, stamp)
+        mapped, transform = self._with_zones(own, stamp)
         if self._shift:
             transform = transform @ Transform(0.0, as_xy(np.array(self._shift)))
         if (mapped, transform, self._walls) != self._made_of:
@@ -109,6 +131,20 @@ class StaticLayer:
             with contextlib.suppress(InputError):  # then their source is refused too
                 found.append((marks, self._frames.transform(frame_id, own, stamp)))
         return found
+
+    def _with_zones(self, frame_id: str, stamp: float) -> tuple[DistanceField, Transform]:
+        """As `_map_in`. Zones that cannot be placed always raise, as no sensor could see them."""
+        mapped, transform = self._map_in(frame_id, stamp)
+        if not self._zones:
+            return mapped, transform
+        own, to_map = self._zones.frame_id, IDENTITY
+        if mapped:
+            to_map = self._frames.transform(self.map_frame_id, own, stamp)
+        else:
+            transform = self._frames.transform(frame_id, own, stamp)
+        if self._zoned[:2] != (mapped, to_map):
+            self._zoned = mapped, to_map, mapped.with_zones(self._zones, to_map)
+        return self._zoned[2], transform
 
     def _map_in(self, frame_id: str, stamp: float) -> tuple[DistanceField, Transform]:
         self.trouble = ""

@@ -104,7 +104,7 @@ class Synchronizer:
         self._check_delay(observation)
         self._latest[source], self._newest = observation, max(stamp, self._newest)
         if observation.sensor.aboard:
-            self._aboard = observation
+            self._aboard = max(observation, self._aboard or observation, key=lambda o: o.stamp)
             self.prefer(frame_id)
         self._delays[source] = max(self._aboard.stamp - stamp, 0) if self._aboard else 0
         if frame_id != self.frame_id and not self._preferred:
@@ -122,13 +122,14 @@ class Synchronizer:
         aboard = [each for each in self._pending if each.sensor.aboard]
         if self.paced and not aboard:
             return None
-        limit = aboard[-1].stamp + SAME_FRAME if self.paced else math.inf
+        pace = self._aboard if self.paced else None
+        limit = pace.stamp + SAME_FRAME if pace else math.inf
         due = [o for o in self._pending if o.stamp <= limit and o.frame_id in self.transforms]
         self._pending, live = [each for each in self._pending if each.stamp > limit], self.live
         if not aboard and not (due and live):
             return None
         self._awaited = {each.source for each in live}
-        stamp = max(each.stamp for each in (aboard if self.paced else aboard + live))
+        stamp = pace.stamp if pace else max(each.stamp for each in aboard + live)
         period = max(min(each.period for each in live or aboard), SHORTEST_PERIOD)
         corrections = self._corrections(live)
         fresh, live = ([*map(self.aligned, some)] for some in (due, live))

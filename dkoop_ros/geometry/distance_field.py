@@ -70,7 +70,7 @@ class DistanceField:
         return cls(_Tiles(WallGrid(reach, grid)), to_grid)
 
     def __bool__(self) -> bool:
-        return self.mapped or len(self.grid.shapes) > 0
+        return self.mapped or bool(self.grid.zones) or len(self.grid.shapes) > 0
 
     @property
     def mapped(self) -> bool:
@@ -89,6 +89,12 @@ class DistanceField:
         return DistanceField(
             _Tiles(replace(self.grid, shapes=self.grid.shapes + shapes)), self._to_grid
         )
+
+    def with_zones(self, mask: Grid, transform: Transform) -> "DistanceField":
+        """Its own walls, and the keep-out zones of a mask from whose frame this transform leads."""
+        pose = self._to_grid @ transform @ Transform(mask.origin[2], mask.corner)
+        zones = replace(mask, origin=(pose.shift[0], pose.shift[1], pose.yaw))
+        return DistanceField(_Tiles(replace(self.grid, zones=zones, map_tiles={})), self._to_grid)
 
     @property
     def corners(self) -> Array:

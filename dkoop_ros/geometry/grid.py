@@ -12,7 +12,7 @@ from dkoop_ros.errors import InputError
 from dkoop_ros.geometry.cover import cover
 from dkoop_ros.geometry.octagons import Octagons
 from dkoop_ros.geometry.transform import Transform
-from dkoop_ros.settings import MAX_CELLS, MAX_COORDINATE
+from dkoop_ros.settings import MAX_CELLS, MAX_COORDINATE, MAX_MAP_CELLS
 
 UNKNOWN, OCCUPIED = -1, 50  # cell values; a cell above the second holds an obstacle
 SMALLEST_HOLE = 0.3  # m: a narrower strip of unobserved space hides nobody
@@ -35,7 +35,8 @@ class Grid:
             raise InputError(f"the grid's origin is NaN or out of range: {self.origin}")
         if not 0.005 <= self.resolution <= 10:
             raise InputError(f"the grid's resolution must be 0.005 to 10 m, not {self.resolution}")
-        check_size(*self.cells.shape)
+        rows, columns = self.cells.shape
+        check_size(rows, columns, MAX_MAP_CELLS)
 
     @property
     def geometry(self) -> tuple[object, ...]:
@@ -112,9 +113,9 @@ def _outline(origin: tuple[float, ...], resolution: float, shape: tuple[int, ...
     return Octagons.boxes(centre, yaw, length, width)
 
 
-def check_size(rows: int, columns: int) -> None:
-    if not 0 < rows * columns <= MAX_CELLS:
-        raise InputError(f"a grid must have 1 to {MAX_CELLS:,} cells, not {columns} x {rows}")
+def check_size(rows: int, columns: int, most: int = MAX_CELLS) -> None:
+    if not 0 < rows * columns <= most:
+        raise InputError(f"a grid must have 1 to {most:,} cells, not {columns} x {rows}")
 
 
 def tiles(

@@ -11,8 +11,10 @@ from rclpy.node import Node
 
 from dkoop_ros.errors import InputError
 from dkoop_ros.geometry.frames import Frames
+from dkoop_ros.geometry.grid import Grid
 from dkoop_ros.nodes import compose, layout, parameters, wiring
 from dkoop_ros.nodes.inputs import Input
+from dkoop_ros.nodes.readers import messages
 
 HOUSEKEEPING = 0.5  # seconds between diagnostics, and between looks at the publishers' QoS
 COMPLAINT_LIFE = 2.0  # seconds for which a refusal is a warning, and is not logged again
@@ -37,6 +39,7 @@ class StackNode(Node):
         self.frames = Frames(self.settings)  # stays empty unless a tf.Listener fills it
         self._inputs: dict[str, Input] = {}
         self._followers: dict[str, wiring.Follower] = {}
+        self._map_refusals: dict[str, str] = {}  # by topic
         self._steady = Clock(clock_type=ClockType.STEADY_TIME)
         self._diagnostics = wiring.publisher(self, layout.DIAGNOSTICS)
         self.every(HOUSEKEEPING, self._keep_house)
@@ -99,6 +102,23 @@ class StackNode(Node):
         )
         return name
 
+    def follow_map(self, topic: layout.Topic, callback: Callable[[Grid], None]) -> None:
+        """A map comes once, so one that is refused stays in `map_refusal` until the next."""
+
+        def take(message: Any) -> None:
+            try:
+                callback(messages.read_map(message))
+            except InputError as error:
+                self._map_refusals[topic.name] = f"{name} is refused: {error}"
+                raise
+            self._map_refusals.pop(topic.name, None)
+
+        name = self.follow(topic, take)
+
+    @property
+    def map_refusal(self) -> str:
+        return "; ".join(self._map_refusals.values())
+
     def catch_up(self, topic: layout.Topic) -> None:
         """Take all that is queued on a topic that it follows."""
         self._followers[topic.name].catch_up()
@@ -141,7 +161,8 @@ class StackNode(Node):
         if not self._diagnostics.get_subscription_count():
             return
         trouble, figures = self.health()
-        trouble = "; ".join(filter(None, [trouble, *troubles]))
+        refusal = "" if self.map_refusal in trouble else self.map_refusal
+        trouble = "; ".join(filter(None, [trouble, refusal, *troubles]))
         if self.complaining:
             trouble = trouble or f"dropped {self._complaint}"
         lost = sum(each.lost for each in self._inputs.values())

@@ -11,7 +11,9 @@ from typing import Any, NamedTuple
 import cv2
 import numpy as np
 
+from dkoop_ros.errors import InputError
 from dkoop_ros.files.homographies import read_homography
+from dkoop_ros.geometry.grid import Grid
 from dkoop_ros.koopman.agent import SILENCE
 from dkoop_ros.nodes import compose, layout, tf, wiring
 from dkoop_ros.nodes.base import StackNode
@@ -57,6 +59,8 @@ class CameraNode(StackNode):
         self._patience = self.every(tf.WAIT, lambda: self._work(wait=False))
         self._tf = tf.Listener(self, self._work)
         self._source = self.follow(layout.CAMERA_INPUTS[self._input], self._receive)
+        self._map_frame_id: str | None = None
+        self.follow_map(layout.MAP, self._on_map)
         if not file:
             self.follow(layout.CAMERA_INFO, self._calibrate)
             self._pose_source = self.follow(layout.CAMERA_POSE, self._locate)
@@ -75,7 +79,7 @@ class CameraNode(StackNode):
         }
         if age > SILENCE and not self.complaining and not self._job:
             return f"nothing comes on {layout.CAMERA_INPUTS[self._input].name}", figures
-        return sighting.trouble or self._too_slow, figures
+        return sighting.trouble or sighting.caution or self._too_slow, figures
 
     @property
     def _rectified(self) -> bool:
@@ -83,6 +87,10 @@ class CameraNode(StackNode):
         topic = self.resolve_topic_name(layout.CAMERA_INPUTS[self._input].name)
         named = any(word in ("rect", "rectified") for word in re.split("[/_]", topic))
         return {"auto": named, "raw": False, "rectified": True}[self.settings.camera.lens]
+
+    def _on_map(self, walls: Grid) -> None:
+        self.camera.set_map(walls)
+        self._map_frame_id = walls.frame_id
 
     def _calibrate(self, info: Any) -> None:
         info.header.stamp = compose.time(0)
@@ -149,7 +157,10 @@ class CameraNode(StackNode):
         ground = frames.ground(mount or self._frame_of_places(message), stamp)
         frame_id = self.settings.frame_id or ground or "map"
         self._aim(stamp, mount, frame_id)
+        trouble = self._place_map(stamp, frame_id)
         seen, job = self._see(stamp, message, frame_id), _Job(started, frame_id, ground or frame_id)
+        if trouble:
+            seen = Sighting(stamp, trouble=trouble)
         if isinstance(seen, Sighting) or not self.settings.camera.detector:
             self._job = None  # what it finds would be older
             self._finish(self.camera.detect(seen), job)
@@ -162,12 +173,23 @@ class CameraNode(StackNode):
             self._job = None
             self._finish(self._detection.result(), job)
 
+    def _place_map(self, stamp: float, frame_id: str) -> str:
+        """Returns why it is not known what the walls hide, if so."""
+        if self._map_frame_id is not None and self.settings.camera.wall_height:
+            try:
+                self.camera.to_map = self.frames.transform(self._map_frame_id, frame_id, stamp)
+            except InputError as error:
+                return f"the map's walls cannot be placed: {error}"
+        return self.map_refusal
+
     def _finish(self, sighting: Sighting, job: _Job) -> None:
         if grid := self.camera.grid(sighting, job.frame_id):
             # In the camera's own ground frame, a localizer's corrections move nobody.
             self._grid.publish(compose.grid(self.frames.place(grid, job.ground)))
         if sighting.trouble and sighting.trouble != self._sighting.trouble:
             self.get_logger().info(f"the ground is unknown: {sighting.trouble}")
+        if sighting.caution:
+            self.get_logger().warning(sighting.caution, once=True)
         self._sighting, self._seen_at = sighting, self.now()
         self._seconds = time.perf_counter() - job.started
         if slow := self._too_slow:

@@ -37,13 +37,14 @@ CONSENSUS = Topic("consensus", "std_msgs/msg/Float64MultiArray", depth=10, relia
 SHARE = Topic("share", "std_msgs/msg/Float64MultiArray", depth=5)
 FLOW = Topic("flow", "std_msgs/msg/Float64MultiArray", latched=True)
 MAP = Topic("map", "nav_msgs/msg/OccupancyGrid", latched=True)
+KEEPOUT = replace(MAP, name="keepout_filter_mask")
 POLYTOPES = Topic("polytopes", "sensor_msgs/msg/PointCloud2", depth=2)
 PROBABILITIES = Topic("polytopes/probability", "std_msgs/msg/Float64MultiArray", depth=2)
 MARKERS = Topic("forecast/markers", "visualization_msgs/msg/MarkerArray")
 ROBOT_MARKERS = Topic("robot/markers", "visualization_msgs/msg/MarkerArray")
 DENSITY = Topic("forecast/density", "nav_msgs/msg/OccupancyGrid")
 ODOM = Topic("odom", "nav_msgs/msg/Odometry", depth=20)
-SCAN = Topic("scan", "sensor_msgs/msg/LaserScan", depth=2)
+SCAN = Topic("scan", "sensor_msgs/msg/LaserScan", depth=4)  # two scanners may share it
 GOAL = Topic("goal_pose", "geometry_msgs/msg/PoseStamped")
 ROUTE = Topic("route", "nav_msgs/msg/Path")
 SPEED_LIMIT = Topic("speed_limit", "nav2_msgs/msg/SpeedLimit")
@@ -79,6 +80,13 @@ def goal_statuses(action: str) -> Topic:
 def cmd_vel(settings: Settings) -> Topic:
     kind = "TwistStamped" if settings.enable_stamped_cmd_vel else "Twist"
     return Topic("cmd_vel", f"geometry_msgs/msg/{kind}")
+
+
+def scan_topics(settings: Settings) -> list[Topic]:
+    """None, unless the scan is enabled."""
+    names = dict.fromkeys(settings.scan.topics.replace(",", " ").split() or [SCAN.name])
+    topics = [replace(SCAN, name=check_name("scan.topics", name)) for name in names]
+    return topics if settings.scan.enabled else []
 
 
 def grid_topics(settings: Settings) -> list[Topic]:
@@ -167,7 +175,7 @@ def on_robot(specs: Sequence[NodeSpec], topics: Mapping[str, str]) -> list[NodeS
     renamed = tuple((name, topic) for name, topic in topics.items() if topic != name)
     return [
         replace(spec, remappings=(*spec.remappings, *renamed))
-        if spec.executable in ("predictor", "mpc", "world")
+        if spec.executable in ("camera", "predictor", "mpc", "world")
         else spec
         for spec in specs
     ]

@@ -23,6 +23,8 @@ from dkoop_ros.nodes.base import HOUSEKEEPING, StackNode
 from dkoop_ros.nodes.readers import messages
 from dkoop_ros.nodes.readers.forecasts import ForecastReader
 from dkoop_ros.nodes.readers.paths import Poses, read_path, read_poses
+from dkoop_ros.nodes.scans import ScanInputs
+from dkoop_ros.perception.scan.scan import Scan
 from dkoop_ros.prediction.polytopes import MOVABLE
 from dkoop_ros.settings import RULES, Rule
 
@@ -67,10 +69,10 @@ class MpcNode(StackNode):
         self._forecasts = ForecastReader()
         self.listen(self.beside(layout.POLYTOPES, layout.PROBABILITIES), self._on_probabilities)
         self.listen(layout.POLYTOPES, self._on_forecast)
-        self.follow(layout.MAP, lambda m: self.controller.set_map(messages.read_grid(m, 0)))
+        self.follow_map(layout.MAP, self.controller.set_map)
+        self.follow_map(layout.KEEPOUT, self.controller.static_layer.set_zones)
         self._odom = self.follow(layout.ODOM, self._on_odometry)
-        if self.settings.scan.enabled:
-            self._scan = self.follow(layout.SCAN, self._on_scan)
+        self._scans = ScanInputs(self, self._on_scan, self._on_unreadable_scan)
         self.follow(layout.GOAL, lambda goal: self._on_goal(read_poses([goal], goal.header)))
         self.follow(layout.ROUTE, self._on_route, raw=True)
         if find_spec("nav2_msgs"):
@@ -115,7 +117,9 @@ class MpcNode(StackNode):
         troubles = [] if status in (*AT_EASE, Status.DRIVING) else [self._describe()]
         scan_trouble = self.controller.scan_monitor.trouble(self.now())
         if scan_trouble and scan_trouble != self._command.cause:
-            troubles.append(f"{self._scan}: {scan_trouble}")
+            troubles.append(f"{self._scans.names}: {scan_trouble}")
+        elif not scan_trouble:  # a topic on which none has ever come
+            troubles.append(self._scans.trouble)
         if self.controller.odometer.twist_is_wrong:
             troubles.append(self._wrong_twist)
         return "; ".join(filter(None, [*troubles, self.controller.static_layer.trouble])), figures
@@ -180,7 +184,7 @@ class MpcNode(StackNode):
         now, period = self.now(), self.settings.control.period
         self.controller.set_forecast(now, forecast)
         too_soon = 0 <= now - self._prompted < SOONEST * period
-        if self.controller.scan_monitor.scan(now) and not too_soon:
+        if self.controller.scan_monitor.scans(now) and not too_soon:
             self._prompted = now
             self._tick(wait=LATEST)
 
@@ -193,16 +197,12 @@ class MpcNode(StackNode):
         self._tf.catch_up()
         self.catch_up(layout.ODOM)
 
-    def _on_scan(self, message: Any) -> None:
+    def _on_scan(self, scan: Scan) -> None:
         self._update_pose()
-        now, scan_monitor = self.now(), self.controller.scan_monitor
-        try:
-            scan = messages.read_scan(message, now)
-            self.check_stamp(scan.stamp, self._scan)
-        except InputError as error:
-            scan_monitor.refuse(now, error)
-            raise
-        scan_monitor.update_scan(now, scan)
+        self.controller.scan_monitor.update_scan(self.now(), scan)
+
+    def _on_unreadable_scan(self, error: InputError) -> None:
+        self.controller.scan_monitor.refuse(self.now(), error)
 
     def _on_odometry(self, odometry: Any) -> None:
         now, odometer = self.now(), self.controller.odometer
@@ -223,6 +223,7 @@ class MpcNode(StackNode):
         self._update_pose()
         now, before, started = self.now(), self._command, time.perf_counter()
         map_trouble = self.controller.static_layer.trouble
+        self.controller.map_refusal = self.map_refusal
         self._command = Command(0.0, 0.0, Status.SOLVER_FAILED)  # stands if the next line raises
         try:
             if self._actions:

@@ -16,10 +16,11 @@ from dkoop_ros.nodes import compose, layout, markers, tf, wiring
 from dkoop_ros.nodes.base import StackNode
 from dkoop_ros.nodes.readers import messages
 from dkoop_ros.nodes.saving import Saver
+from dkoop_ros.nodes.scans import ScanInputs
+from dkoop_ros.perception.scan.scan import Scan
 from dkoop_ros.prediction.polytopes import Forecast
 from dkoop_ros.settings import MAX_UAVS, Rule
 
-NO_SCAN = 0.6  # s without one, after which it says so
 DRAWING_PERIOD = 0.19  # s between markers, at least
 PARAMETERS = {
     "listen_to": ((), Rule(tuple, "The UAVs of its region; empty is all", 0, MAX_UAVS - 1)),
@@ -52,10 +53,9 @@ class PredictorNode(StackNode):
             self.listen(
                 layout.FLOW.of(index), lambda m: self.predictor.receive_flow(messages.read_flow(m))
             )
-        self.follow(layout.MAP, lambda m: self.predictor.set_map(messages.read_grid(m, 0)))
-        self._scanned = self._drawn = -math.inf
+        self.follow_map(layout.MAP, self.predictor.set_map)
+        self._scans, self._drawn = ScanInputs(self, self._on_scan), -math.inf
         if self.settings.scan.enabled:
-            self._scan = self.follow(layout.SCAN, self._on_scan)
             self.follow(layout.ODOM, self._on_odometry)
 
     def reset(self) -> None:
@@ -73,9 +73,9 @@ class PredictorNode(StackNode):
             "forecast_time_ms": 1e3 * self._seconds,
         }
         if self.settings.scan.enabled:
-            figures["scan_age"] = self.now() - self._scanned
-            if not 0 <= figures["scan_age"] < NO_SCAN and not self.complaining:
-                return f"no scan is coming on {self._scan}", figures
+            figures["scan_age"] = self._scans.age
+            if self._scans.trouble and not self.complaining:
+                return self._scans.trouble, figures
         if heard < len(self.predictor.uavs) and not self.complaining:  # what was dropped says more
             return "a UAV is silent", figures
         if misfits := self.predictor.misfits:
@@ -94,13 +94,10 @@ class PredictorNode(StackNode):
     def _on_odometry(self, message: Any) -> None:
         self.predictor.update_odometry(messages.read_odometry(message, self.now()))
 
-    def _on_scan(self, message: Any) -> None:
-        scan = messages.read_scan(message, self.now())
-        self.check_stamp(scan.stamp, self._scan)
+    def _on_scan(self, scan: Scan) -> None:
         self._tf.catch_up()
         self.catch_up(layout.ODOM)
         self.predictor.update_scan(scan)
-        self._scanned = self.now()
         self._publish()
 
     def _publish(self) -> None:

@@ -85,6 +85,8 @@ def replay(arguments: Namespace) -> Path:
         uavs = arguments.uavs if topics else arguments.uavs or 0
         return _load(arguments, fleet_for(topics, uavs) | {"scan.enabled": bool(arguments.scan)})
 
+    # With no frame id, it is in the forecast's frame.
+    walls = replace(read_map(Path(arguments.map)).grid, frame_id="") if arguments.map else None
     if arguments.odom and not arguments.scan:
         raise InputError("--odom places the scans of --scan TOPIC, and is of no use without")
     if arguments.homography:
@@ -92,7 +94,7 @@ def replay(arguments: Namespace) -> Path:
             raise InputError("--topics and --scan are for a bag, and --homography for a film")
         settings = configured([GRID.name])
         fps = arguments.fps and FRAME_RATE.check("--fps", arguments.fps)
-        source = sources.from_film(arguments.bag, Path(arguments.homography), fps, settings)
+        source = sources.from_film(arguments.bag, Path(arguments.homography), fps, settings, walls)
     elif arguments.fps or arguments.bag.suffix.lower() in FILMS:
         raise InputError(
             f"{arguments.bag}: a film needs --homography FILE, and only it takes --fps"
@@ -110,8 +112,7 @@ def replay(arguments: Namespace) -> Path:
         if arguments.scan:
             source = sources.with_scans(source, bag, arguments.scan, arguments.odom)
         source = sources.with_map(source, bag)
-    if arguments.map:  # with no frame id, it is in the forecast's frame
-        source.map = replace(read_map(Path(arguments.map)).grid, frame_id="")
+    source.map = walls or source.map
     with run_folder(arguments.out) as folder:
         return play(source, settings, folder, rate)
 

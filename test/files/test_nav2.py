@@ -81,3 +81,23 @@ def test_a_footprint_comes_before_the_radius(tmp_path):
 def test_a_file_that_will_not_do_is_refused_by_its_cause(tmp_path, text, cause):
     with pytest.raises(InputError, match=cause):
         nav2.settings_of(read(tmp_path, text), "jazzy")
+
+
+def test_the_placeholders_of_nav2s_bringup_are_filled_in(tmp_path):
+    (tmp_path / "nav2.yaml").write_text(
+        FILE + "global_costmap: {keepout: {enabled: KEEPOUT_ZONE_ENABLED}, "
+        "speed: {enabled: SPEED_ZONE_ENABLED}, topic: <robot_namespace>/scan}"
+    )
+    for namespace, topic in (("", "/scan"), ("r1", "/r1/scan")):
+        costmap = nav2.read_parameters(tmp_path / "nav2.yaml", namespace)["global_costmap"]
+        off = {"enabled": False}
+        assert costmap == {"keepout": off, "speed": off, "topic": topic}
+
+
+def test_the_topics_are_those_that_nav2_reads(tmp_path):
+    stock = FILE.replace("global_frame: map", "odom_topic: /odom")
+    assert nav2.topics_of(read(tmp_path, stock)) == {}
+    own = stock.replace("/odom", "/ekf").replace(
+        "    general:", "    speed_limit_topic: slow\n    general:"
+    )
+    assert nav2.topics_of(read(tmp_path, own)) == {"odom": "/ekf", "speed_limit": "slow"}

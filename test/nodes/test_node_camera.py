@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 from films import FPS, Studio, assert_found, walkers
 from geometry_msgs.msg import PoseArray, PoseStamped, Quaternion
-from scenes import configured, people
+from scenes import configured, people, plan_of
 from sensor_msgs.msg import CameraInfo, CompressedImage, Image
 from stage import verdict
 
@@ -193,3 +193,14 @@ def test_a_users_boxes_become_a_grid(stage, homography):
         detection.bbox.size_x, detection.bbox.size_y = size
         message.detections.append(detection)
     assert_found(bumps(lab.show(message)), walkers(1))
+
+
+def test_the_map_hides_ground_and_one_that_cannot_be_placed_hides_all(stage, homography):
+    lab = Lab(stage, layout.PLACES, homography, camera__input="places", camera__size=[320, 240])
+    walls, points = plan_of((-9, 1, 9, 1.1), area=(-9, -9, 9, 9)).grid, np.array([(0, 0), (0, 2)])
+    for k, (frame_id, cells) in enumerate((("map", [0, -1]), ("site", [-1, -1]))):
+        stage.send(layout.MAP, compose.grid(replace(walls, frame_id=frame_id)))
+        stage.until(lambda name=frame_id: stage["camera_0"]._map_frame_id == name, "the map")
+        grid = lab.show(PoseArray(header=compose.header(100 + 0.1 * k, "map")))
+        assert grid.sample(points).tolist() == cells
+    lab.says("walls cannot be placed")

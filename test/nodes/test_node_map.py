@@ -1,13 +1,17 @@
 """The map, the UAVs' flow and the branches' probabilities, on real DDS."""
 
+import math
 from dataclasses import replace
 
 import numpy as np
 import pytest
-from scenes import configured, junction, people, scene
+from scenes import configured, junction, people, plan_of, scene
 from stage import Drive, verdict
 
+from dkoop_ros.geometry.distance_field import DistanceField
+from dkoop_ros.geometry.grid import Grid
 from dkoop_ros.nodes import compose, layout
+from dkoop_ros.nodes.readers import messages
 from dkoop_ros.nodes.readers.forecasts import ForecastReader
 from dkoop_ros.prediction.flow import COLUMNS, Block
 from dkoop_ros.tools.sim.cameras import Cameras
@@ -82,3 +86,36 @@ def test_bad_flows_and_probabilities_are_refused_by_name(stage):
 def test_a_grid_topic_named_map_is_no_static_map():
     *_, predictor, mpc = layout.stack(configured(uavs=1), True, ["/map"])
     assert dict(predictor.remappings)["map"] == dict(mpc.remappings)["map"] != "map"
+
+
+@pytest.mark.parametrize("topic", [layout.MAP, layout.KEEPOUT], ids=lambda topic: topic.name)
+def test_while_a_map_is_refused_the_robot_stands_and_keeps_saying_so(stage, topic):
+    drive, reports = Drive(stage, scene(), configured(uavs=1)), stage.record(layout.DIAGNOSTICS)
+    assert drive.run(1.8)[-1] > 0
+    huge = compose.grid(plan_of().grid)
+    huge.info.width = huge.info.height = 9000
+    stage.send(topic, huge)
+    stage.until(lambda: stage["mpc"].dropped, "the refusal")
+    stage["mpc"]._complained = -math.inf  # as a few seconds later
+    assert drive.run(1)[-1] == 0 and drive.status == "bad_map"
+    stage.until(lambda: "64,000,000 cells" in verdict(reports, "mpc"), "the cause")
+    stage.send(topic, compose.grid(plan_of().grid))
+    stage.until(lambda: not stage["mpc"].map_refusal, "the next map")
+    assert drive.run(0.5)[-1] > 0
+
+
+def test_a_site_of_250_m_at_5_cm_is_taken():
+    cells = np.zeros((5000, 5000), dtype=np.int8)
+    cells[:, 4900] = 100
+    walls = messages.read_map(compose.grid(Grid(0, "map", (0, 0, 0), 0.05, cells)))
+    assert DistanceField.of(1, walls).distance(np.array([244.5, 240])) == pytest.approx(0.5)
+
+
+def test_a_latched_keepout_mask_bars_the_robot_and_is_no_wall_to_the_predictor(stage):
+    zones = plan_of((2.5, 2, 3, 6))
+    stage.publisher(layout.KEEPOUT).publish(compose.grid(zones.grid))
+    drive = Drive(stage, scene(goal=(4, 3)), configured(uavs=1))
+    stage.until(lambda: has_map(stage["mpc"].controller.static_layer), "the mask")
+    drive.run(8)
+    assert drive.status == "arrived" and not has_map(stage["predictor"].predictor.static_layer)
+    assert zones.distance(np.array([state.position for state in drive.states])).min() > 0.25

@@ -2,14 +2,16 @@
 
 import array
 import math
+from dataclasses import replace
 
 import numpy as np
 import pytest
 from rclpy.duration import Duration
-from scenes import configured, scene, walker, wall
+from scenes import configured, people, scene, walker, wall
 from stage import Drive, verdict
 
 from dkoop_ros.nodes import compose, layout
+from dkoop_ros.tools.sim.world import World
 
 POST = wall((4, 3), (4, 3), 0.1, hidden=True)
 
@@ -114,6 +116,35 @@ def test_a_busy_node_takes_all_queued_odometry_before_a_scan(stage):
         scans += filter(None, [world.scan()])
     assert odometry.wait_for_all_acked(Duration(seconds=30))
     for name in ("predictor", "mpc"):
-        stage[name]._on_scan(compose.scan(scans[-1]))
+        stage[name]._on_scan(scans[-1])
     assert stage["predictor"].predictor.scanner._poses[-1].stamp == pytest.approx(world.stamp)
     assert stage["mpc"].controller.odometer.stamp == pytest.approx(world.stamp)
+
+
+def test_scanners_on_several_topics_are_each_followed_and_named(stage):
+    settings = configured(uavs=0, scan__enabled=True, scan__topics="/front, /rear")
+    world = World(scene(walker(3, 3), walker(-1, 3)), settings)
+    reports = stage.record(layout.DIAGNOSTICS)
+    stage.start(*layout.stack(settings, sim_time=True))
+    front, rear = layout.scan_topics(settings)
+    for topic in (front, rear, layout.ODOM):
+        stage.until(lambda topic=topic: stage.publisher(topic).get_subscription_count() == 2)
+
+    def show(time, topic, beams):
+        stage.set_time(time)
+        stage.send(layout.ODOM, compose.odometry(world.state, time, "map"))
+        scanner = stage["predictor"].predictor.scanner
+        stage.until(lambda: scanner.pose_near(time) and scanner._poses[-1].stamp > time - 0.01)
+        scan = world.laser.scan(time, time, world.state)
+        half = replace(scan, angle_min=scan.angles[beams[0]], ranges=scan.ranges.take(beams))
+        stage.send(topic, compose.scan(half))
+        stage.until(lambda: stage.clouds and stage.forecast.stamp > time - 0.01, "a forecast")
+
+    for time in 10 + 0.1 * np.arange(4):
+        show(time, front, np.arange(90, 270))
+    stage.until(lambda: verdict(reports, "predictor") == "no scan is coming on /rear")
+    for time in 10.4 + 0.1 * np.arange(4):
+        show(time, front, np.arange(90, 270))
+        show(time + 0.05, rear, np.arange(-90, 90))
+    assert sorted(people(stage.forecast).centre[0, :, 0].round()) == [-1, 3]
+    stage.until(lambda: verdict(reports, "predictor") == "ok")

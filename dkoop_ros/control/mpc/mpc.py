@@ -126,7 +126,8 @@ class Mpc:
         """The lowest and the highest of the variables."""
         speeds, robot = candidate.speed[1:], self._robot
         # The candidate slows to what is allowed as fast as it can, so these can always be met.
-        reverse = np.maximum(-robot.max_reverse, np.minimum(-allowed.reverse, speeds - LEEWAY))
+        backing = speeds - LEEWAY * (speeds < 0)  # or it would creep back where it may not go
+        reverse = np.maximum(-robot.max_reverse, np.minimum(-allowed.reverse, backing))
         forward = np.minimum(robot.max_speed, np.maximum(allowed.forward, speeds + LEEWAY))
         others = np.repeat([VEERING, np.inf], len(speeds))
         return np.concatenate([reverse, -others]), np.concatenate([forward, others])

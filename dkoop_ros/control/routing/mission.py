@@ -80,7 +80,7 @@ class Mission:
     def check_goal(self, now: float, state: State, at_rest: bool) -> float:
         """Note whether the robot has arrived. Returns the radians that it must first turn there."""
         self._checkpoint = self._checkpoint or _Checkpoint(now, 0, False)  # this pose may be wrong
-        self._progress.update(now, state.position)
+        self._progress.update(now, state.position, laps=self._given is not None)
         self.reached |= self.at_end(state.position)
         if not self.reached or self.arrived:
             return 0.0
@@ -94,15 +94,17 @@ class Mission:
             self.has_returned |= not there
         return 0.0
 
-    def take_over(self, last: "Mission") -> None:
-        """From the one before. A path each second must not hide that the robot is stuck."""
+    def take_over(self, last: "Mission") -> bool:
+        """If it is the same goal. A path each second must not hide that the robot is stuck."""
         apart = math.dist(self._asked.points[-1], last._asked.points[-1])
-        if not last.arrived and self._asked.frame_id == last._asked.frame_id and apart < SAME_GOAL:
-            self._progress, self.jumps = last._progress, last.jumps
-            self._avoid_standing = last._avoid_standing
-            self._impassable = last._impassable.moved(last.placed.inverse)
-            if not self._given:  # nor must a goal each period end every search
-                self._inherited = last._inherited or last._router
+        if last.arrived or self._asked.frame_id != last._asked.frame_id or apart >= SAME_GOAL:
+            return False
+        self._progress, self.jumps = last._progress, last.jumps
+        self._avoid_standing = last._avoid_standing
+        self._impassable = last._impassable.moved(last.placed.inverse)
+        if not self._given:  # nor must a goal each period end every search
+            self._inherited = last._inherited or last._router
+        return True
 
     def pin(self, frame_id: str, transform: Transform) -> None:
         """From now on its frame is another, to which this transform leads."""

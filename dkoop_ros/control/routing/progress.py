@@ -1,23 +1,36 @@
 """The progress checker: for how long the robot has got nowhere."""
 
 import math
+from collections import deque
 
-from dkoop_ros.arrays import Array
+import numpy as np
+
+from dkoop_ros.arrays import Array, length
 from dkoop_ros.settings import DEFAULT_ROBOT, RobotSettings
 
 MOVEMENT_RADIUS = 1.0  # m that the robot must get from where it was, to have made progress
 LENIENCY = 1.5  # times the extra seconds that a slow robot needs for that, which are not counted
+BLOCKED_AFTER = 10.0  # s without progress. From then on, only new ground is progress.
+PACING, REMEMBERED = 4, 200  # till then, ground with fewer than so many of the last so many steps
 
 
 class ProgressChecker:
     def __init__(self) -> None:
         self._since = math.inf  # the time of the last progress
-        self._position: Array | None = None
+        self._steps = deque[Array](maxlen=REMEMBERED)  # each MOVEMENT_RADIUS from the one before
 
-    def update(self, now: float, position: Array) -> None:
-        last = self._position
-        if last is None or now < self._since or math.dist(position, last) > MOVEMENT_RADIUS:
-            self._since, self._position = now, position
+    def update(self, now: float, position: Array, laps: bool) -> None:
+        """Pacing to and fro is no progress, but for `laps` that a given path may ask for."""
+        if not self._steps or now < self._since:
+            self._since = now
+            if self._steps:
+                self._steps.pop()
+            self._steps.append(position)
+        elif math.dist(position, self._steps[-1]) > MOVEMENT_RADIUS:
+            visits = np.count_nonzero(length(np.array(self._steps) - position) < MOVEMENT_RADIUS)
+            if laps or visits < (PACING if now - self._since < BLOCKED_AFTER else 1):
+                self._since = now
+            self._steps.append(position)
 
     def pause(self) -> None:
         """The robot stands for a fault, which is not held against it."""

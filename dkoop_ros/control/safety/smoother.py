@@ -4,13 +4,12 @@ import math
 from dataclasses import replace
 
 from dkoop_ros.control.state.lag import Lag
-from dkoop_ros.control.state.odometer import Odometer
+from dkoop_ros.control.state.odometer import STILL, Odometer
 from dkoop_ros.control.unicycle import Plan, State, Twist
 from dkoop_ros.settings import RobotSettings, Settings
 
 TRAILING = 0.4  # m/s by which a slow base may trail the commands
 CREEP_TIME = 1.0  # s of the plan that decide whether a speed in the deadband is rounded up
-STILL = Twist(0.03, 0.1)  # under which the odometry shows a base at rest
 
 
 class VelocitySmoother:

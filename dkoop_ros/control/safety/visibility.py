@@ -5,15 +5,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from dkoop_ros.arrays import Array, as_complex, as_xy, length
+from dkoop_ros.arrays import Array, as_complex, as_xy
 from dkoop_ros.control.planner import SpeedLimits
 from dkoop_ros.control.routing.costmap import sees
+from dkoop_ros.control.safety.scans import Scans
 from dkoop_ros.control.safety.seen_ground import SeenGround
 from dkoop_ros.control.safety.stopping import CLEARANCE, Stopping
 from dkoop_ros.control.unicycle import State, Twist, arc
 from dkoop_ros.geometry.octagons import Octagons
-from dkoop_ros.perception.scan.scan import PlacedScan
-from dkoop_ros.perception.scan.shadows import hiding_places
 from dkoop_ros.settings import PERSON_RADIUS, RobotSettings
 
 WALKING = 1.2  # m/s at which someone steps out of a shadow
@@ -30,7 +29,7 @@ AHEAD, ASTERN = Twist(1.0, 0.0), Twist(-1.0, 0.0)
 class VisibilityLimit:
     """In one control period."""
 
-    scan: PlacedScan
+    scans: Scans
     above: Octagons  # the ground that the UAVs see
     earlier: SeenGround
     state: State
@@ -39,19 +38,16 @@ class VisibilityLimit:
     def limits(self) -> SpeedLimits:
         """For the planner. What stands in the way ahead is left to it, as it may steer round."""
         nose = self._nose(AHEAD)
-        too_far = (length(nose - self.scan.origin) >= self.scan.range_max) & ~sees(self.above, nose)
+        too_far = self.scans.out_of_range(nose) & ~sees(self.above, nose)
         return SpeedLimits(self.stopping.speed_before(too_far), self._within_sight(ASTERN))
 
-    def checked(
-        self, twist: Twist, steered: float, robot: RobotSettings, period: float
-    ) -> tuple[Twist, bool]:
+    def checked(self, twist: Twist, robot: RobotSettings, period: float) -> tuple[Twist, bool]:
         """No faster than lets it stop in sight, and short of every return; and if one slows it.
 
-        A base that lags is being `steered` to a turn rate beyond the twist's. A disc goes on
-        turning while it brakes, so that is its arc. Any other body keeps to the arc that it is on.
+        A disc goes on turning while it brakes. Any other body keeps to the arc that it is on.
         """
         if self.stopping.body.is_disc:
-            v, _, obstructed = self._slowed(Twist(twist.v, steered), robot.min_speed)
+            v, _, obstructed = self._slowed(twist, robot.min_speed)
             return Twist(v, twist.omega), obstructed
         state, most = self.state, robot.max_turn_acceleration * period
         omega, ever = min(max(twist.omega, state.omega - most), state.omega + most), False
@@ -66,11 +62,11 @@ class VisibilityLimit:
 
     def reaches(self, points: Array) -> Array:
         """Whether each of (n, 2) points is in a UAV's view, or in a direction that is open."""
-        return ~self.scan.screened(points) | sees(self.above, points)
+        return ~self.scans.screened(points) | sees(self.above, points)
 
     def has_seen(self, points: Array) -> Array:
         """Whether each of (n, 2) points is in sight, or has been on the way here."""
-        seen = self.scan.sees(points) | sees(self.above, points)
+        seen = self.scans.sees(points) | sees(self.above, points)
         seen[~seen] = self.earlier.contains(points[~seen])
         return np.asarray(seen)
 
@@ -88,7 +84,7 @@ class VisibilityLimit:
 
         While nobody is seen to move, it does not creep past each piece of clutter.
         """
-        stopping, hidden = self.stopping, hiding_places(self.scan, walls_only=not people_about)
+        stopping, hidden = self.stopping, self.scans.hiding_places(walls_only=not people_about)
         hidden = as_complex(hidden[~sees(self.above, hidden)] - self.state.position)
         hidden = hidden * np.exp(-1j * self.state.theta)
         hidden = hidden[hidden.real > 0]  # slowing down is no help against those behind
@@ -98,7 +94,7 @@ class VisibilityLimit:
 
     def _slowed(self, twist: Twist, min_speed: float) -> tuple[float, float, bool]:
         """The speed on its arc; the share of it that the body is free for; if a return bars it."""
-        clear = self.stopping.safe_share(self.scan.returns, self.state, twist)
+        clear = self.stopping.safe_share(self.scans.returns, self.state, twist)
         share = min(clear, self._swing_share(twist), 1)
         speed = min(share * abs(twist.v), self._within_sight(twist))
         speed = speed if speed >= min_speed or speed == abs(twist.v) else 0.0
@@ -117,7 +113,7 @@ class VisibilityLimit:
         if -RETRACING <= twist.v < 0 and not self.stopping.body.is_disc:
             unseen = ~self.has_seen(nose)
         else:
-            unseen = ~self.scan.sees(nose) & ~sees(self.above, nose)
+            unseen = ~self.scans.sees(nose) & ~sees(self.above, nose)
         unseen[0] = False  # it is there already
         return self.stopping.speed_before(unseen)
 

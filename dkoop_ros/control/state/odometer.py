@@ -5,6 +5,8 @@ from collections import deque
 from dataclasses import replace
 from statistics import fmean
 
+import numpy as np
+
 from dkoop_ros.control.unicycle import State, Twist, drive
 from dkoop_ros.errors import InputError
 from dkoop_ros.geometry.transform import Transform
@@ -18,6 +20,7 @@ SPAN, SPANS = 0.19, 3  # s over which a velocity is measured, and how many of th
 DISAGREEMENT = Twist(0.2, 0.5)  # beyond what noisy poses make
 OVERSPEED = 2  # times its limits that a robot may truly move, as when it is pushed
 LONGEST_GAP = 0.2  # s within which the next message of a sensor on the robot is expected
+STILL = Twist(0.03, 0.1)  # under which the odometry shows a base at rest
 
 
 class Odometer:
@@ -32,10 +35,21 @@ class Odometer:
         self._span: list[tuple[float, State]] = []  # as it was reported
         self._measured = Twist(0.0, 0.0)
         self._differences: deque[Twist] = deque(maxlen=SPANS)
+        self._reported: State | None = None  # the last message, as it came
+        self._repeated = -math.inf  # the time at which that last came again
+        self._unreported = np.zeros(2)  # m and rad that were commanded while the pose stood still
+        self._standing = False  # whether the last two poses were the same
 
     @property
     def settled(self) -> bool:
         return self._count > SETTLED
+
+    def frozen(self, now: float) -> bool:
+        """Whether messages still come, but each says that the robot moves, and at the same pose."""
+        return self.overdue < now < self._repeated + LONGEST_GAP + self._grace
+
+    def note_command(self, twist: Twist, period: float) -> None:
+        self._unreported += period * np.abs(twist)
 
     def add(self, now: float, state: State, stamp: float, frame_id: str) -> Transform | None:
         """Returns what would undo the pose's jump, if any. Raises InputError for a bad one."""
@@ -43,9 +57,14 @@ class Odometer:
             raise InputError("the odometry is NaN or out of range")
         if abs(now - stamp) > CLOCK_SKEW:
             raise InputError(f"the odometry's stamp is {now - stamp:.1f} s off this node's clock")
+        if state == self._reported and (abs(state.v) > STILL.v or abs(state.omega) > STILL.omega):
+            self._repeated = now  # it is no news
+            return None
         robot, gap = self._robot, max(stamp - self.stamp, 0.0)
         fastest = Twist(OVERSPEED * robot.top_speed, OVERSPEED * robot.max_turn_rate)
         undo, self._count = self._jump(state, gap, fastest), self._count + 1
+        self._reported, self._standing = state, state.pose == self.state.pose
+        self._unreported *= self._standing
         if undo or gap > CLOCK_SKEW or frame_id != self.frame_id:
             self._span = []
         v, omega = (min(max(x, -most), most) for x, most in zip(state.twist, fastest, strict=True))
@@ -63,8 +82,9 @@ class Odometer:
         driven = min(gap, LONGEST_GAP + self._grace + robot.top_speed / robot.max_acceleration / 2)
         reach = min(fastest.v * gap, robot.top_speed * max(driven, OVERSPEED * LONGEST_GAP))
         turn = abs(math.remainder(state.theta - last.theta, math.tau))
-        jumped = math.dist(state.position, last.position) > JUMP_DISTANCE + reach
-        jumped |= turn > JUMP_ANGLE + fastest.omega * driven
+        metres, radians = self._unreported * self._standing  # a frozen pose catches up
+        jumped = math.dist(state.position, last.position) > JUMP_DISTANCE + reach + metres
+        jumped |= turn > JUMP_ANGLE + fastest.omega * driven + radians
         restarted = gap > 2 * LONGEST_GAP and max(map(abs, (state.x, state.y, state.theta))) < ZERO
         if not self._count or not (jumped or restarted):
             return None

@@ -19,7 +19,7 @@ from dkoop_ros.perception.observation import Structures
 from dkoop_ros.perception.scan.scan import Scan
 from dkoop_ros.prediction import flow
 from dkoop_ros.prediction.polytopes import Forecast, Kind, Polytopes
-from dkoop_ros.settings import MAX_COORDINATE
+from dkoop_ros.settings import MAX_CELLS, MAX_COORDINATE, MAX_MAP_CELLS
 
 VERSION = 1  # of the layouts in docs/topics.md
 OCTAGON = 3 + FACETS  # columns: x, y, the angle, and the distance to each facet
@@ -54,9 +54,13 @@ def read_yaw(orientation: Any) -> float:
     return math.atan2(2 * (w * z + x * y), w * w + x * x - y * y - z * z)
 
 
-def read_grid(message: Any, arrival: float) -> Grid:
+def read_map(message: Any, arrival: float = 0.0) -> Grid:
+    return read_grid(message, arrival, MAX_MAP_CELLS)
+
+
+def read_grid(message: Any, arrival: float, most_cells: int = MAX_CELLS) -> Grid:
     info, pose = message.info, message.info.origin
-    check_size(info.height, info.width)
+    check_size(info.height, info.width, most_cells)
     if len(message.data) != info.width * info.height:
         raise InputError(
             f"the grid's data has length {len(message.data)}, not {info.width} x {info.height}"
@@ -90,7 +94,7 @@ def read_odometry(message: Any, arrival: float) -> Odometry:
     return Odometry(read_stamp(header.stamp, arrival), read_frame_id(header), child, pose)
 
 
-def read_scan(message: Any, arrival: float) -> Scan:
+def read_scan(message: Any, arrival: float, topic: str = "") -> Scan:
     with np.errstate(invalid="ignore"):  # some drivers' NaNs are signalling ones
         ranges = np.array(message.ranges, dtype=float)
     scan = Scan(
@@ -102,6 +106,7 @@ def read_scan(message: Any, arrival: float) -> Scan:
         message.range_min,
         message.range_max,
         ranges,
+        topic,
     )
     last = scan.angles[-1]
     if not abs((last - message.angle_max + math.pi) % math.tau - math.pi) < ANGLE_SLOP:

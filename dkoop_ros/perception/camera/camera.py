@@ -1,16 +1,20 @@
 """One camera: pictures, boxes or places in, and a grid out."""
 
 from collections import Counter
+from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
 from dkoop_ros.arrays import Array
 from dkoop_ros.errors import InputError
 from dkoop_ros.geometry.grid import UNKNOWN, Grid, check_size
+from dkoop_ros.geometry.transform import IDENTITY
 from dkoop_ros.perception.camera.detector import Detector
 from dkoop_ros.perception.camera.frames import Frame, Framer
 from dkoop_ros.perception.camera.lens import Lens
 from dkoop_ros.perception.camera.levels import Levels
+from dkoop_ros.perception.camera.occlusion import Occlusion
 from dkoop_ros.perception.camera.poses import STALE, Poses
 from dkoop_ros.perception.camera.sighting import Sighting
 from dkoop_ros.perception.camera.trained import TrainedDetector
@@ -21,6 +25,9 @@ SAME_SHAPE = 0.01  # by which a resized picture's aspect may differ
 MOST_SPARE = 3.0  # m of grid beyond the view, from which the grid is laid anew
 SMALLEST_BOX = 1.5  # pixels
 _SIDES = np.array([[-0.5, 0], [0.5, 0], [0, -0.5], [0, 0.5]])  # a box's, from its centre
+_REMEDY = "give it a pose, or set camera.wall_height to 0 if they hide nothing"
+NO_POSITION = f"the camera's position is unknown, and so what the map's walls hide: {_REMEDY}"
+NO_HEIGHT = f"the camera's height is unknown, so it is taken to see over no wall: {_REMEDY}"
 
 
 class Camera:
@@ -31,6 +38,8 @@ class Camera:
         self._size = (int(settings.size[0]), int(settings.size[1])) if settings.size else None
         self._area = np.array(settings.area) if settings.area else None
         self._lens: Lens | None = None
+        self._occlusion: Occlusion | None = None
+        self.to_map = IDENTITY  # from the frame of its sightings
         self._trained = None
         if settings.detector:
             classes = [name.strip() for name in settings.classes.split(",")]
@@ -47,6 +56,10 @@ class Camera:
     def calibrate(self, lens: Lens) -> None:
         self._lens = lens
         self._forget_pictures()
+
+    def set_map(self, walls: Grid | None) -> None:
+        height = self._settings.wall_height
+        self._occlusion = Occlusion(walls, height) if walls and height else None
 
     def _forget_pictures(self) -> None:
         self._framer, self._detector = Framer(self._homography is None), self._trained or Detector()
@@ -97,7 +110,7 @@ class Camera:
 
     def detect(self, frame: Frame | Sighting) -> Sighting:
         """The other half, which a trained detector may skip."""
-        return self._detector.see(frame) if isinstance(frame, Frame) else frame
+        return self._among_walls(self._detector.see(frame)) if isinstance(frame, Frame) else frame
 
     def see_boxes(self, stamp: float, centres: Array, sizes: Array) -> Sighting:
         """A user's own detections, each (n, 2) in pixels."""
@@ -112,18 +125,20 @@ class Camera:
             low, high = sides.min(axis=1), sides.max(axis=1)
             centres, sizes = (low + high) / 2, high - low
         positions = view.under_boxes(centres, sizes)
-        return Sighting(stamp, positions[~np.isnan(positions).any(axis=1)], (view,))
+        placed = positions[~np.isnan(positions).any(axis=1)]
+        return self._among_walls(Sighting(stamp, placed, (view,)))
 
     def see_places(self, stamp: float, positions: Array) -> Sighting:
         """A user's own detections, (n, 2) in metres. With no calibration, all the area is seen."""
         _check_finite(positions, "place")
         if self._homography is None and not self._lens:
             trouble = "places need camera.area, or a calibration, to say what ground is seen"
-            return Sighting(stamp, positions, trouble="" if self._settings.area else trouble)
+            trouble = "" if self._settings.area else trouble
+            return self._among_walls(Sighting(stamp, positions, trouble=trouble))
         view = self._view(stamp)
         if isinstance(view, str):
             return Sighting(stamp, trouble=view)
-        return Sighting(stamp, positions, (view,))
+        return self._among_walls(Sighting(stamp, positions, (view,)))
 
     def grid(self, sighting: Sighting, frame_id: str) -> Grid | None:
         """Over camera.area, or else the view. None while it is not known where that lies."""
@@ -135,6 +150,24 @@ class Camera:
         origin = float(self._area[0]), float(self._area[1]), 0.0
         cells = np.full((rows, columns), UNKNOWN, dtype=np.int8)
         return sighting.paint(Grid(sighting.stamp, frame_id, origin, resolution, cells))
+
+    def _among_walls(self, sighting: Sighting) -> Sighting:
+        """Less the ground that the map's walls hide."""
+        occlusion, to_map = self._occlusion, self.to_map
+        if not occlusion or sighting.trouble or self._area is None:
+            return sighting
+        left, bottom, right, top = self._area
+        corners = np.array([[left, bottom], [left, top], [right, bottom], [right, top]])
+        if not sighting.views:
+            walled = occlusion.has_walls(to_map.apply(corners))
+            return replace(sighting, trouble=NO_POSITION) if walled else sighting
+        position = sighting.views[0].position
+        guessed = position[2] <= 0 and occlusion.has_walls(to_map.apply(corners))
+        return replace(
+            sighting,
+            hidden=partial(occlusion.hides, position, to_map),
+            caution=NO_HEIGHT if guessed else "",
+        )
 
     def _view(self, stamp: float, size: Size | None = None) -> View | str:
         """The view at this time, or what it lacks. `size` is that of a picture at hand."""

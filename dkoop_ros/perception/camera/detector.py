@@ -45,14 +45,14 @@ class Detector:
             if stamp - self._trusted > GIVE_UP_AFTER:
                 self._backgrounds.clear()
             return Sighting(stamp, trouble="most of the picture differs from the background")
-        positions, occupied = self._finder.find(view, foreground, known)
+        positions, occupied, unexplained = self._finder.find(view, foreground, known)
         comparison.update(stamp - self._trusted, known & (cv2.dilate(occupied, FRINGE) == 0))
         self._trusted = stamp
         if trouble := self._finder.sizes.trouble:
             return Sighting(stamp, trouble=trouble)
         trusted = frame.view
-        if not np.array_equal(known, shown):
-            mask = cv2.erode(known.view(np.uint8), FRINGE)[::COARSER, ::COARSER] > 0
+        if not np.array_equal(clear := known & ~unexplained, shown):
+            mask = cv2.erode(clear.view(np.uint8), FRINGE)[::COARSER, ::COARSER] > 0
             trusted = View(view.projection, view.size, mask)
         return Sighting(stamp, positions, (trusted, trusted.raised(KNEES)))
 

@@ -25,7 +25,9 @@ OFF_CENTRE = 0.1  # share of the picture from its centre, beyond which a lean ca
 WAIST, ONE_WIDE = 0.8, 1.3  # one person's middle against their width, and that against the usual
 BELOW_FEET = 0.25  # of the body: an outline that goes on further is someone else's
 TOE_ROOM = 4  # widens HIDDEN_FEET as the view steepens, and there is less to hide the feet
-SMALLEST_THING = 30  # pixels: a smaller blob may be noise, and says nothing of the calibration
+# A blob may be noise unless it has this share of a person's pixels, within these bounds.
+THING_SHARE, THING_PIXELS = 0.1, (8, 30)
+WHOLE = 2  # pixels from the picture's edge, from which a thing's size says how the calibration fits
 SAME_PERSON = 0.8 * CLOSEST_PAIR  # m
 
 
@@ -41,35 +43,34 @@ class PeopleFinder:
         self._scales = deque([1.0] * 5, maxlen=MEASURES)
         self._leans = deque([0.0] * 3, maxlen=MEASURES)
 
-    def find(self, view: View, foreground: Array, valid: Array) -> tuple[Array, Array]:
-        """Where everyone stands, (n, 2) in metres, and a mask of the pixels that they take up."""
+    def find(self, view: View, foreground: Array, valid: Array) -> tuple[Array, Array, Array]:
+        """Where everyone stands, (n, 2) in metres; their pixels; and those round other things."""
         self._view, scale = view, float(np.median(self._scales))
         if not view.knows_height:
             view = view.leaning(float(np.clip(np.median(self._leans), 0, MOST_LEAN)))
-        found, occupied = [np.empty((0, 2))], np.zeros_like(foreground)
+        found, (occupied, unexplained) = [np.empty((0, 2))], np.zeros((2, *valid.shape), np.uint8)
         expected, ratios = np.nan_to_num(view.to_pixels(self._positions), nan=-1e6), []
         for group in self._groups(foreground):
             low, high = group.min(axis=0), group.max(axis=0)
             middle = view.to_pixels(view.under_boxes((low + high)[None] / 2, (high - low)[None]))[0]
-            silhouette = Silhouette.at(view, middle, scale)
-            if len(group) >= SMALLEST_THING:
+            silhouette, feet = Silhouette.at(view, middle, scale), np.empty((0, 2))
+            if silhouette and len(group) >= silhouette.least_blob:
+                feet = _explain(group, silhouette, valid, expected)
+                self._measure(group, silhouette, scale)
+                self._measure_lean(group, silhouette)
+            thing = len(group) >= _least_thing(silhouette)
+            if thing and _crop(valid, low - WHOLE, high + WHOLE + 1).all():
                 ratios.append(silhouette.ratios(group) * scale if silhouette else np.zeros(2))
-            if not silhouette or len(group) < silhouette.least_blob:
-                continue
-            low, high = low - silhouette.mask.shape[::-1], high + silhouette.mask.shape[::-1]
-            gain = -BACKGROUND_COST * _crop(valid, low, high)
-            gain[tuple((group - low).T[::-1])] = 1
-            fits = silhouette.explain(gain, expected - low) + low
-            if len(fits):
-                feet = np.array([_refine(fit, group, silhouette) for fit in fits])
-                found.append(_distinct(feet, silhouette))
+            if len(feet):
+                found.append(feet)
                 occupied[tuple(group.T[::-1])] = 1
-            self._measure(group, silhouette, scale)
-            self._measure_lean(group, silhouette)
+            elif thing:
+                room = min(silhouette.mask.shape) // 2 if silhouette else 0
+                cv2.rectangle(unexplained, (low - room).tolist(), (high + room).tolist(), 1, -1)
         self.sizes.add(np.reshape(ratios, (-1, 2)))
         positions = view.to_ground(np.concatenate(found))
         self._positions = positions[~np.isnan(positions).any(axis=1)]
-        return self._positions, occupied
+        return self._positions, occupied, unexplained > 0
 
     def _groups(self, foreground: Array) -> Iterator[Array]:
         """The pixels, (n, 2), of each set of blobs that may be parts of the same people."""
@@ -110,6 +111,22 @@ class PeopleFinder:
         width, single = np.ptp(across), ONE_WIDE * min(silhouette.mask.shape)
         if len(middle) and np.ptp(middle) > WAIST * width and width < single:
             self._leans.append((np.ptp(along) - width) / (DRAWN_OUT * distance))
+
+
+def _least_thing(silhouette: Silhouette | None) -> float:
+    share = THING_SHARE * float(silhouette.mask.sum()) if silhouette else np.inf
+    return min(max(share, THING_PIXELS[0]), THING_PIXELS[1])
+
+
+def _explain(group: Array, silhouette: Silhouette, valid: Array, expected: Array) -> Array:
+    """The feet, (n, 2) in pixels, of the people who make up a group of pixels."""
+    size = silhouette.mask.shape[::-1]
+    low, high = group.min(axis=0) - size, group.max(axis=0) + size
+    gain = -BACKGROUND_COST * _crop(valid, low, high)
+    gain[tuple((group - low).T[::-1])] = 1
+    fits = silhouette.explain(gain, expected - low) + low
+    feet = np.reshape([_refine(fit, group, silhouette) for fit in fits], (-1, 2))
+    return _distinct(feet, silhouette)
 
 
 def _crop(mask: Array, low: Array, high: Array) -> Array:

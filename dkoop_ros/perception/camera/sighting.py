@@ -1,5 +1,6 @@
 """What a camera found at one time, and the grid that says so."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -16,14 +17,18 @@ class Sighting:
     positions: Array = field(default_factory=lambda: np.empty((0, 2)))  # (n, 2), m
     views: tuple[View, ...] = ()  # ground counts as seen if every one of these sees it
     trouble: str = ""  # why nothing can be trusted, if so
+    hidden: Callable[[Array], Array] | None = None  # which of (n, 2) points a wall hides
+    caution: str = ""  # why more of them are hidden than may be needed
 
     def seen(self, grid: Grid) -> Array:
         """Which of a grid's cells were in view."""
         seen = np.full(grid.cells.shape, not self.trouble)
-        if self.views and not self.trouble:
+        if (self.views or self.hidden) and not self.trouble:
             centres = grid.centres()
             for view in self.views:
                 seen[seen] = view.sees(centres[seen])
+            if self.hidden:
+                seen[seen] = ~self.hidden(centres[seen])
         return seen
 
     def paint(self, blank: Grid) -> Grid:

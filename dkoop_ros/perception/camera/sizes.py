@@ -6,8 +6,8 @@ import numpy as np
 
 from dkoop_ros.arrays import Array
 
-WIDTHS, LENGTHS = (0.5, 2.0), (0.6, 1.6)  # of one person, over what the calibration gives
-FEWEST, MOST = 40, 200  # things from which it judges
+WIDTHS, LENGTHS = (0.5, 2.0), (0.68, 1.6)  # of one person, over what the calibration gives
+FEWEST, MOST = 6, 200  # things from which it judges
 DOUBTED, PROVEN = 0.15, 0.4  # shares of them that have a person's size
 MISFIT = (
     "what moves is hardly ever a person's size: check that the calibration takes "

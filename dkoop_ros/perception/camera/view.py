@@ -55,6 +55,13 @@ class View:
     def knows_height(self) -> bool:
         return bool(self.projection[:, 2].any())
 
+    @property
+    def position(self) -> Array:
+        """The camera's x, y and z. From straight above, a homography leaves z at 0."""
+        if self.knows_height:
+            return np.asarray(np.linalg.solve(self.projection[:, :3], -self.projection[:, 3]))
+        return np.append(self.to_ground(np.divide(self.size, 2)), 0.0)
+
     def leaning(self, lean: float) -> "View":
         """This view from straight above, if a person is `lean` times as high as the camera."""
         centre, projection = np.divide(self.size, 2), self.projection.copy()

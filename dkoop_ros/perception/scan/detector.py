@@ -26,15 +26,17 @@ STAYED = 0.3  # share of a segment's returns at positions that were occupied, if
 
 
 class ScanDetector:
-    def __init__(self) -> None:
-        self._history = ScanHistory()
+    """For one scanner, whose observations have this `source`."""
+
+    def __init__(self, source: str = "the scan") -> None:
+        self._source, self._history = source, ScanHistory()
 
     def observe(self, scan: PlacedScan, period: float, on_wall: OnWall) -> Observation:
         """`on_wall` asks the static layer, in the scan's frame."""
         if not self._history.leads_to(scan):
             self._history = ScanHistory()
         nothing = StaticPoints(np.empty((0, 2)), np.empty(0, dtype=bool))
-        found = Observation("the scan", SCAN, scan.stamp, period, scan.frame_id, scan)
+        found = Observation(self._source, SCAN, scan.stamp, period, scan.frame_id, scan)
         found = replace(found, static_points=nothing)
         if len(scan.returns):
             segments = Segments.of(scan)

@@ -32,6 +32,7 @@ class Scan:
     range_min: float
     range_max: float
     ranges: Array
+    topic: str = ""  # if scans come on several
 
     def __post_init__(self) -> None:
         count, step = len(self.ranges), abs(self.angle_increment)
@@ -49,6 +50,11 @@ class Scan:
                 f"the scan's range_min {self.range_min:g} and range_max {self.range_max:g} "
                 "leave no range"
             )
+
+    @property
+    def scanner(self) -> str:
+        """The name that tells it from the robot's other scanners."""
+        return f"{self.frame_id!r} on {self.topic}" if self.topic else repr(self.frame_id)
 
     @property
     def angles(self) -> Array:
@@ -73,6 +79,8 @@ class PlacedScan(FieldOfView):
     ends: Array  # (n, 2): each from where the scanner was for that beam
     range_max: float
     spacing: float  # rad from one of the scanner's beams to the next
+    range_min: float = 0.0
+    scanner: str = ""
 
     @cached_property
     def hits(self) -> Array:
@@ -149,7 +157,8 @@ class PlacedScan(FieldOfView):
 
     def free(self, points: Array, beside: float = BESIDE) -> Array:
         distance, clear = self.sight(points, beside)
-        return (distance + BEHIND < clear) * np.where(clear < self.range_max, 1.0, NO_RETURN)
+        unanswered = NO_RETURN * (distance > self.range_min)
+        return (distance + BEHIND < clear) * np.where(clear < self.range_max, 1.0, unanswered)
 
 
 def directions(bearings: Array) -> Array:

@@ -1,29 +1,44 @@
-"""From a driver's scan to beams on the ground, whatever that driver's habits."""
+"""From the scans of the robot's scanners to beams on the ground."""
 
 import contextlib
 import math
 from bisect import bisect_left
-from dataclasses import replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from dkoop_ros.arrays import Array, as_complex, as_xy
+from dkoop_ros.arrays import Array
 from dkoop_ros.errors import InputError
 from dkoop_ros.geometry.frames import LEVEL, Frames, MissingTransformError, StaleTransformError
 from dkoop_ros.geometry.odometry import Odometry, TfPoses
 from dkoop_ros.geometry.transform import Transform
 from dkoop_ros.perception.rate import RateEstimator
-from dkoop_ros.perception.scan.scan import PlacedScan, Scan, directions
+from dkoop_ros.perception.scan.beams import OWN_BODY, Beams
+from dkoop_ros.perception.scan.driver import Driver
+from dkoop_ros.perception.scan.dropouts import Dropouts
+from dkoop_ros.perception.scan.freeze import FreezeCheck
+from dkoop_ros.perception.scan.scan import PlacedScan, Scan
 from dkoop_ros.settings import Settings
 
 MEMORY = 3.0  # s for which the odometry's poses are kept
 BASELINE = 0.04  # s: the least over which two of them give a velocity to go on by
-OWN_BODY = 0.03  # m beyond the robot's body, within which a return is of the robot itself
 FURTHEST = 15.0  # m: what lies beyond is of no use to a ground robot, and costs time
+MOST_SCANNERS = 8
+
+
+@dataclass
+class _Stream:
+    """What is remembered of one scanner, in one ground frame."""
+
+    driver: Driver
+    frame_id: str
+    rate: RateEstimator = field(default_factory=RateEstimator)
+    freeze: FreezeCheck = field(default_factory=FreezeCheck)
+    dropouts: Dropouts = field(default_factory=Dropouts)
 
 
 class Scanner:
-    """Places scans in the odometry's frame.
+    """Places scans in the odometry's frame. Each `Scan.scanner` is a stream of its own.
 
     The odometry says where the robot was, and tf where the scanner is on it. With no odometry, tf
     must lead from the scan's frame to a ground frame.
@@ -32,8 +47,7 @@ class Scanner:
     def __init__(self, settings: Settings, frames: Frames) -> None:
         self._settings, self._frames = settings, frames
         self._poses, self._tf = list[Odometry](), TfPoses(frames)
-        self._uses_infinity = settings.scan.no_return == "inf"
-        self.rate = RateEstimator()
+        self._streams: dict[str, _Stream] = {}
 
     @property
     def frame_id(self) -> str:
@@ -48,52 +62,21 @@ class Scanner:
         poses.append(odometry)
 
     def admit(self, scan: Scan) -> PlacedScan:
-        """Place the next of its stream. Raises InputError also for a repeated or a late one."""
-        placed = self.place(scan)
-        if self.rate.restarts(scan.stamp):
-            self.rate = RateEstimator()
-        self.rate.admit(scan.stamp)
-        return placed
+        """Place the next of its stream. Raises InputError also for a late or a blind one."""
+        beams, stream = self._beams(scan), self._streams[scan.scanner]
+        if stream.rate.restarts(scan.stamp) or stream.frame_id != beams.frame_id:
+            stream = self._streams[scan.scanner] = _Stream(stream.driver, beams.frame_id)
+        stream.rate.admit(scan.stamp)
+        stream.freeze.check(beams)
+        return stream.dropouts.mend(beams, stream.driver.proven).placed()
 
     def place(self, scan: Scan) -> PlacedScan:
-        """Raises InputError for a scan that cannot be placed, or that shows nothing."""
-        range_max = min(scan.range_max, FURTHEST)
-        ranges = np.minimum(self._ranges(scan), range_max)
-        frame_id, mount, first, last = self._sweep(scan)
+        """By itself. Raises InputError for a scan that cannot be placed, or that shows nothing."""
+        return self._beams(scan).placed()
 
-        # Each beam leaves from where the robot then was.
-        share = np.linspace(0, 1, len(ranges))
-        yaw = first.yaw + share * math.remainder(last.yaw - first.yaw, math.tau)
-        robot = first.shift + share[:, None] * (last.shift - first.shift)
-        upright = math.copysign(1, mount[2, 2])
-        bearings = yaw + math.atan2(mount[1, 0], mount[0, 0]) + upright * scan.angles
-        lever, lever_angle = math.hypot(*mount[:2, 3]), math.atan2(mount[1, 3], mount[0, 3])
-        origins = robot + lever * directions(yaw + lever_angle)
-        ends = origins + ranges[:, None] * directions(bearings)
-
-        body, local = self._settings.robot.body, as_complex(ends - robot)
-        beyond = np.abs(local) > body.radius + OWN_BODY  # and not NaN
-        (near,) = (np.abs(local) <= body.radius + OWN_BODY).nonzero()
-        beyond[near] = body.distance(as_xy(local[near] * np.exp(-1j * yaw[near]))) > OWN_BODY
-        (beams,) = beyond.nonzero()
-        if len(beams) < 2:
-            raise InputError(
-                "the scanner is blind: no beam reaches beyond robot.radius, or robot.footprint"
-            )
-        bearings = bearings[beams] % math.tau
-        order = bearings.argsort(kind="stable")
-        beams, middle = beams[order], origins[len(origins) // 2]
-        spacing = abs(scan.angle_increment)
-        return PlacedScan(
-            scan.stamp,
-            frame_id,
-            middle,
-            bearings[order],
-            ranges[beams],
-            ends[beams],
-            range_max,
-            spacing,
-        )
+    def period(self, scan: Scan) -> float:
+        """The usual seconds between the scans of one that has been admitted."""
+        return self._streams[scan.scanner].rate.period
 
     def pose_near(self, stamp: float) -> Transform | None:
         """The robot's, if there is odometry from about that time."""
@@ -110,29 +93,23 @@ class Scanner:
             scan = replace(scan, angle_min=-scan.angle_min, angle_increment=-scan.angle_increment)
         return [Odometry(t, frame_id, scan.frame_id, poses[t]) for t in sorted(poses)], scan
 
-    def _ranges(self, scan: Scan) -> Array:
-        """As REP 117 has them: inf for no return, and NaN for no measurement.
+    def _beams(self, scan: Scan) -> Beams:
+        frame_id, mount, first, last = self._sweep(scan)
+        if scan.scanner not in self._streams:
+            if len(self._streams) == MOST_SCANNERS:
+                raise InputError(f"scans have come in more than {MOST_SCANNERS} frames")
+            self._streams[scan.scanner] = _Stream(Driver(self._settings.scan.no_return), frame_id)
+        driver, body = self._streams[scan.scanner].driver, self._settings.robot.body
+        upright, range_max = math.copysign(1, mount[2, 2]), min(scan.range_max, FURTHEST)
+        angles = math.atan2(mount[1, 0], mount[0, 0]) + upright * scan.angles
+        ranges = np.minimum(driver.ranges(scan, angles, body.radius + OWN_BODY), range_max)
 
-        Some drivers give 0 or NaN for no return. One that has ever given inf is not among those.
-        """
-        ranges = np.where(scan.ranges == -np.inf, scan.range_min or np.nan, scan.ranges)
-        blank, beyond = np.isnan(scan.ranges) | (scan.ranges == 0), ranges >= scan.range_max
-        habit = self._settings.scan.no_return
-        self._uses_infinity |= habit == "auto" and bool((scan.ranges == np.inf).any())
-        ranges = np.where(beyond, np.inf, np.where(ranges < scan.range_min, np.nan, ranges))
-        ranges[blank] = np.nan
-        if habit != "blank" and np.isnan(ranges).all():
-            raise InputError(
-                "the scanner is blind: every range is 0, NaN or under range_min "
-                "(if that means open ground, set scan.no_return to blank)"
-            )
-        if not self._uses_infinity and (habit == "blank" or self._sees_out(ranges)):
-            ranges[blank] = np.inf
-        return ranges
-
-    def _sees_out(self, ranges: Array) -> bool:
-        """Whether anything but the robot itself is in view. If not, the scanner may be covered."""
-        return bool((ranges > self._settings.robot.body.radius + OWN_BODY).any())
+        share = np.linspace(0, 1, len(ranges))
+        yaw = first.yaw + share * math.remainder(last.yaw - first.yaw, math.tau)
+        robot = complex(*first.shift) + share * complex(*(last.shift - first.shift))
+        facing = np.exp(1j * yaw)
+        origins = robot + complex(*mount[:2, 3]) * facing
+        return Beams(scan, frame_id, body, robot, facing, origins, yaw + angles, ranges, range_max)
 
     def _sweep(self, scan: Scan) -> tuple[str, Array, Transform, Transform]:
         """The ground frame; the scanner's 4 x 4 pose on the robot; and the robot's two poses.

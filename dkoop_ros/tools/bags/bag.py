@@ -122,10 +122,12 @@ class Bag:
             raise InputError(f"{self.path} has no grids for {uavs} UAVs. It has: {self._contents}")
         return streams
 
-    def scan_topic(self, wanted: str) -> str:
+    def scan_topics(self, wanted: str) -> list[str]:
+        """One, or several between commas."""
         if not (scans := self._of_kind(SCAN)):
             raise InputError(f"{self.path} has no scans ({SCAN}). It has: {self._contents}")
-        return _among("scan topic", wanted, scans)
+        names = wanted.replace(",", " ").split() or [wanted]
+        return [*dict.fromkeys(_among("scan topic", name, scans) for name in names)]
 
     def odometry_topic(self, wanted: str | None) -> str | None:
         """The wanted one, checked; or else the only one, or the one named odom."""

@@ -76,7 +76,8 @@ class RecordedCrowd:
             from dkoop_ros.tools.files.films import Film, Footage
 
             self._film = Film(files.video, self.recording.fps, self.recording.offset)
-            self._sensor = Footage(self._film, read_homography(files.homography), camera)
+            walls = self.site.grid if self.site else None
+            self._sensor = Footage(self._film, read_homography(files.homography), camera, walls)
             self._filmed_until = -1
             self._compare_film(self.recording)
 
@@ -90,7 +91,7 @@ class RecordedCrowd:
         return scene
 
     def _check_map(self, site: Site) -> None:
-        if (astray := np.mean(site.grid.sample(self.recording.points) != 0)) > ASTRAY:
+        if (astray := np.mean(~site.is_free(self.recording.points))) > ASTRAY:
             where = f"{astray:.0%} of {self._files.tracks.name} is not on its free cells"
             warn(f"{self._files.map}: {where}: check its origin and resolution")
 

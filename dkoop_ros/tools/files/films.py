@@ -110,10 +110,13 @@ class Footage:
     A trained detector is given a frame each DETECT_PERIOD, however long it takes.
     """
 
-    def __init__(self, film: Film, homography: Array, settings: CameraSettings) -> None:
+    def __init__(
+        self, film: Film, homography: Array, settings: CameraSettings, walls: Grid | None = None
+    ) -> None:
         self.name, self.begins, self.film = film.path.name, film.time(0), film
         self.homography, self.size = homography, settings.size
         self._camera = Camera(settings, homography)
+        self._camera.set_map(walls)
         self._camera.fixed_view(film.first)  # raises if the homography does not fit
         self._period, self._warned = DETECT_PERIOD if settings.detector else 0.0, False
         self._sightings: list[Sighting] = []  # the newest at each frame

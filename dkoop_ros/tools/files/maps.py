@@ -8,10 +8,10 @@ import numpy as np
 from PIL import Image
 
 from dkoop_ros.arrays import Array
-from dkoop_ros.errors import InputError
+from dkoop_ros.errors import InputError, warn
 from dkoop_ros.files.text import read_yaml
-from dkoop_ros.geometry.grid import UNKNOWN, Grid, check_size
-from dkoop_ros.settings import Rule
+from dkoop_ros.geometry.grid import OCCUPIED, UNKNOWN, Grid, check_size
+from dkoop_ros.settings import MAX_MAP_CELLS, Rule
 from dkoop_ros.tools.sim.site import Site
 
 _SHARE = Rule(float, low=0, high=1)
@@ -21,7 +21,7 @@ _MODE = Rule(str, choices=("trinary", "scale", "raw"))
 
 
 def read_map(path: Path) -> Site:
-    """Its cells are 0, 100 or unknown, whatever its mode."""
+    """With the cells that Jazzy's map_server would publish."""
     if path.suffix.lower() in (".pgm", ".png"):
         raise InputError(f"{path}: a map is the YAML file that names this picture")
     content = read_yaml(path)
@@ -45,31 +45,45 @@ def _grid(content: dict[str, Any], folder: Path) -> Grid:
     negate = _NEGATE.check("negate", str(content["negate"])) in ("1", "true")
 
     name = Rule(str).check("image", content["image"]).replace("\\", "/")
-    shade, opaque = _shades(folder / Path(name).expanduser())
-    occupancy = shade if negate else 1 - shade
-    if _MODE.check("mode", content["mode"]) == "raw":
-        occupancy, opaque = np.round(255 * shade) / 100, np.round(255 * shade) <= 100
-    cells = np.full(shade.shape, UNKNOWN, dtype=np.int8)
-    cells[opaque & (occupancy <= free)], cells[opaque & (occupancy >= occupied)] = 0, 100
-    if not np.count_nonzero(cells == 0):
+    grey, opaque = _pixels(image := folder / Path(name).expanduser())
+    mode = _MODE.check("mode", content["mode"])
+    cells = _values(mode, negate, free, occupied)[grey]
+    if mode != "raw" and opaque is not None:
+        if hidden := np.count_nonzero(~opaque & (cells > OCCUPIED)):
+            warn(f"{image}: {hidden:,} pixels of walls are not fully opaque, and so are unknown")
+        cells[~opaque] = UNKNOWN
+    if not np.count_nonzero((cells > UNKNOWN) & (cells <= OCCUPIED)):
         raise InputError("the map has no free cell: check negate and free_thresh")
     return Grid(0.0, "map", origin, resolution, cells[::-1].copy())
 
 
-def _shades(path: Path) -> tuple[Array, Array]:
-    """From 0 for black to 1 for white, and whether each pixel is opaque. The top row is first."""
+def _values(mode: str, negate: bool, free: float, occupied: float) -> Array:
+    """A cell's value for each of the 256 greys. As there, single precision decides a tie."""
+    grey = np.arange(256, dtype=np.float32)
+    if mode == "raw":
+        return np.where(grey <= 100, grey, UNKNOWN).astype(np.int8)
+    occupancy = grey / 255 if negate else 1 - grey / 255
+    scaled = np.floor(100 * (occupancy - free) / max(occupied - free, 1e-9) + 0.5)
+    between = scaled if mode == "scale" else UNKNOWN
+    sure = [occupancy <= np.float32(free), occupancy >= np.float32(occupied)]
+    return np.select(sure, [0, 100], between).astype(np.int8)
+
+
+def _pixels(path: Path) -> tuple[Array, Array | None]:
+    """Greys from 0 to 255, and which are opaque unless all are. The top row is first."""
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", Image.DecompressionBombWarning)
             with Image.open(path) as picture:
-                check_size(picture.height, picture.width)
+                check_size(picture.height, picture.width, MAX_MAP_CELLS)
                 if picture.mode.startswith("I"):
-                    shade = np.asarray(picture, dtype=np.float32) / 65535
-                    return shade, np.full(shade.shape, True)
-                pixels = np.asarray(picture.convert("RGBA"))
+                    return (np.asarray(picture).clip(0, 65535) // 257).astype(np.uint8), None
+                if "A" not in picture.mode and "transparency" not in picture.info:
+                    return np.asarray(picture.convert("L")), None
+                grey, alpha = picture.convert("RGBA").convert("LA").split()
+                return np.asarray(grey), np.asarray(alpha) == 255
     except InputError:
         raise
     except (OSError, ValueError, SyntaxError, Image.DecompressionBombError) as error:
         cause = getattr(error, "strerror", None) or "not a whole picture"
         raise InputError(f"its image {path}: {cause}") from None
-    return pixels[..., :3].mean(axis=-1) / 255, pixels[..., 3] == 255

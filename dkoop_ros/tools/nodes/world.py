@@ -68,7 +68,8 @@ class WorldNode(StackNode):
         self._clock_out = wiring.publisher(self, layout.CLOCK)
         errand = layout.GOAL if scene.route is None else layout.ROUTE
         self._odom, self._goal = (wiring.publisher(self, t) for t in (layout.ODOM, errand))
-        self._scan = wiring.publisher(self, layout.SCAN) if settings.scan.enabled else None
+        scans = layout.scan_topics(settings)
+        self._scan = wiring.publisher(self, scans[0]) if scans else None
         self._odom_frame, grid = self.world.cameras.frame_id, self.world.map
         if self.values["nav2"]:
             grid = grid or self._open_ground()

@@ -44,7 +44,7 @@ class Watcher:
         }
         if settings.scan.enabled:
             self._scanner = Scanner(settings, Frames(settings))
-            self.handlers[layout.SCAN] = self._scan
+            self.handlers[layout.scan_topics(settings)[0]] = self._scan
         for index, topic in enumerate(layout.grid_topics(settings)):
             self.handlers[topic] = partial(self._grid, index)
 
@@ -54,7 +54,7 @@ class Watcher:
 
     def _odometry(self, message: Any) -> None:
         self.stamp = messages.read_stamp(message.header.stamp)
-        if layout.SCAN in self.handlers:
+        if self._world.laser:
             self._scanner.update_odometry(messages.read_odometry(message, 0))
         if self.time > self.episode.scene.at - TICK / 2 and not self.episode.over:
             self.episode.log(self.time, state := messages.read_state(message))

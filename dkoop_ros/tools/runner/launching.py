@@ -18,6 +18,7 @@ from launch_ros.actions import Node
 
 from dkoop_ros.arrays import Array
 from dkoop_ros.errors import InputError, RunError
+from dkoop_ros.files import nav2
 from dkoop_ros.files.homographies import read_homography
 from dkoop_ros.files.models import load_model
 from dkoop_ros.files.profiles import load_settings, node_parameters
@@ -32,7 +33,7 @@ COMMON: Arguments = {
     "uavs": ("", "Number of UAVs, or 0 with a scan; empty leaves it to the settings"),
     "scan": (
         "",
-        "The laser scan's topic, which sets scan.enabled; empty leaves it to the settings",
+        "The laser scan's topic, or several between commas; empty leaves it to the settings",
     ),
     "profile": ("default", "default or paper"),
     "params_file": ("", "A YAML file of settings, laid over the profile"),
@@ -45,7 +46,7 @@ SENSORS: Arguments = {
     "cameras": ("", "In place of grids: image or detection topics, each for a camera node"),
     "homographies": ("", "A homography file for each camera; empty takes camera_info and a pose"),
     "poses": ("", "A pose topic for each camera; empty is `pose`, beside its image"),
-    "odom": ("odom", "The odometry's topic"),
+    "odom": ("", "The odometry's topic; empty is `odom`, or the one in Nav2's parameters"),
     "use_sim_time": ("false", "Take the time from /clock"),
 }
 SPARED = ("uav", "camera")  # the fleet goes on without some of these
@@ -99,10 +100,19 @@ def configure(
 ) -> Settings:
     """The settings for a fleet that reads these topics."""
     fleet = layout.fleet_for(topics, values["uavs"])
-    scan = {"scan.enabled": True} if values["scan"] else {}
+    scans = names(values, "scan")
+    scan: dict[str, Any] = {"scan.enabled": True} if scans else {}
+    if scans:  # a single one is a remapping of `scan`
+        scan["scan.topics"] = ",".join(scans) if len(scans) > 1 else ""
     settings = load_settings(values["profile"], values["params_file"], fleet | scan, defaults)
     load_model(settings)  # a bad file stops the launch before any node starts
     return settings
+
+
+def with_nav2_topics(values: Mapping[str, str], parameters: Mapping[str, Any]) -> dict[str, str]:
+    """With the topics that Nav2's parameters name, where no argument does."""
+    named = nav2.topics_of(parameters)
+    return {**values, **{name: values.get(name) or topic for name, topic in named.items()}}
 
 
 def stack(
@@ -132,7 +142,9 @@ def actions(
     namespace = values["namespace"].rstrip("/")
     if namespace:
         layout.check_name("namespace", namespace)
-    own = {name: values[name] for name in (layout.SCAN.name, layout.ODOM.name) if values.get(name)}
+    renamed = layout.ODOM.name, layout.SPEED_LIMIT.name
+    own = {name: values[name] for name in renamed if values.get(name)}
+    own |= {layout.SCAN.name: scans[0]} if len(scans := names(values, "scan")) == 1 else {}
     own |= {layout.MAP.name: values["map_topic"]} if values["map_topic"] else {}
     specs = layout.on_robot(specs, {n: layout.check_name(n, topic) for n, topic in own.items()})
     place = {"namespace": values["namespace"] or None}

@@ -36,7 +36,8 @@ def play(
         )
         clock = wiring.publisher(nodes.node, layout.CLOCK)
         grids = [wiring.publisher(nodes.node, topic) for topic in layout.grid_topics(settings)]
-        odom, scans = (wiring.publisher(nodes.node, each) for each in (layout.ODOM, layout.SCAN))
+        scan_topic, *_ = layout.scan_topics(settings) or [layout.SCAN]
+        odom, scans = (wiring.publisher(nodes.node, each) for each in (layout.ODOM, scan_topic))
         robot, scanner = (
             [odom, scans] if settings.scan.enabled else [],
             Scanner(settings, source.tree),

@@ -35,6 +35,10 @@ def fitted(
     for index, topic in enumerate(layout.grid_topics(settings)):
         grid = displays[f"UAV {index} grid"] = {**deepcopy(model), "Name": f"UAV {index} grid"}
         grid["Topic"]["Value"] = topic.name
+    for index, topic in enumerate(layout.scan_topics(settings)):
+        name = f"Scan {index + 1}" if index else "Scan"
+        displays[name] = {**deepcopy(displays["Scan"]), "Name": name}
+        displays[name]["Topic"]["Value"] = topic.name
     for display in displays.values():
         display["Topic"]["Value"] = topics.get(display["Topic"]["Value"], display["Topic"]["Value"])
     manager["Displays"] = list(displays.values())

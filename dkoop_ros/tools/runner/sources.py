@@ -17,7 +17,7 @@ from dkoop_ros.geometry.frames import Frames
 from dkoop_ros.geometry.grid import Grid
 from dkoop_ros.geometry.odometry import Odometry
 from dkoop_ros.geometry.transform import IDENTITY
-from dkoop_ros.nodes.readers.messages import read_grid, read_odometry, read_scan, read_transform
+from dkoop_ros.nodes.readers.messages import read_map, read_odometry, read_scan, read_transform
 from dkoop_ros.nodes.readers.updates import PatchedGrid
 from dkoop_ros.perception.scan.scan import Scan
 from dkoop_ros.settings import Settings
@@ -60,13 +60,15 @@ class Source:
             self.warnings.append(text)
 
 
-def from_film(path: Path, homography: Path, fps: float | None, settings: Settings) -> Source:
+def from_film(
+    path: Path, homography: Path, fps: float | None, settings: Settings, walls: Grid | None
+) -> Source:
     from dkoop_ros.tools.files.films import Film, Footage
     from dkoop_ros.tools.reports.overlay import FilmPainter
 
     warnings: list[str] = []
     film = Film(path, fps, on_warning=warnings.append)
-    footage = Footage(film, read_homography(homography), settings.camera)
+    footage = Footage(film, read_homography(homography), settings.camera, walls)
     frames = ((0, grid) for grid in footage.grids(settings.frame_id or "map"))
     overlay = FilmPainter(footage).paint
     return Source(
@@ -127,7 +129,7 @@ def with_map(source: Source, bag: "Bag") -> Source:
     topic = bag.map_topic(source.topics)
     for _, time, message in itertools.islice(bag.messages([topic]) if topic else (), 1):
         try:
-            return replace(source, map=read_grid(message, time))
+            return replace(source, map=read_map(message, time))
         except InputError as error:
             source.warn(f"{topic}: {error}")
     return source
@@ -135,7 +137,8 @@ def with_map(source: Source, bag: "Bag") -> Source:
 
 def with_scans(source: Source, bag: "Bag", scan_topic: str, odometry_topic: str | None) -> Source:
     """Where the bag does not say where the scanner is, a warning says what is assumed."""
-    topic, odom, tree = bag.scan_topic(scan_topic), bag.odometry_topic(odometry_topic), source.tree
+    topics, odom = bag.scan_topics(scan_topic), bag.odometry_topic(odometry_topic)
+    topic, tree = ", ".join(topics), source.tree
 
     def mount(scan: Scan, robot: Odometry) -> None:
         child, frames = robot.child_frame_id, (robot.child_frame_id, robot.frame_id)
@@ -145,12 +148,12 @@ def with_scans(source: Source, bag: "Bag", scan_topic: str, odometry_topic: str 
 
     def sweeps() -> Iterator[Sweep]:
         odometry, robot = list[Odometry](), None
-        for name, time, message in bag.messages([topic, odom or topic]):
+        for name, time, message in bag.messages([*topics, *filter(None, [odom])]):
             try:
                 if name == odom:
                     odometry.append(robot := read_odometry(message, time))
                     continue
-                scan = read_scan(message, time)
+                scan = read_scan(message, time, name * (len(topics) > 1))
             except InputError as error:
                 source.warn(f"{name}: {error}")
                 continue
@@ -163,5 +166,5 @@ def with_scans(source: Source, bag: "Bag", scan_topic: str, odometry_topic: str 
                 yield Sweep(odometry, scan)
                 odometry = []
 
-    count = source.count + bag.topics[topic][1]
+    count = source.count + sum(bag.topics[name][1] for name in topics)
     return replace(source, count=count, scan_topic=topic, sweeps=sweeps())

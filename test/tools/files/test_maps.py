@@ -35,12 +35,35 @@ def write(tmp_path):
         (SHADES.astype(np.uint16) * 257, "m.png", {}),
         (255 - SHADES, "m.pgm", {"negate": 1}),
         (255 - SHADES, "m.png", {"negate": "true"}),
-        (np.array([[100, 0, 0], [255, 0, 40]], dtype=np.uint8), "m.pgm", {"mode": "raw"}),
+        (np.array([[100, 0, 0], [255, 0, 140]], dtype=np.uint8), "m.pgm", {"mode": "raw"}),
         (np.dstack([SHADES * (SHADES > 205), np.uint8([[255] * 3, [0, 255, 9]])]), "m.png", {}),
     ],
 )
 def test_every_kind_of_picture_gives_the_same_cells(write, shades, name, values):
     assert read_map(write(shades, name, **values)).grid.cells.tolist() == CELLS
+
+
+def test_scale_and_raw_keep_what_lies_between_free_and_occupied(write):
+    greys = np.uint8([[255, 150, 110, 60]])
+    assert read_map(write(greys, mode="scale")).grid.cells.tolist() == [[0, 48, 82, 100]]
+    raw = read_map(write(np.uint8([[0, 40, 60, 101]]), mode="raw", negate=1))
+    assert raw.grid.cells.tolist() == [[0, 40, 60, -1]]
+    assert raw.is_free(raw.grid.centres()).tolist() == [[True, True, False, False]]
+
+
+def test_a_colour_counts_by_its_luma(write):
+    red_green_white = np.uint8([[(255, 40, 0), (0, 255, 0), (255, 255, 255)]])
+    cells = read_map(write(red_green_white, "m.png", occupied_thresh=0.6)).grid.cells
+    assert cells.tolist() == [[100, -1, 0]]
+
+
+@pytest.mark.parametrize("mode", ["trinary", "scale", "raw"])
+def test_walls_that_transparency_hides_are_warned_of(write, capsys, mode):
+    wall, free = (100, 0) if mode == "raw" else (0, 255)
+    pixels = np.uint8([[(wall, 250), (wall, 255), (free, 255)]])
+    first, *others = read_map(write(pixels, "m.png", mode=mode)).grid.cells[0]
+    assert (first, others) == (100 if mode == "raw" else -1, [100, 0])
+    assert ("1 pixels of walls are not fully opaque" in capsys.readouterr().err) == (mode != "raw")
 
 
 def test_the_thresholds_count(write):

@@ -99,7 +99,8 @@ def test_a_bag_plays_from_its_first_frame_on_a_clock_that_fits(launch, stage, tm
 
 def test_beside_nav2_with_nav2s_own_parameter_file(launch, stage, tmp_path):
     pytest.importorskip("nav2_msgs", reason="nav2_msgs is not installed")
-    sections = "amcl: {ros__parameters: {alpha1: 0.2}}\nmpc: {ros__parameters: {goal: [3, 4.5]}}"
+    sections = "amcl: {ros__parameters: {alpha1: 0.2}}\nmpc: {ros__parameters: {goal: [3, 4.5]}}\n"
+    sections += "controller_server: {ros__parameters: {odom_topic: ekf, speed_limit_topic: slow}}"
     (tmp_path / "p.yaml").write_text(sections)
     statuses, node = stage.record(layout.STATUS), stage.rig.node
     process, output = launch("nav2", "uavs:=1", f"params_file:={tmp_path / 'p.yaml'}")
@@ -107,6 +108,7 @@ def test_beside_nav2_with_nav2s_own_parameter_file(launch, stage, tmp_path):
     ours = ("local_plan", "cmd_vel_nav", "follow_path/_action/status")
     stage.until(lambda: all(map(node.count_publishers, ours)), "the topics")
     assert not any(map(node.count_publishers, ("plan", "cmd_vel")))
+    stage.until(lambda: all(map(node.count_subscribers, ("ekf", "slow"))), "Nav2's topics")
     assert not node.count_subscribers("goal_pose")
     reports = stage.record(layout.DIAGNOSTICS)
     stage.until(lambda: len({report.status[0].name for report in reports}) == 3, "all nodes")
