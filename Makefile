@@ -32,7 +32,7 @@ tools: $(MADE_FOR)-tools
 # colcon runs a few of the tests, with and without nodes; `make test` has run them all.
 colcon: tools
 	$(BIN)/colcon build --base-paths .
-	$(BIN)/colcon test --base-paths . --event-handlers console_direct+ --pytest-args -k "koopman or project or node_grids"
+	$(BIN)/colcon test --base-paths . --event-handlers console_direct+ --pytest-args -k "test_koopman or best_effort"
 	$(BIN)/colcon test-result --verbose
 
 wheel: tools

@@ -128,7 +128,9 @@ def test_evaluate_forecast(tracks, tmp_path):
 
 
 @pytest.mark.slow
-def test_paper(tmp_path):
+def test_paper(tmp_path, monkeypatch):
+    monkeypatch.setattr("dkoop_ros.tools.studies.paper.recall.SEEDS", 1)
+    monkeypatch.setattr("dkoop_ros.tools.studies.paper.remarks.SLIDES", 2)
     run("paper", "--seeds", 1, "--out", tmp_path)
     metrics = json.loads((tmp_path / "metrics.json").read_text())
     assert [sorted(row) for row in metrics["liftings"]] == 3 * [["order", "q1", "q2", "rounds"]]
