@@ -79,9 +79,8 @@ class Turning:
         roomy = self._gap(as_xy(position)) > robot.body.radius + control.margin
         ends = roomy & self._clear(position, facing, control.margin / 4) & (DISTANCES >= SHORTEST)
         if self.visibility and reverse:
-            tail = state.pose.apply(as_xy(position - robot.body.tail * facing)[speed < 0, 1:])
-            seen = self.visibility.has_seen(tail.reshape(-1, 2)).reshape(tail.shape[:-1])
-            ends[speed < 0, 1:] &= np.logical_and.accumulate(seen, axis=1)
+            unseen = self.visibility.backs_unseen(position[speed < 0, 1:], facing[speed < 0, 1:])
+            ends[speed < 0, 1:] &= ~np.logical_or.accumulate(unseen, axis=1)
         # Once under way it keeps on, or a route that is square to it would make it dither.
         away = speed * (state.v if abs(state.v) > STILL.v else math.cos(leaving)) < 0
         cost = np.where(ends, DISTANCES, np.inf).min(axis=1) * np.where(away, WRONG_WAY, 1)

@@ -10,9 +10,13 @@ from hypothesis import strategies as st
 from scenes import CART, JACKAL, configured, plan_of, rectangle, scene, walker, wall
 
 from dkoop_ros.control.controller import Controller
+from dkoop_ros.control.safety.scans import Scans
+from dkoop_ros.control.safety.seen_ground import SeenGround
 from dkoop_ros.control.safety.stopping import Stopping
+from dkoop_ros.control.safety.visibility import VisibilityLimit
 from dkoop_ros.control.status import Status
 from dkoop_ros.control.unicycle import State, Twist, drive
+from dkoop_ros.geometry import octagons
 from dkoop_ros.geometry.frames import Frames
 from dkoop_ros.perception.scan.scan import Scan
 from dkoop_ros.perception.scan.scanner import Scanner
@@ -84,6 +88,21 @@ def test_with_no_sight_behind_it_backs_out_of_a_dead_end_the_way_that_it_came():
     assert max(s.state.x for s in episode.samples) > 5 and not episode.outcome().collided
     assert math.dist(episode.samples[-1].state.position, (2, 4.5)) < 0.2
     assert min(s.state.v for s in episode.samples) >= -0.2
+
+
+@pytest.mark.parametrize(("aside", "backs"), [(-0.2, False), (0, False), (0.2, False), (0.6, True)])
+def test_it_backs_unsighted_only_where_its_whole_tail_has_seen_free_ground(aside, backs):
+    """The static layer has forgotten the post, as after half a minute of standing."""
+    settings = configured(robot__footprint=CART, world__scan_fov=240, **SCAN_ONLY)
+    posts, earlier = np.array([[3.45, 3 + aside, 0.05]]), SeenGround(settings.robot.body)
+    for x, heading in ((2.5, 0.0), (4.2, math.pi), (4.0, 0.0)):
+        world = World(scene(start=(x, 3), heading=heading, posts=posts), settings)
+        scanner = Scanner(settings, Frames(settings))
+        scanner.update_odometry(world.odometry)
+        scan = world.laser.scan(world.time, world.stamp, world.state)
+        earlier.add(world.odometry.pose, scans := Scans([scanner.place(scan)]))
+    limit = VisibilityLimit(scans, octagons.NONE, earlier, State(4, 3, 0), Stopping(settings))
+    assert limit.checked(Twist(-0.2, 0), settings.robot, 0.1)[0].v == (-0.2 if backs else 0)
 
 
 def test_with_no_room_to_turn_at_its_goal_it_turns_elsewhere_or_does_not_arrive():

@@ -10,7 +10,7 @@ from dkoop_ros.control.planner import SpeedLimits
 from dkoop_ros.control.routing.costmap import sees
 from dkoop_ros.control.safety.scans import Scans
 from dkoop_ros.control.safety.seen_ground import SeenGround
-from dkoop_ros.control.safety.stopping import CLEARANCE, Stopping
+from dkoop_ros.control.safety.stopping import CLEARANCE, STEP, Stopping
 from dkoop_ros.control.unicycle import State, Twist, arc
 from dkoop_ros.geometry.octagons import Octagons
 from dkoop_ros.settings import PERSON_RADIUS, RobotSettings
@@ -79,6 +79,15 @@ class VisibilityLimit:
             unseen[unseen] = ~self.has_seen(self.state.pose.apply(as_xy(points[unseen])))
         return np.asarray(unseen.any(axis=1))
 
+    def backs_unseen(self, position: Array, facing: Array) -> Array:
+        """For complex poses in the robot's frame: if any of its tail is on unseen ground there."""
+        body = self.stopping.body
+        across = np.linspace(-1, 1, math.ceil(2 * body.half_width / STEP) + 1)
+        tail = -body.tail - CLEARANCE + 1j * (body.middle + body.half_width * across)
+        points = position[..., None] + facing[..., None] * tail
+        seen = self.has_seen(self.state.pose.apply(as_xy(points.ravel())))
+        return np.asarray(~seen.reshape(points.shape).all(axis=-1))
+
     def past_shadows(self, people_about: bool) -> float:
         """The highest speed that stops before anyone who is hidden now can reach the robot.
 
@@ -109,18 +118,22 @@ class VisibilityLimit:
 
     def _within_sight(self, twist: Twist) -> float:
         """The highest speed on this twist's arc that stops on ground which something sees."""
-        nose = self._nose(twist)
         if -RETRACING <= twist.v < 0 and not self.stopping.body.is_disc:
-            unseen = ~self.has_seen(nose)
+            unseen = self.backs_unseen(*self._ahead(twist))
         else:
+            nose = self._nose(twist)
             unseen = ~self.scans.sees(nose) & ~sees(self.above, nose)
         unseen[0] = False  # it is there already
         return self.stopping.speed_before(unseen)
 
-    def _nose(self, twist: Twist) -> Array:
-        """The robot's leading point, at each of the stopping distances along an arc."""
-        body, distances = self.stopping.body, self.stopping.distances
+    def _ahead(self, twist: Twist) -> tuple[Array, Array]:
+        """The robot's complex pose, at each of the stopping distances along an arc."""
+        distances = self.stopping.distances
         curvature = twist.omega / max(abs(twist.v), TIGHTEST * abs(twist.omega), 1e-9)
-        way, facing = arc(math.copysign(1, twist.v) * distances, curvature * distances)
+        return arc(math.copysign(1, twist.v) * distances, curvature * distances)
+
+    def _nose(self, twist: Twist) -> Array:
+        """Its leading point in each of those poses."""
+        body, (way, facing) = self.stopping.body, self._ahead(twist)
         lead = body.nose + CLEARANCE if twist.v >= 0 else -body.tail - CLEARANCE
         return self.state.pose.apply(as_xy(way + lead * facing))
