@@ -12,7 +12,16 @@ from dkoop_ros import __version__
 from dkoop_ros.errors import INSTALL, InputError, RunError
 from dkoop_ros.process import use_one_thread
 
-FORECASTS = ("koopman", "kalman", "constant_velocity", "still", "none", "paper")
+FORECASTS = (
+    "koopman",
+    "z_alone",
+    "flow_alone",
+    "kalman",
+    "constant_velocity",
+    "still",
+    "none",
+    "paper",
+)
 PLANNERS = ("mpc", "orca", "mppi")
 PHYSICS = ("kinematic", "mujoco")
 ENDINGS = (signal.SIGINT, signal.SIGTERM)  # a background job starts with SIGINT ignored
@@ -115,6 +124,11 @@ def parser() -> argparse.ArgumentParser:
     sub.add_argument("--episodes", type=Path, required=True, metavar="FILE.csv")
     sub.add_argument("--forecast", choices=FORECASTS, help="what the same controller drives on")
     sub.add_argument("--planner", choices=PLANNERS, default="mpc", help="ours, or a peer")
+    sub.add_argument(
+        "--learn",
+        action="store_true",
+        help="each episode goes on from the last one's model, which is saved to learner.save_to",
+    )
     mapped(sub).add_argument(
         "--against", type=Path, metavar="FOLDER", help="an earlier run of the list, to compare with"
     )

@@ -162,6 +162,7 @@ class LearnerSettings:
     ridge: float = _setting(0.05, "Added to the diagonal of each Gram matrix", 0, 10)
     forgetting: float = _setting(0.998, "Weight that motion data keeps as a step adds more", 0.5, 1)
     patience: float = _setting(0.1, "Seconds to wait for a neighbour's round", 0.01, 60)
+    from_scan: bool = _setting(True, "With a scan, the predictor learns from the robot's tracks")
     load_from: str = _setting("", "A saved model to start from")
     save_to: str = _setting("", "Where to save what is learned; it may be the same file")
 
@@ -178,8 +179,8 @@ class LearnerSettings:
 class ForecastSettings:
     model: str = _setting(
         "koopman",
-        "How people are forecast; all but koopman are baselines",
-        of="koopman kalman constant_velocity still none",
+        "How people are forecast: by Z and the flow, by one of the two, or by a baseline",
+        of="koopman z_alone flow_alone kalman constant_velocity still none",
     )
     step: float = _setting(0.4, "Seconds in one step of the model, at any frame rate", 0.1, 2)
     horizon: int = _setting(14, "Steps to forecast", 1, 50)
@@ -324,6 +325,11 @@ class Settings:
     def clearance(self) -> float:
         """Metres from any obstacle at which the robot keeps its margin, whichever way it faces."""
         return self.robot.body.radius + self.control.margin
+
+    @property
+    def uses_flow(self) -> bool:
+        """Whether the forecast follows it."""
+        return "place" in self.learner.families and self.forecast.model in ("koopman", "flow_alone")
 
     @property
     def max_delay(self) -> float:

@@ -10,7 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.patches import Circle, Polygon
 
-from dkoop_ros.prediction.flow import Flow
+from dkoop_ros.prediction.flow import Arrows
 from dkoop_ros.prediction.polytopes import MOVABLE
 from dkoop_ros.settings import Settings
 from dkoop_ros.tools.files.scenarios import load_scene
@@ -48,7 +48,7 @@ def main() -> None:
         axes.set(xticks=[], yticks=[])
         axes.autoscale(False)
     draw_views(panels[0], now)
-    draw_flow(panels[1], fleet.flow)
+    draw_flow(panels[1], fleet.predictor.arrows())
     draw_forecast(panels[2], now, STEPS)
     draw_forecast(panels[3], now, ())
     draw_robot(panels[3], now, settings.robot.radius)
@@ -63,10 +63,8 @@ def draw_views(axes: Axes, now: Snapshot) -> None:
         axes.text(x, y, f"UAV {index}", color=PURPLE, ha="center", va="top", weight="bold")
 
 
-def draw_flow(axes: Axes, flow: Flow) -> None:
-    positions, velocities, samples = flow.streams(sectors=8)
-    busy = samples > 1
-    axes.quiver(*positions[busy].T, *velocities[busy].T, color=PURPLE, scale=45, width=0.003)
+def draw_flow(axes: Axes, arrows: Arrows) -> None:
+    axes.quiver(*arrows.position.T, *arrows.velocity.T, color=PURPLE, scale=45, width=0.003)
 
 
 def draw_forecast(axes: Axes, now: Snapshot, steps: tuple[int, ...]) -> None:

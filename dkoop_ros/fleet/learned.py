@@ -9,6 +9,7 @@ import numpy as np
 
 from dkoop_ros.arrays import Array
 from dkoop_ros.errors import InputError
+from dkoop_ros.fleet.model import Model
 from dkoop_ros.fusion.tracking.tracker import Tracker
 from dkoop_ros.koopman.agent import Agent
 from dkoop_ros.prediction.flow import Flow
@@ -43,16 +44,24 @@ SOURCE_KEYS = {
     "sources.unexplained": "tracker.sensors.models.unexplained",
     "sources.area": "tracker.sensors.models.area",
 }
+# The flow that the robot has learned, in a predictor's part. It has a frame of its own.
+ROBOT_KEYS = {
+    "robot.flow.keys": "robot.learner.flow.keys",
+    "robot.flow.sums": "robot.learner.flow.sums",
+    "robot.frame_id": "robot.fixed_frame.frame_id",
+}
+PLACES = ("lifting.tracker.arrivals.", "lifting.flow.")  # how the keys in the part's frame begin
 
 
 class Learning(NamedTuple):
-    """The stages that learn. Every part of a file has the keys of all but the agent."""
+    """The stages that learn. Every part of a file has the keys of the first four."""
 
     tracker: Tracker
     flow: Flow
     fit: OperatorFit
     uncertainty: Uncertainty
     agent: Agent | None = None
+    robot: Model | None = None
 
 
 @dataclass(frozen=True)
@@ -61,6 +70,11 @@ class Learned:
 
     frame_id: str  # of the ground that it describes
     arrays: dict[str, Array]
+
+    def placeless(self) -> "Learned":
+        """With only what holds in any frame."""
+        empty = {key: array[:0] for key, array in self.arrays.items() if key.startswith(PLACES)}
+        return Learned("", self.arrays | empty)
 
     def check_frame(self, frame_id: str) -> None:
         if frame_id != self.frame_id:
@@ -82,27 +96,32 @@ def predictor_name(region: Sequence[int] = ()) -> str:
 def collect(stages: Learning) -> dict[str, Array]:
     """Their arrays, by key."""
     stages.tracker.sensors.pool()
-    keys = _of(stages, KEYS | SOURCE_KEYS)
+    keys = _of(stages, KEYS | SOURCE_KEYS | ROBOT_KEYS)
     return {key: np.array(attrgetter(path)(stages)) for key, path in keys.items()}
 
 
 def restore(stages: Learning, arrays: dict[str, Array]) -> None:
     """Give new stages what was collected. Raises InputError if that does not fit."""
     rows: dict[str, int] = {}  # of each owner's tables that start empty, which grow together
-    keys = KEYS | SOURCE_KEYS if arrays.keys() & SOURCE_KEYS else KEYS
+    keys = dict(KEYS)
+    for later in (SOURCE_KEYS, ROBOT_KEYS):  # which an earlier release did not write
+        keys |= later if arrays.keys() & later else {}
     for key, path in _of(stages, keys).items():
         if key not in arrays:
             raise InputError(f"it has no {key}")
         owner, _, attribute = path.rpartition(".")
-        blank, saved = attrgetter(path)(stages), arrays[key]
+        blank, saved = np.asarray(attrgetter(path)(stages)), arrays[key]
         shape = blank.shape
         if not blank.size and saved.ndim:
             shape = (rows.setdefault(owner, len(saved)), *shape[1:])
         fits = saved.shape == shape and saved.dtype.kind == blank.dtype.kind
         if not fits or (saved.dtype.kind == "f" and not np.isfinite(saved).all()):
             raise InputError(f"its {key} is not a finite {blank.dtype} array of shape {shape}")
-        setattr(attrgetter(owner)(stages), attribute, saved.astype(np.result_type(saved, blank)))
+        value = saved.astype(np.result_type(saved, blank))
+        setattr(attrgetter(owner)(stages), attribute, value if value.ndim else value.item())
 
 
 def _of(stages: Learning, keys: dict[str, str]) -> dict[str, str]:
-    return {key: path for key, path in keys.items() if stages.agent or key != "agent.z"}
+    """Those of the stages that there are."""
+    there = {name for name, stage in stages._asdict().items() if stage is not None}
+    return {key: path for key, path in keys.items() if path.partition(".")[0] in there}

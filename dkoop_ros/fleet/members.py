@@ -20,7 +20,7 @@ from dkoop_ros.perception.grid.stream import GridStream
 from dkoop_ros.perception.observation import Observation
 from dkoop_ros.perception.scan.scan import PlacedScan, Scan
 from dkoop_ros.prediction import density
-from dkoop_ros.prediction.flow import Block
+from dkoop_ros.prediction.flow import NO_ARROWS, Arrows, Block
 from dkoop_ros.prediction.polytopes import Forecast, Polytopes
 from dkoop_ros.prediction.scenery import scenery
 from dkoop_ros.settings import Settings
@@ -118,7 +118,7 @@ class BasePredictor(ABC):
         self.name, self._settings, self._start = predictor_name(region), settings, start
         self.frames, self._shares = frames or Frames(settings), dict[str, Share]()
         chosen = settings.frame_id or (start.frame_id if start else "")
-        if start:
+        if start and start.frame_id:
             start.check_frame(chosen)
         sources = map(source_of, self.uavs)
         self.synchronizer = Synchronizer(settings, self.frames, chosen, sources, self._restart)
@@ -152,6 +152,11 @@ class BasePredictor(ABC):
         """The live UAVs whose model is of another shape, and is left out."""
         return []
 
+    @property
+    def notice(self) -> str:
+        """What it does without, if anything. That is no fault, and is worth telling once."""
+        return ""
+
     def receive_flow(self, block: Block) -> None:  # noqa: B027
         """Take what a UAV has learned of its ground, if it has any use for that."""
 
@@ -167,6 +172,10 @@ class BasePredictor(ABC):
     def density(self, forecast: Forecast, steps: Sequence[int] = ()) -> Grid | None:
         """The newest forecast as a grid: each cell's highest density over these steps, or all."""
         return density.paint(forecast, steps or range(self._settings.forecast.horizon + 1))
+
+    def arrows(self) -> Arrows:
+        """Its flow, in the forecast's frame."""
+        return NO_ARROWS
 
     def learned(self) -> Learned | None:
         """Its part of a saved model, if it has one."""

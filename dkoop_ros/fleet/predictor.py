@@ -1,4 +1,4 @@
-"""The predictor: the synchronizer, the static layer, the tracker, and the forecaster."""
+"""The predictor: the synchronizer, the static layer, the tracker, the model, the forecaster."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -7,6 +7,7 @@ from functools import partial
 from dkoop_ros.fleet.flows import Flows
 from dkoop_ros.fleet.learned import Learned, Learning, collect, restore
 from dkoop_ros.fleet.members import BasePredictor
+from dkoop_ros.fleet.model import Model
 from dkoop_ros.fleet.share import Share
 from dkoop_ros.fusion.borders import instants, with_wall_tips
 from dkoop_ros.fusion.coverage import Coverage
@@ -14,7 +15,7 @@ from dkoop_ros.fusion.static_layer import StaticLayer
 from dkoop_ros.fusion.synchronizer import Batch
 from dkoop_ros.fusion.tracking.tracker import Tracker
 from dkoop_ros.geometry import octagons
-from dkoop_ros.geometry.frames import Frames
+from dkoop_ros.geometry.frames import Frames, drifts
 from dkoop_ros.geometry.grid import Grid
 from dkoop_ros.geometry.octagons import Octagons
 from dkoop_ros.geometry.odometry import Odometry
@@ -22,10 +23,9 @@ from dkoop_ros.perception.observation import Observation
 from dkoop_ros.perception.scan.detector import ScanDetector
 from dkoop_ros.perception.scan.scan import PlacedScan, Scan
 from dkoop_ros.perception.scan.scanner import Scanner
-from dkoop_ros.prediction.flow import Block
+from dkoop_ros.prediction.flow import Arrows, Block
 from dkoop_ros.prediction.forecaster import Forecaster
 from dkoop_ros.prediction.learner import track_memory
-from dkoop_ros.prediction.operator import OperatorFit
 from dkoop_ros.prediction.polytopes import Forecast, Polytopes
 from dkoop_ros.settings import Settings
 
@@ -52,6 +52,7 @@ class Predictor(BasePredictor):
             return None
         batch = self._update_walls(batch)
         self._update_tracks(batch)
+        self._update_model(batch)
         people = self._forecast_people(batch)
         return self._issue(batch, people, self.static_layer.outlines(batch.frame_id, batch.stamp))
 
@@ -98,24 +99,36 @@ class Predictor(BasePredictor):
     @property
     def misfits(self) -> list[int]:
         """The live UAVs whose model is of another shape, and is left out."""
-        return [share.sender for share in self.live if share.z.shape != self.forecaster.z.shape]
+        return [share.sender for share in self.live if share.z.shape != self.model.z.shape]
+
+    @property
+    def notice(self) -> str:
+        return self.model.fixed_frame.trouble
+
+    def arrows(self) -> Arrows:
+        return self.model.flow.arrows()
 
     def learned(self) -> Learned | None:
-        heard = self.synchronizer.frame_id and self._shares
-        return Learned(self.synchronizer.frame_id, collect(self._learning)) if heard else None
+        """Places in a scanning robot's odometry mean nothing after a restart, and are left out."""
+        frame_id = self.synchronizer.frame_id
+        if not frame_id or not (self._shares or self._detectors):
+            return None
+        part = Learned(frame_id, collect(self._learning))
+        return part.placeless() if self._detectors and drifts(frame_id) else part
 
     @property
     def _learning(self) -> Learning:
-        blank = OperatorFit(self._settings.learner.forgetting)
-        return Learning(self.tracker, self.forecaster.flow, blank, self.forecaster.uncertainty)
+        model, uncertainty = self.model, self.forecaster.uncertainty
+        return Learning(self.tracker, model.uav_flow, model.learner.fit, uncertainty, robot=model)
 
     def _restart(self) -> None:
         self.static_layer.clear()
         self.tracker = Tracker(track_memory(self._settings))
+        self.model = Model(self._settings, self.frames, self.tracker)
         self.forecaster = Forecaster(self._settings)
         if self._start:
             restore(self._learning, self._start.arrays)
-        self._flows.start_from(self.forecaster.flow, len(self.uavs))
+        self._flows.start_from(self.model.uav_flow, len(self.uavs))
 
     def _update_walls(self, batch: Batch) -> Batch:
         """Give the static layer the UAVs' walls. Returns the batch with their tips mended."""
@@ -134,11 +147,15 @@ class Predictor(BasePredictor):
         people = tracks.position[tracks.mobile & self.tracker.scanned]
         self.static_layer.erase(batch.frame_id, batch.stamp, people)
 
+    def _update_model(self, batch: Batch) -> None:
+        self.model.learn(batch, self.scanner.stands)
+        flow = self._flows.joined(batch.stamp, self.synchronizer.transforms)
+        self.model.receive([share.z for share in self.live], flow)
+
     def _forecast_people(self, batch: Batch) -> list[Polytopes]:
         if self._settings.forecast.model == "none":
             return []
-        flow = self._flows.joined(batch.stamp, self.synchronizer.transforms)
-        self.forecaster.set_model([share.z for share in self.live], flow)
+        self.forecaster.set_model(self.model.z, self.model.flow)
         walls = self.static_layer.usable_field(batch.frame_id, batch.stamp)
         return [self.forecaster.forecast(self.tracker, Coverage.of(batch.live).ground, walls)]
 

@@ -15,6 +15,7 @@ from dkoop_ros.koopman.agent import SILENCE
 from dkoop_ros.perception.grid.detector import observe_grid
 from dkoop_ros.prediction import operator
 from dkoop_ros.prediction.flow import Block
+from dkoop_ros.prediction.layers import Layer, Layers
 from dkoop_ros.prediction.learner import Learner, track_memory
 from dkoop_ros.prediction.uncertainty import Uncertainty
 
@@ -44,9 +45,10 @@ class Uav(BaseUav):
         earlier = self._buffer.advance(observation)
         for instant in instants(earlier):
             self.tracker.update(instant.only(~instant.detections.truncated))
-        if earlier:
+        if earlier and self.learner.due:
             around = Coverage.of([*{each.source: each for each in earlier}.values()])
-            self.learner.update(observation.field_of_view, around, z)
+            own = observation.field_of_view.would_show(self.tracker.tracks.position)
+            self.learner.update(own, around.shows, z, Layers(Layer(self.learner.flow)))
         self._begin_rounds(grid.stamp, *self.learner.fit.system(z))
 
     def receive_share(self, share: Share) -> None:

@@ -43,7 +43,7 @@ class Instant:
         _, kept = np.unique(whole * len(observations) + coverage.groups[origin], return_index=True)
         kept = kept[found.score[whole[kept]] > FAINTEST]
         found = found[whole[kept]]
-        found.truncated[found.truncated] = coverage.at_boundary(found.position[found.truncated])
+        found.truncated[found.truncated] = ~coverage.shows(found.position[found.truncated])
         return cls(observations, found, origin[kept])
 
     @property

@@ -53,10 +53,10 @@ class Coverage:
         gap, piece = self.ground.nearest(positions, 1.0)
         return self._owners[piece], gap <= 1e-9
 
-    def at_boundary(self, positions: Array) -> Array:
-        """Whether someone at each of (n, 2) positions would reach past the ground that is seen."""
+    def shows(self, positions: Array) -> Array:
+        """Whether someone at each of (n, 2) positions would be wholly on ground that is seen."""
         flanks = (positions[:, None] + _FLANKS).reshape(-1, 2)
-        return np.asarray(~self.ground.contain(flanks).reshape(-1, len(_FLANKS)).all(axis=1))
+        return np.asarray(self.ground.contain(flanks).reshape(-1, len(_FLANKS)).all(axis=1))
 
     @cached_property
     def _owners(self) -> Array:

@@ -24,6 +24,11 @@ LEVEL = 0.95  # cosine of the most by which a grid's or a goal's frame may tilt
 _GROUND = re.compile(r"(^|/|_)(odom|map|world|earth|utm)(_[^/]*)?$")
 
 
+def drifts(frame: str) -> bool:
+    """Whether its name says that it is an odometry's, which also starts anew with its driver."""
+    return "odom" in frame.rpartition("/")[2].lower()
+
+
 class MissingTransformError(InputError):
     """No chain of transforms joins two frames."""
 
@@ -97,6 +102,18 @@ class Frames:
             if link.stamps or link.matrix(stamp)[2, 2] < LEVEL:
                 frame = link.parent
         return frame
+
+    def fixed(self, ground: str, stamp: float) -> str:
+        """The ground frame itself, or else the nearest above it, that does not drift; or "".
+
+        Only a moving transform can be a localizer's. A static one hands the drift on.
+        """
+        corrected = ground == self._chosen or bool(_GROUND.search(ground))
+        for name, link in self._chain(ground, stamp):
+            if corrected and not drifts(name):
+                return name
+            corrected = bool(link and link.stamps)
+        return ""
 
     def joins(self, target: str, source: str, stamp: float) -> bool:
         """Whether any chain of transforms leads from one frame to the other."""

@@ -12,7 +12,7 @@ from dkoop_ros.fleet import PREDICTORS
 from dkoop_ros.fleet.learned import predictor_name
 from dkoop_ros.koopman import Graph
 from dkoop_ros.koopman.agent import SILENCE
-from dkoop_ros.nodes import compose, layout, markers, tf, wiring
+from dkoop_ros.nodes import arrows, compose, layout, markers, tf, wiring
 from dkoop_ros.nodes.base import StackNode
 from dkoop_ros.nodes.readers import messages
 from dkoop_ros.nodes.saving import Saver
@@ -45,6 +45,7 @@ class PredictorNode(StackNode):
             self, self.beside(layout.POLYTOPES, layout.PROBABILITIES)
         )
         self._markers = wiring.publisher(self, layout.MARKERS)
+        self._flow = wiring.publisher(self, layout.FLOW_MARKERS)
         self._density = wiring.publisher(self, layout.DENSITY)
         self._gather = self.every(self.settings.forecast.patience, self._publish)
         self._stamp, self._seconds = -math.inf, 0.0
@@ -55,6 +56,7 @@ class PredictorNode(StackNode):
             )
         self.follow_map(layout.MAP, self.predictor.set_map)
         self._scans, self._drawn = ScanInputs(self, self._on_scan), -math.inf
+        self._flow_drawn, self._told = -math.inf, set[str]()
         if self.settings.scan.enabled:
             self.follow(layout.ODOM, self._on_odometry)
 
@@ -67,13 +69,13 @@ class PredictorNode(StackNode):
     def health(self) -> tuple[str, dict[str, Any]]:
         age = self.now() - self._stamp
         heard = len(self.predictor.live) if age < SILENCE else 0
-        figures = {
+        figures: dict[str, Any] = {
             "forecast_age": age,
             "uavs_heard": heard,
             "forecast_time_ms": 1e3 * self._seconds,
         }
         if self.settings.scan.enabled:
-            figures["scan_age"] = self._scans.age
+            figures["scan_age"], figures["notice"] = self._scans.age, self.predictor.notice
             if self._scans.trouble and not self.complaining:
                 return self._scans.trouble, figures
         if heard < len(self.predictor.uavs) and not self.complaining:  # what was dropped says more
@@ -110,6 +112,9 @@ class PredictorNode(StackNode):
             self._probabilities.publish(compose.probabilities(forecast))
         self._polytopes.publish(compose.polytopes(forecast))
         self._stamp, self._seconds = forecast.stamp, time.perf_counter() - started
+        if (notice := self.predictor.notice) and notice not in self._told:
+            self._told.add(notice)
+            self.get_logger().warning(notice)
         if not 0 <= forecast.stamp - self._drawn < DRAWING_PERIOD:
             self._drawn = forecast.stamp
             self._draw(forecast)
@@ -120,3 +125,8 @@ class PredictorNode(StackNode):
             self._markers.publish(markers.of_forecast(forecast, self.predictor.views, self._graph))
         if self._density.get_subscription_count() and (grid := self.predictor.density(forecast)):
             self._density.publish(compose.grid(grid))
+        due = not 0 <= forecast.stamp - self._flow_drawn < arrows.PERIOD
+        if due and self._flow.get_subscription_count():
+            self._flow_drawn = forecast.stamp
+            head = compose.header(forecast.stamp, forecast.frame_id)
+            self._flow.publish(arrows.to_markers(head, self.predictor.arrows()))

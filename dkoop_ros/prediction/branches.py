@@ -27,6 +27,16 @@ class Branches:
         blanks = (np.zeros((times, count, *shape)) for shape in ((2,), (2, 2), ()))
         return cls(np.arange(count), np.ones(count), np.zeros(count), *blanks)
 
+    def replaced(self, which: Array, others: "Branches") -> "Branches":
+        """With the others' ways for the tracks in a mask."""
+        track = np.concatenate([self.track, others.track])
+        (rows,) = np.concatenate([~which[self.track], which[others.track]]).nonzero()
+        rows = rows[track[rows].argsort(kind="stable")]
+        pairs = zip(vars(self).values(), vars(others).values(), strict=True)
+        axes = (0, 0, 0, 1, 1, 1)  # of the branches, in each field
+        fields = zip(pairs, axes, strict=True)
+        return Branches(*(np.concatenate(pair, axis).take(rows, axis) for pair, axis in fields))
+
     def veering(self, times: Array) -> Array:
         """The deviation as a mean velocity until each of the times, of which the first is 0."""
         return np.asarray(self.deviation / np.maximum(times, times[1])[:, None, None])

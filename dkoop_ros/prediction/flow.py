@@ -26,6 +26,8 @@ MOST_NODES = 100_000
 RECOVERY = 0.2  # share of the way to their usual speed here that people make in a step
 PREFERENCE = 0.6  # power of their own preferred speed in that speed
 MOVING = 0.2  # m/s: a lower speed has no heading
+ARROW_SPACING, ARROW_SECTORS = 1.2, 8  # it is drawn so many m apart, and for so many headings
+ARROW_SAMPLES = 8.0  # that an arrow needs, over all of its nodes
 _BITS = np.array([28, 28, 4])  # of a node's key, for each axis
 _SHIFTS, _NODES = _BITS.sum() - _BITS.cumsum(), 2**_BITS
 _MASKS, _FACTORS = _NODES - 1, 2**_SHIFTS
@@ -60,6 +62,29 @@ class Steps(Rows):
     preferred_speed: Array  # (n,): their highest speed of late
     mean_velocity: Array  # (n, 2)
     later_velocity: Array  # (n, 2), at its end
+
+    def moved(self, transform: Transform) -> "Steps":
+        """In another frame."""
+        first, mean, later = map(
+            transform.rotate, (self.velocity, self.mean_velocity, self.later_velocity)
+        )
+        return Steps(transform.apply(self.position), first, self.preferred_speed, mean, later)
+
+
+@dataclass(frozen=True)
+class Arrows(Rows):
+    """The flow as it is drawn."""
+
+    position: Array  # (n, 2)
+    velocity: Array  # (n, 2): the mean of those who passed
+    samples: Array
+
+    def moved(self, transform: Transform) -> "Arrows":
+        """In another frame."""
+        return Arrows(transform.apply(self.position), transform.rotate(self.velocity), self.samples)
+
+
+NO_ARROWS = Arrows(np.empty((0, 2)), np.empty((0, 2)), np.empty(0))
 
 
 class Law(NamedTuple):
@@ -166,18 +191,18 @@ class Flow:
         rows[self.keys.take(rows, mode="clip") != keys] = len(self)
         return Law._make(self._laws.take(rows, axis=1))
 
-    def streams(self, sectors: int, spacing: float = SPACING) -> tuple[Array, Array, Array]:
-        """For each square and sector of heading: its position, mean velocity and samples."""
+    def arrows(self) -> Arrows:
+        """One for each square and sector of heading that enough people have passed."""
         table = self.table()
         heading, sums = table[:, 2], table[:, -len(Sum) :]
-        sector = np.floor(heading / (2 * np.pi) * sectors + 0.501) % sectors
-        cells = np.column_stack([np.floor((table[:, :2] + SPACING / 2) / spacing), sector])
-        found, stream = np.unique(cells, axis=0, return_inverse=True)
+        sector = np.floor(heading / (2 * np.pi) * ARROW_SECTORS + 0.501) % ARROW_SECTORS
+        cells = np.column_stack([np.floor((table[:, :2] + SPACING / 2) / ARROW_SPACING), sector])
+        found, arrow = np.unique(_keys(cells), return_inverse=True)
         samples, travel = sums[:, [Sum.SAMPLES]], as_xy(sums[:, Sum.METRES] * np.exp(1j * heading))
         totals = np.zeros((len(found), 5))
-        np.add.at(totals, stream.ravel(), np.hstack([samples * table[:, :2], travel, samples]))
-        positions, travel, samples = np.split(totals, [2, 4], axis=1)
-        return positions / samples, travel / (STEP * samples), samples.ravel()
+        np.add.at(totals, arrow, np.hstack([samples * table[:, :2], travel, samples]))
+        positions, travel, samples = np.split(totals[totals[:, -1] >= ARROW_SAMPLES], [2, 4], 1)
+        return Arrows(positions / samples, travel / (STEP * samples), samples.ravel())
 
     def _accumulate(self, keys: Array, sums: Array) -> Array:
         """Add rows of sums to their nodes, which are made if need be. Returns the nodes' rows."""

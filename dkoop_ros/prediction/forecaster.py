@@ -1,7 +1,5 @@
 """From tracks to polytopes, by the operator Z and the flow."""
 
-from collections.abc import Sequence
-
 import numpy as np
 
 from dkoop_ros.arrays import Array, as_complex, length
@@ -13,7 +11,7 @@ from dkoop_ros.prediction import operator
 from dkoop_ros.prediction.baselines import BASELINES
 from dkoop_ros.prediction.branches import Branches
 from dkoop_ros.prediction.corners import round_corners
-from dkoop_ros.prediction.flow import Flow
+from dkoop_ros.prediction.layers import Layers
 from dkoop_ros.prediction.observables import Observables, Sample, is_moving
 from dkoop_ros.prediction.polytopes import Kind, Polytopes, ellipse_offsets
 from dkoop_ros.prediction.sliding import confine
@@ -29,17 +27,13 @@ ENTERING, MIDDLE = 1.0, 3.0  # m/s, m
 class Forecaster:
     def __init__(self, settings: Settings) -> None:
         self._settings, self._times = settings, settings.forecast.times
-        self.z, self.flow = np.zeros(operator.SHAPE), Flow()  # they outlast the fleet
+        self.z, self.flow = np.zeros(operator.SHAPE), Layers()
         self.uncertainty = Uncertainty(settings)
         self._observables = Observables(settings, self._times[-1])
         self._interpolation = operator.interpolation(self._times)
 
-    def set_model(self, blocks: Sequence[Array], flow: Flow | None) -> None:
-        """Z becomes the mean of the blocks Z_i that hold anything. With none, each part stays."""
-        if blocks:
-            learned = [z for z in blocks if z.shape == self.z.shape and np.count_nonzero(z)]
-            self.z = sum(learned, np.zeros(self.z.shape)) / max(len(learned), 1)
-        self.flow = flow or self.flow
+    def set_model(self, z: Array, flow: Layers) -> None:
+        self.z, self.flow = z * (self._settings.forecast.model != "flow_alone"), flow
 
     def forecast(self, tracker: Tracker, ground: Octagons, walls: DistanceField) -> Polytopes:
         """One moving ellipse for each track, and one more for each other way that it may go."""
@@ -70,12 +64,11 @@ class Forecaster:
         if settings.model in BASELINES:
             velocities = BASELINES[settings.model](tracker, now.rows, settings.step)
             return Branches.straight(len(now.rows), len(times)), velocities
-        if not self.z.any() and not self.flow:  # nothing has been learned, as with no UAV
-            branches = round_corners(now.position, now.velocity, times, walls)
-            return branches, now.velocity[branches.track] + branches.veering(times)
-
         observed = self._observables.lift(tracker, now, self.flow)
-        branches = observed.particles.branches(times)
+        branches, unknown = observed.particles.branches(times), ~observed.particles.known
+        if walls and self._settings.uses_flow and np.count_nonzero(unknown):
+            guessed = round_corners(now.position, now.velocity, times, walls)
+            branches = branches.replaced(unknown, guessed)
         by_z = (self._interpolation @ self.z @ observed.psi)[branches.track].swapaxes(0, 1)
         # At a fork, Z has learned the mean of the branches, which is no part of any that is known.
         by_z *= np.where(branches.probability < 1, 1 - branches.trust, 1)[:, None]

@@ -9,7 +9,8 @@ from dkoop_ros.arrays import Array, as_complex, as_xy, find, length, pairs_withi
 from dkoop_ros.fusion.tracking.kalman import POSITION, VELOCITY
 from dkoop_ros.fusion.tracking.tracker import Tracker
 from dkoop_ros.fusion.tracking.tracks import SETTLED
-from dkoop_ros.prediction.flow import MOVING, STEP, Flow
+from dkoop_ros.prediction.flow import MOVING, STEP
+from dkoop_ros.prediction.layers import Layers
 from dkoop_ros.prediction.particles import MOST_STEPS, Particles
 from dkoop_ros.settings import Settings
 
@@ -69,7 +70,7 @@ class Observables:
         self._lags = self._step * settings.learner.window ** np.linspace(0, 1, LAGS)
         self._used = np.array([family in used for family in _FAMILY])
         self._remembered = 0.0, np.empty(0, dtype=int), np.empty(0)  # when, whose, and the m/s
-        self._particles = "place" in used and settings.forecast.model == "koopman"
+        self._particles = settings.uses_flow
 
     def sample(self, tracker: Tracker) -> Sample:
         """The tracks that are credible. Their preferred speeds last from call to call."""
@@ -81,7 +82,7 @@ class Observables:
         )
         return Sample(now, rows, number, tracks.position[rows], velocity, preferred_speed)
 
-    def lift(self, tracker: Tracker, sample: Sample, flow: Flow) -> Observed:
+    def lift(self, tracker: Tracker, sample: Sample, flow: Layers) -> Observed:
         """ψ of a sample that has just been taken. Vectors are complex here."""
         tracks, rows = tracker.tracks, sample.rows
         age = sample.time - tracks.born[rows]

@@ -8,6 +8,7 @@ ever measured. The rest of a deviation is that which Z forecasts from the window
 comes to the same as taking powers of the Koopman operator ψ(t + WINDOW) = K ψ(t).
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -15,6 +16,7 @@ import numpy as np
 from dkoop_ros.arrays import Array, Rows, find, length
 from dkoop_ros.fusion.tracking.kalman import POSITION, VELOCITY
 from dkoop_ros.fusion.tracking.tracker import Tracker
+from dkoop_ros.koopman.rules import jacobi_gain, jacobi_step
 from dkoop_ros.prediction.flow import STEP
 from dkoop_ros.prediction.observables import WIDTH, Observed
 
@@ -47,7 +49,8 @@ class Windows(Rows):
         measured = np.minimum(TIMES, min(WINDOW, now.time - then.time))  # s of each of TIMES
         states = tracker.states(now.rows[after, None], then.time + measured)
         path = states[..., POSITION] + (TIMES - measured)[:, None] * states[..., VELOCITY]
-        straight_on = then.position[before, None] + TIMES[:, None] * then.velocity[before, None]
+        first = tracker.states(now.rows[after, None], np.array([then.time]))  # as corrected since
+        straight_on = first[..., POSITION] + TIMES[:, None] * first[..., VELOCITY]
         bends = end.particles.mean(TIMES - measured)[after] - start.particles.mean(TIMES)[before]
         return cls(start.psi[before], end.psi[after], path - straight_on + bends)
 
@@ -58,7 +61,7 @@ class Windows(Rows):
 
 
 class OperatorFit:
-    """One UAV's sums of outer products. A row is one coordinate of one window."""
+    """One learner's sums of outer products. A row is one coordinate of one window."""
 
     def __init__(self, forgetting: float) -> None:
         self._forgetting = forgetting ** round(WINDOW / STEP)  # the setting is for one step
@@ -79,6 +82,18 @@ class OperatorFit:
         drive[2:] += z[1:-1] @ self.transition  # TIMES[k] is a window past TIMES[k − 1]
         scale = DIAGONAL / (self.gram.trace() / WIDTH + LITTLE)
         return scale * self.gram + _PRIOR, scale * drive
+
+    def solve(self, blocks: Sequence[Array], ridge: float) -> Array:
+        """Z for a learner that hears these blocks Z_j and tells nobody: the robot.
+
+        Each row of Z rests on the one before, so a pass for each settles them all.
+        """
+        z = sum(blocks, np.zeros(SHAPE)) / max(len(blocks), 1)
+        if self.gram.any():
+            gain = jacobi_gain(self.system(z)[0] + ridge * np.eye(WIDTH), len(blocks))
+            for _ in TIMES:
+                z = jacobi_step(blocks, gain, self.system(z)[1])
+        return z
 
 
 def interpolation(times: Array) -> Array:

@@ -8,7 +8,8 @@ from scipy.special import ndtri
 
 from dkoop_ros.arrays import Array, as_complex, as_xy, wrap
 from dkoop_ros.prediction.branches import Branches
-from dkoop_ros.prediction.flow import PREFERENCE, RECOVERY, STEP, Flow
+from dkoop_ros.prediction.flow import PREFERENCE, RECOVERY, STEP
+from dkoop_ros.prediction.layers import Layers
 
 PARTICLES, MOST_STEPS = 16, 20
 START_NOISE = 0.15  # m: the deviation of where they start. It also blends the nodes around there.
@@ -47,13 +48,13 @@ class Particles:
 
     @classmethod
     def through(
-        cls, flow: Flow, positions: Array, velocities: Array, preferred_speeds: Array, steps: int
+        cls, flow: Layers, positions: Array, velocities: Array, preferred_speeds: Array, steps: int
     ) -> "Particles":
         """From (n, 2) positions and velocities. With no preferred speed, they go straight on."""
         velocity, shape = as_complex(velocities), (steps + 1, len(positions), PARTICLES)
         deviation, familiarity = np.zeros(shape, dtype=complex), np.zeros(shape)
         (some,) = preferred_speeds.nonzero()
-        if len(some) and len(flow):
+        if len(some) and flow:
             offsets = START_NOISE * (_START_DRAWS[0] + 1j * _START_DRAWS[1])
             starts = as_complex(positions)[some, None] + offsets
             deviation[1:, some], familiarity[1:, some] = _walk(
@@ -65,6 +66,11 @@ class Particles:
     def trust(self) -> Array:
         """The share of each track's mean deviation that is taken as it is, (n,)."""
         return _trust(self.velocity, self._mean, self.familiarity.mean(axis=2))
+
+    @property
+    def known(self) -> Array:
+        """Whether the flow knows the way ahead of each track, (n,)."""
+        return np.asarray(self.familiarity[KNOWN_AFTER].mean(axis=1) > np.mean(KNOWN))
 
     def bends(self, times: Array) -> Array:
         """The mean deviations after so many seconds, (n, times) and complex."""
@@ -149,7 +155,7 @@ def _trust(
 
 
 def _walk(
-    flow: Flow, position: Array, velocity: Array, preferred_speed: Array, steps: int
+    flow: Layers, position: Array, velocity: Array, preferred_speed: Array, steps: int
 ) -> tuple[Array, Array]:
     """The deviations and the mean familiarity of (n, PARTICLES) particles, after each step."""
     start, preference = position, preferred_speed**PREFERENCE

@@ -41,6 +41,7 @@ def simulate(arguments: Namespace) -> Path:
             episode = simulator.simulate(
                 scene, settings, fleet=fleet, on_tick=lambda episode: show(episode.progress())
             )
+        episode.flow = fleet.predictor.arrows()
         report = _finish(folder, episode, settings)
     save_model(settings, learned_by(fleet.members))
     return report
@@ -129,8 +130,11 @@ def navigation(arguments: Namespace) -> Path:
     settings = _settings(arguments, {"forecast.model": model} if model else {})
     scenes = _described(_listed(arguments, settings))
     earlier = read_earlier(arguments.against, scenes) if arguments.against else None
+    planner, learn = arguments.planner, arguments.learn
+    if (learn or settings.learner.load_from) and _of_several_sites(scenes):
+        warn(f"{arguments.episodes} is of several sites, and a model's flow fits only one")
     with run_folder(arguments.out) as folder:
-        return evaluate_navigation(scenes, settings, arguments.planner, folder, earlier)
+        return evaluate_navigation(scenes, settings, planner, folder, earlier, learn)
 
 
 def barn(arguments: Namespace) -> Path:
@@ -196,8 +200,11 @@ def _settings(arguments: Namespace, more: dict[str, Any] | None = None) -> Setti
 
 def _load(arguments: Namespace, overrides: dict[str, Any]) -> Settings:
     settings = load_settings(arguments.profile, arguments.params, overrides)
-    if settings.learner.save_to and "episodes" in arguments:
-        raise InputError("learner.save_to is for one run, and each episode is a run of its own")
+    if settings.learner.save_to and "episodes" in arguments and not vars(arguments).get("learn"):
+        raise InputError(
+            "learner.save_to is for one run, and each episode is a run of its own. "
+            "Only `evaluate navigation --learn` joins them"
+        )
     load_model(settings)  # a file that does not fit is refused before any work
     return settings
 
@@ -233,6 +240,11 @@ def _scene(source: dict[str, Any], settings: Settings) -> Scene:
 def _listed(arguments: Namespace, settings: Settings) -> list[Scene]:
     site = Path(arguments.map) if arguments.map else None
     return read_episodes(arguments.episodes, settings.camera, settings.scan.enabled, site)
+
+
+def _of_several_sites(scenes: Sequence[Scene]) -> bool:
+    """A site is known by its map, or else by its track file."""
+    return len({s.site.grid.cells.tobytes() if s.site else s.name for s in scenes}) > 1
 
 
 def _described(scenes: Sequence[Scene]) -> Sequence[Scene]:

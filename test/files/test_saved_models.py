@@ -225,4 +225,4 @@ def test_nodes_save_their_parts_when_they_stop_and_start_from_them(stage, tmp_pa
     stage.start(*specs)
     assert sorted(load(file)) == PARTS and z.any()
     assert np.array_equal(stage["uav_1"].uav.agent.z, z)
-    assert len(stage["predictor"].predictor.forecaster.flow.streams(8)[0])
+    assert len(stage["predictor"].predictor.model.uav_flow)

@@ -213,7 +213,8 @@ def test_rviz_shows_the_grids_that_the_nodes_read():
     specs = layout.beside_nav2(layout.stack(settings, False, grids), "follow_path", {"odom": "ekf"})
     manager = fitted_view(settings, specs)
     topics = [display["Topic"] for display in manager["Displays"]]
-    rest = ["forecast/markers", "robot/markers", "local_plan", "scan", "map", "forecast/density"]
+    markers = ["forecast/markers", "robot/markers", "flow/markers"]
+    rest = [*markers, "local_plan", "scan", "map", "forecast/density"]
     assert [topic["Value"] for topic in topics] == [*rest, "ekf", *grids]
     assert {topic["Reliability Policy"] for topic in topics[-4:]} == {"Best Effort"}
     assert manager["Displays"][0]["Namespaces"]["obstacles"] is False

@@ -120,9 +120,9 @@ def test_the_flow_answers_only_for_the_same_place_and_direction(x, y, speed, ang
     for ground in (learned, Flow.of(learned.table())):
         assert curvature(ground, place, angle) == pytest.approx(-0.2 / (0.4 * speed), rel=0.03)
         assert curvature(ground, place + 2, angle) == curvature(ground, place, angle + 1.5) == 0
-        places, velocities, _ = ground.streams(8)
-        assert np.abs(as_complex(places) - place).max() < 1.3
-        np.testing.assert_allclose(np.linalg.norm(velocities, axis=1), speed, rtol=0.03)
+        arrows = ground.arrows()
+        assert np.abs(as_complex(arrows.position) - place).max() < 1.3
+        np.testing.assert_allclose(np.linalg.norm(arrows.velocity, axis=1), speed, rtol=0.03)
 
 
 def test_the_flow_follows_a_change_and_keeps_to_its_size(monkeypatch):

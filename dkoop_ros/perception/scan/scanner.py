@@ -54,6 +54,11 @@ class Scanner:
         """Of the odometry; empty until there is some."""
         return self._poses[-1].frame_id if self._poses else ""
 
+    @property
+    def stands(self) -> bool:
+        """Whether the odometry gives the robot's own frame for the ground's, as with no wheels."""
+        return bool(self._poses) and self._poses[-1].child_frame_id == self.frame_id
+
     def update_odometry(self, odometry: Odometry) -> None:
         poses, odometry = self._poses, self._tf.correct(odometry)
         if poses and poses[-1].frame_id != odometry.frame_id:

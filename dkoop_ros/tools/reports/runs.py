@@ -10,6 +10,7 @@ from PIL import Image
 from dkoop_ros.settings import Settings
 from dkoop_ros.tools.files.episodes import footage_of
 from dkoop_ros.tools.files.tracks import TrackFile
+from dkoop_ros.tools.reports.flow import add_flow
 from dkoop_ros.tools.reports.pictures import Painter
 from dkoop_ros.tools.reports.player import add_player
 from dkoop_ros.tools.reports.report import Report, write_json
@@ -47,6 +48,7 @@ def write_page(path: Path, episode: Episode, films: Sequence[Image.Image] | None
     if scene.sensor and episode.grids:
         beside = "beside its scan" if episode.scan else "alone"
         report.text(f"The stack saw {scene.sensor.name} {beside}. The tracks give the score.")
+    add_flow(report, episode.flow, scene.area, scene.site)
     return report.save(path.name)
 
 

@@ -12,7 +12,7 @@ from rclpy.serialization import deserialize_message
 from dkoop_ros.control.status import Status
 from dkoop_ros.errors import InputError
 from dkoop_ros.geometry.frames import Frames
-from dkoop_ros.nodes import layout, tf, wiring
+from dkoop_ros.nodes import arrows, layout, tf, wiring
 from dkoop_ros.nodes.readers import messages
 from dkoop_ros.nodes.readers.forecasts import ForecastReader
 from dkoop_ros.perception.scan.scanner import Scanner
@@ -39,6 +39,7 @@ class Watcher:
             layout.POLYTOPES: lambda m: self._expect(self._forecasts.read_polytopes(m)),
             layout.PROBABILITIES: lambda m: self._expect(self._forecasts.read_probabilities(m)),
             layout.PLAN: lambda m: setattr(self.episode, "plan", messages.read_points(m.poses)),
+            layout.FLOW_MARKERS: lambda m: setattr(self.episode, "flow", arrows.from_markers(m)),
             layout.DIAGNOSTICS: self._diagnostics,
             layout.STATUS: lambda m: setattr(self.episode, "status", Status(m.data)),
         }

@@ -21,7 +21,7 @@ from dkoop_ros.perception.scan.scan import PlacedScan
 from dkoop_ros.prediction.polytopes import Forecast
 from dkoop_ros.process import cores
 from dkoop_ros.settings import Settings
-from dkoop_ros.tools.runner.sources import Frame, Source, Sweep
+from dkoop_ros.tools.runner.sources import Event, Frame, Source, Sweep
 from dkoop_ros.tools.sim.fleet import Swarm
 
 LONG = 300  # frames, from which a process of their own repays the UAVs for starting it
@@ -36,11 +36,11 @@ class _Answer(NamedTuple):
     refusals: list[tuple[int, InputError]]  # by the number of the topic
 
 
-_Event = Sweep | tuple[Batch, _Answer]
+_Input = Sweep | tuple[Batch, _Answer]
 
 
-def forecast(source: Source, settings: Settings) -> Iterator[Frame | PlacedScan | Forecast]:
-    """Yields each frame and scan, and each forecast after those that it is from."""
+def forecast(source: Source, settings: Settings) -> Iterator[Event]:
+    """Yields each frame and scan, each forecast after those that it is from, and last the flow."""
     start = load_model(settings)
     predictor = PREDICTORS[settings.learner.lifting](
         settings, start.get(predictor_name()), source.tree
@@ -50,7 +50,7 @@ def forecast(source: Source, settings: Settings) -> Iterator[Frame | PlacedScan 
     with _worker(source.count if settings.uavs else 0) as worker:
         worker.submit(_start_uavs, settings, start, source.tree).result()
         parcels = _parcels(source.frames, settings.forecast.patience)
-        streams: list[Iterable[_Event]] = [source.sweeps, _answers(worker, parcels)]
+        streams: list[Iterable[_Input]] = [source.sweeps, _answers(worker, parcels)]
         for event in heapq.merge(*streams, key=_stamp):
             if isinstance(event, Sweep):
                 yield from _scan(predictor, event, source)
@@ -67,9 +67,10 @@ def forecast(source: Source, settings: Settings) -> Iterator[Frame | PlacedScan 
             if made := predictor.forecast():
                 yield made
         save_model(settings, worker.submit(_learned_by_uavs).result() | learned_by([predictor]))
+    yield predictor.arrows()
 
 
-def _stamp(event: _Event) -> float:
+def _stamp(event: _Input) -> float:
     if isinstance(event, Sweep):
         return event.scan.stamp
     return max((grid.stamp for _, grid in event[0]), default=math.inf)
@@ -86,6 +87,8 @@ def _scan(
         source.warn(f"{source.scan_topic}: {error}")
         return
     yield from filter(None, (placed, predictor.forecast()))
+    if predictor.notice:
+        source.warn(predictor.notice)
 
 
 def _worker(frames: int) -> Executor:

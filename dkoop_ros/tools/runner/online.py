@@ -9,30 +9,27 @@ from rosgraph_msgs.msg import Clock
 
 from dkoop_ros.control.unicycle import State
 from dkoop_ros.errors import InputError
-from dkoop_ros.nodes import compose, layout, tf, wiring
+from dkoop_ros.nodes import arrows, compose, layout, tf, wiring
 from dkoop_ros.nodes.readers import messages
-from dkoop_ros.perception.scan.scan import PlacedScan
 from dkoop_ros.perception.scan.scanner import Scanner
-from dkoop_ros.prediction.polytopes import Forecast
 from dkoop_ros.settings import Settings
 from dkoop_ros.tools.nodes.discovery import SETTLING, Discovery
 from dkoop_ros.tools.runner.processes import rig
-from dkoop_ros.tools.runner.sources import Frame, Source, Sweep
+from dkoop_ros.tools.runner.sources import Event, Frame, Source, Sweep
 from dkoop_ros.tools.sim.world import TICK
 
 LONG_GAP = 5.0  # s without a frame, which are skipped
 HEAD_START = 0.005  # real seconds that the odometry gets over its scan
 
 
-def play(
-    source: Source, settings: Settings, rate: float
-) -> Iterator[Frame | PlacedScan | Forecast]:
-    """Yields each frame and scan as it is published, and each forecast as it comes back."""
+def play(source: Source, settings: Settings, rate: float) -> Iterator[Event]:
+    """Yields each frame and scan as it is published, and the forecasts and flow that return."""
     with rig(viewed=True) as nodes:
-        forecasts: list[Forecast] = []
+        answers: list[Event] = []
         topic = replace(layout.POLYTOPES, depth=100)
+        wiring.subscription(nodes.node, topic, lambda m: answers.append(messages.read_forecast(m)))
         wiring.subscription(
-            nodes.node, topic, lambda m: forecasts.append(messages.read_forecast(m))
+            nodes.node, layout.FLOW_MARKERS, lambda m: answers.append(arrows.from_markers(m))
         )
         clock = wiring.publisher(nodes.node, layout.CLOCK)
         grids = [wiring.publisher(nodes.node, topic) for topic in layout.grid_topics(settings)]
@@ -58,6 +55,16 @@ def play(
         )
         discovery.close()
         nodes.spin_for(SETTLING)
+
+        def link(parent: str, child: str, stamp: float) -> None:
+            """Ground frames are level, so one planar transform will do for any chain."""
+            with contextlib.suppress(InputError):  # the nodes will name what is missing
+                pose, head = (
+                    source.tree.transform(parent, child, stamp),
+                    compose.header(stamp, parent),
+                )
+                broadcast(compose.transform(head, child, pose.shift, pose.yaw))
+
         now = None
         streams: list[Iterable[Sweep | Frame]] = [source.sweeps, source.frames]
         for event in heapq.merge(*streams, key=lambda event: event[1].stamp):
@@ -68,8 +75,8 @@ def play(
                 now = min(now + TICK + 1e-6, stamp)
                 clock.publish(Clock(clock=compose.time(now)))
                 nodes.spin_for(TICK / rate)
-                while forecasts:
-                    yield forecasts.pop(0)
+                while answers:
+                    yield answers.pop(0)
             if isinstance(event, Sweep):
                 try:
                     for odometry in event.odometry:
@@ -81,20 +88,20 @@ def play(
                 for pose in poses:
                     state = State(pose.pose.shift[0], pose.pose.shift[1], pose.pose.yaw)
                     odom.publish(compose.odometry(state, pose.stamp, pose.frame_id, scan.frame_id))
+                ground = placed.frame_id
+                hub = settings.frame_id or source.tree.fixed(ground, stamp) or ground
+                if hub != ground:  # as its localizer did
+                    link(hub, ground, stamp)
                 nodes.spin_for(HEAD_START)
                 scans.publish(compose.scan(scan))
-                hub = settings.frame_id or placed.frame_id
                 yield placed
                 continue
             index, grid = event
             hub = hub or grid.frame_id
-            if grid.frame_id != hub:  # the grids are in ground frames, so one link each will do
-                with contextlib.suppress(InputError):  # the nodes will name what is missing
-                    link = source.tree.transform(hub, grid.frame_id, grid.stamp)
-                    head = compose.header(grid.stamp, hub)
-                    broadcast(compose.transform(head, grid.frame_id, link.shift, link.yaw))
-                    nodes.spin_for(TICK / rate)
+            if grid.frame_id != hub:
+                link(hub, grid.frame_id, grid.stamp)
+                nodes.spin_for(TICK / rate)
             grids[index].publish(compose.grid(grid))
             yield index, grid
         nodes.spin_for(SETTLING)
-        yield from forecasts
+        yield from answers

@@ -13,9 +13,11 @@ from dkoop_ros.errors import InputError, warn
 from dkoop_ros.geometry.grid import UNKNOWN, Grid
 from dkoop_ros.perception.grid.decoder import Decoder
 from dkoop_ros.perception.scan.scan import PlacedScan
+from dkoop_ros.prediction.flow import NO_ARROWS, Arrows
 from dkoop_ros.prediction.polytopes import A_STEP_ON, MOVABLE, Forecast
 from dkoop_ros.settings import Settings
 from dkoop_ros.tools.progress import counted
+from dkoop_ros.tools.reports.flow import add_flow
 from dkoop_ros.tools.reports.player import add_player
 from dkoop_ros.tools.reports.report import Report, figure, text_table, write_json
 from dkoop_ros.tools.runner import offline
@@ -45,6 +47,8 @@ def replay(source: Source, settings: Settings, folder: Path, rate: float | None 
                 if isinstance(event, Forecast):
                     results.expect(event)
                     table.write(_lines(event))
+                elif isinstance(event, Arrows):
+                    results.flow = event
                 else:
                     yield event
 
@@ -68,6 +72,7 @@ class Results:
     def __init__(self, source: Source, settings: Settings) -> None:
         self.scorer, self.snapshots = Scorer(settings), list[Snapshot]()
         self.forecasts = self.scored = 0
+        self.flow = NO_ARROWS
         self._decoders = [Decoder(settings.fleet.grid_values) for _ in source.topics]
         self._tree, self._frame_id, self._grids = source.tree, "", dict[int, Grid]()
         self._scan: PlacedScan | None = None
@@ -144,6 +149,7 @@ def _report(source: Source, results: Results, settings: Settings, folder: Path) 
         films = list(map(source.overlay, shown)) if source.overlay else []
         area = np.r_[points.min(axis=0), points.max(axis=0)]
         add_player(report, area, shown, films, site=results.site(source.map))
+        add_flow(report, results.flow, area, results.site(source.map))
     report.heading("The forecasts, against the occupied cells of later frames")
     report.text(
         "Recall is the share of those cells that were forecast; newcomers to the view count as "

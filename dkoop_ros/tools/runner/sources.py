@@ -19,7 +19,9 @@ from dkoop_ros.geometry.odometry import Odometry
 from dkoop_ros.geometry.transform import IDENTITY
 from dkoop_ros.nodes.readers.messages import read_map, read_odometry, read_scan, read_transform
 from dkoop_ros.nodes.readers.updates import PatchedGrid
-from dkoop_ros.perception.scan.scan import Scan
+from dkoop_ros.perception.scan.scan import PlacedScan, Scan
+from dkoop_ros.prediction.flow import Arrows
+from dkoop_ros.prediction.polytopes import Forecast
 from dkoop_ros.settings import Settings
 from dkoop_ros.tools.sim.episode import Snapshot
 
@@ -29,6 +31,7 @@ if TYPE_CHECKING:
 FEWEST_FRAMES = 6  # for a track to settle, and then go a few steps
 
 Frame = tuple[int, Grid]  # a grid, and the number of its topic
+Event = Frame | PlacedScan | Forecast | Arrows  # what a replay yields
 MOST_WARNINGS = 20
 
 

@@ -11,6 +11,7 @@ from dkoop_ros.control.unicycle import State
 from dkoop_ros.geometry.footprint import Footprint
 from dkoop_ros.geometry.grid import Grid
 from dkoop_ros.perception.scan.scan import PlacedScan
+from dkoop_ros.prediction.flow import NO_ARROWS, Arrows
 from dkoop_ros.prediction.polytopes import Forecast
 from dkoop_ros.tools.sim.scene import PERSON_RADIUS, Scene
 
@@ -86,6 +87,7 @@ class Episode:
     forecast: Forecast | None = None
     plan: Array | None = None
     scan: PlacedScan | None = None
+    flow: Arrows = NO_ARROWS
     status: Status = Status.IDLE
     slack: float = 0.0
     samples: list[Sample] = field(default_factory=list)

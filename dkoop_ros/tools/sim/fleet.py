@@ -5,14 +5,13 @@ from collections import deque
 from collections.abc import Callable, Mapping, Sequence
 
 from dkoop_ros.errors import InputError
-from dkoop_ros.fleet import PREDICTORS, UAVS, BasePredictor, BaseUav, Predictor
+from dkoop_ros.fleet import PREDICTORS, UAVS, BasePredictor, BaseUav
 from dkoop_ros.fleet.learned import Learned, predictor_name, uav_name
 from dkoop_ros.fleet.share import Consensus, Share
 from dkoop_ros.geometry.frames import Frames
 from dkoop_ros.geometry.grid import Grid
 from dkoop_ros.geometry.odometry import Odometry
 from dkoop_ros.perception.scan.scan import PlacedScan, Scan
-from dkoop_ros.prediction.flow import Flow
 from dkoop_ros.prediction.polytopes import Forecast
 from dkoop_ros.settings import Settings
 
@@ -74,11 +73,6 @@ class Fleet(Swarm):
     @property
     def members(self) -> list[BaseUav | BasePredictor]:
         return [*self.uavs, self.predictor]
-
-    @property
-    def flow(self) -> Flow | None:
-        """As the predictor has it. The pixel lifting has none."""
-        return self.predictor.forecaster.flow if isinstance(self.predictor, Predictor) else None
 
     def step(self, grids: Sequence[Grid | None]) -> Forecast | None:
         """Give each UAV its grid, if it has one, run the rounds, and forecast."""

@@ -1,4 +1,4 @@
-"""`dkoop evaluate forecast --ablate`: what each family of observables adds, and the consensus."""
+"""`dkoop evaluate forecast --ablate`: what Z, the flow, each observable and the consensus add."""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -37,6 +37,8 @@ def ablate(scene: Scene, settings: Settings) -> dict[str, float]:
         for family in FAMILIES
         if family in families
     }
+    variants["Z alone"] = {"forecast.model": "z_alone"}
+    variants["the flow alone"] = {"forecast.model": "flow_alone"}
     variants["velocity alone"] = {"learner.observables": ""}
     variants["one UAV"] = {"uavs": 1, "fleet.graph": "ring", "world.widths": ()}
     jobs = [(scene, settings.updated(changes), None) for changes in variants.values()]

@@ -12,9 +12,10 @@ from dkoop_ros.errors import InputError
 from dkoop_ros.files.models import learned_by, load_model, save_model
 from dkoop_ros.fleet.learned import Learned
 from dkoop_ros.prediction.baselines import BASELINES
-from dkoop_ros.prediction.flow import Flow
+from dkoop_ros.prediction.flow import Arrows
 from dkoop_ros.settings import Settings
-from dkoop_ros.tools.reports.report import Report, draw_walls, figure, text_table, write_json
+from dkoop_ros.tools.reports.flow import add_flow
+from dkoop_ros.tools.reports.report import Report, figure, text_table, write_json
 from dkoop_ros.tools.sim.crowds import Recording
 from dkoop_ros.tools.sim.fleet import Fleet
 from dkoop_ros.tools.sim.scene import Scene
@@ -24,8 +25,6 @@ from dkoop_ros.tools.studies.parallel import run_all
 from dkoop_ros.tools.studies.scoring import AFTER, BEFORE, futures_in, score, watch
 
 SCRIPTED = 60.0  # s for which a scenario is watched
-SECTORS, SPACING = 8, 1.2  # the flow is drawn for so many headings, and so many m apart
-FEWEST = 8.0  # samples that it needs there, over all the nodes
 
 
 def evaluate_forecast(scene: Scene, settings: Settings, folder: Path, ablated: bool) -> Path:
@@ -68,17 +67,11 @@ def evaluate_forecast(scene: Scene, settings: Settings, folder: Path, ablated: b
         print(text_table(rows))
         report.heading("What each part adds")
         report.table(rows)
-    if flows[0]:
-        report.heading("The learned flow")
-        report.plot(_plot_flow(flows[0], truth, scene), "flow", keep=True)
-        report.text(
-            "An arrow is the mean velocity of those who passed with about that heading, as the "
-            "predictor had it at the end. The more passed, the darker. In grey: the true tracks."
-        )
+    add_flow(report, flows[0], scene.area, scene.site, truth.lines())
     return report.save()
 
 
-def _measure(job: tuple[Scene, Settings, dict[str, Learned]]) -> tuple[dict[str, Any], Flow | None]:
+def _measure(job: tuple[Scene, Settings, dict[str, Learned]]) -> tuple[dict[str, Any], Arrows]:
     scene, settings, start = job
     assert isinstance(scene.crowd, Recording)
     fleet = Fleet(settings, start)
@@ -86,7 +79,7 @@ def _measure(job: tuple[Scene, Settings, dict[str, Learned]]) -> tuple[dict[str,
     scores = score(scene.crowd, forecasts)
     deque(forecasts, maxlen=0)  # the frames after the last case teach something too
     save_model(settings, learned_by(fleet.members))
-    return scores, fleet.flow
+    return scores, fleet.predictor.arrows()
 
 
 def _plot_errors(scores: dict[str, dict[str, Any]], period: float, settings: Settings) -> Figure:
@@ -99,25 +92,4 @@ def _plot_errors(scores: dict[str, dict[str, Any]], period: float, settings: Set
     errors.legend()
     coverage.axhline(settings.forecast.confidence, color="black", ls="--")
     coverage.set(xlabel="seconds ahead", ylabel="share inside the region")
-    return page
-
-
-def _plot_flow(flow: Flow, truth: Recording, scene: Scene) -> Figure:
-    page, axes = figure(height=7)
-    axes.plot(*truth.lines().T, color="0.85", lw=0.5, zorder=0)
-    draw_walls(axes, scene.site)
-    positions, velocities, samples = flow.streams(SECTORS, SPACING)
-    (shown,) = (samples >= FEWEST).nonzero()
-    if len(shown):
-        shown = shown[samples[shown].argsort()]
-        typical = float(np.median(np.linalg.norm(velocities[shown], axis=1)))
-        style = {"scale_units": "xy", "angles": "xy", "width": 0.004, "cmap": "viridis_r"}
-        scale = typical / (0.55 * SPACING)
-        arrows = axes.quiver(
-            *positions[shown].T, *velocities[shown].T, samples[shown], scale=scale, **style
-        )
-        axes.quiverkey(arrows, 0.08, 0.96, typical, f"{typical:.1f} m/s", labelpos="E")
-        page.colorbar(arrows, label="samples")
-    (x0, y0), (x1, y1) = scene.area[:2], scene.area[2:]
-    axes.set(aspect="equal", xlabel="x (m)", ylabel="y (m)", xlim=(x0, x1), ylim=(y0, y1))
     return page

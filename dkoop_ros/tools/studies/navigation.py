@@ -4,21 +4,26 @@ import time
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib.figure import Figure
 from scipy import stats
 
 from dkoop_ros.control.controller import Command, Controller
+from dkoop_ros.files.models import learned_by, load_model, save_model
+from dkoop_ros.prediction.flow import NO_ARROWS, Arrows
 from dkoop_ros.settings import Settings
 from dkoop_ros.tools.files.episodes import footage_of
 from dkoop_ros.tools.progress import counted
+from dkoop_ros.tools.reports.flow import add_flow
 from dkoop_ros.tools.reports.report import Link, Report, figure, plain, text_table, write_json
 from dkoop_ros.tools.reports.runs import write_page, write_trajectory
 from dkoop_ros.tools.sim.episode import Outcome
+from dkoop_ros.tools.sim.fleet import Fleet
 from dkoop_ros.tools.sim.scene import PERSON_RADIUS, Scene
 from dkoop_ros.tools.sim.simulator import simulate
+from dkoop_ros.tools.sim.world import World
 from dkoop_ros.tools.studies import pairing
 from dkoop_ros.tools.studies.parallel import run_all
 from dkoop_ros.tools.studies.passes import head_starts, resume
@@ -53,21 +58,30 @@ class Result:
     page: str | None  # of a failure, from the folder
 
 
+class _Job(NamedTuple):
+    scene: Scene
+    settings: Settings
+    planner: str
+    folder: Path
+    number: int
+
+
 def evaluate_navigation(
     scenes: Sequence[Scene],
     settings: Settings,
     planner: str,
     folder: Path,
     earlier: Sequence[pairing.Record] | None = None,
+    learn: bool = False,
 ) -> Path:
-    """`earlier` holds the episodes of a run to compare with."""
+    """`earlier` holds the episodes of a run to compare with. To `learn`, they run in turn."""
     (folder / "episodes").mkdir(exist_ok=True)
     filmed = sorted(filter(footage_of, scenes), key=lambda scene: scene.at)
     for scene in counted(filmed, "detecting", len(filmed)):
         scene.sighting(scene.at + scene.time_limit)  # here, once, and not in every worker
-    starts = head_starts(scenes, settings)
-    jobs = [(scene, starts[n], settings, planner, folder, n) for n, scene in enumerate(scenes)]
-    results, by_file = list(run_all(_drive, jobs, "episodes")), dict[str, list[Result]]()
+    jobs = [_Job(scene, settings, planner, folder, n) for n, scene in enumerate(scenes)]
+    results, flow = _in_turn(jobs) if learn else (_apart(jobs), NO_ARROWS)
+    by_file = dict[str, list[Result]]()
     for result in results:
         by_file.setdefault(result.scene, []).append(result)
     files, total = {name: _scores(own) for name, own in by_file.items()}, _scores(results)
@@ -99,6 +113,9 @@ def evaluate_navigation(
         "The delay is the sum over all who made way, under world.yielding."
     )
     report.plot(_plot(by_file, settings.robot.body.rounding + PERSON_RADIUS), "distances and times")
+    if learn:
+        report.text("The episodes ran in turn, each from the model that the last one left.")
+        add_flow(report, flow, scenes[-1].area, scenes[-1].site)
     if failed := [(number, r) for number, r in enumerate(results) if r.page]:
         report.heading("Failed episodes")
         rows = [
@@ -173,12 +190,30 @@ def _plot(by_file: dict[str, list[Result]], safe_distance: float) -> Figure:
     return page
 
 
-def _drive(job: tuple[Scene, bytes | None, Settings, str, Path, int]) -> Result:
-    scene, head_start, settings, planner, folder, number = job
-    (world, fleet), controller = (
-        resume(scene, settings, head_start),
-        TimedController(settings, planner),
-    )
+def _apart(jobs: Sequence[_Job]) -> list[Result]:
+    starts = head_starts([job.scene for job in jobs], jobs[0].settings)
+    return list(run_all(_resume, list(zip(jobs, starts, strict=True)), "episodes"))
+
+
+def _resume(pair: tuple[_Job, bytes | None]) -> Result:
+    job, head_start = pair
+    return _drive(job, *resume(job.scene, job.settings, head_start))
+
+
+def _in_turn(jobs: Sequence[_Job]) -> tuple[list[Result], Arrows]:
+    """With the flow at the end. The model is saved after each, so Ctrl-C loses only one."""
+    settings, results = jobs[0].settings, []
+    model = load_model(settings)
+    for job in counted(jobs, "episodes", len(jobs)):
+        fleet = Fleet(settings, model)
+        results.append(_drive(job, World(job.scene, settings), fleet))
+        save_model(settings, model := model | learned_by(fleet.members))
+    return results, fleet.predictor.arrows()
+
+
+def _drive(job: _Job, world: World, fleet: Fleet) -> Result:
+    scene, settings, planner, folder, number = job
+    controller = TimedController(settings, planner)
     episode = simulate(scene, settings, True, fleet, controller, world=world)
     write_trajectory(folder / "episodes" / f"{number:03}.csv", episode)
     outcome, page = episode.outcome(), None

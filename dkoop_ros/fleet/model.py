@@ -1,0 +1,57 @@
+"""The predictor's model: what the UAVs have learned, and what the robot adds from its own scan."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from dkoop_ros.arrays import Array
+from dkoop_ros.fleet.fixed_frame import FixedFrame
+from dkoop_ros.fusion.coverage import Coverage
+from dkoop_ros.fusion.synchronizer import Batch
+from dkoop_ros.fusion.tracking.tracker import Tracker
+from dkoop_ros.geometry.frames import Frames
+from dkoop_ros.prediction import operator
+from dkoop_ros.prediction.flow import Flow
+from dkoop_ros.prediction.layers import Layer, Layers
+from dkoop_ros.prediction.learner import Learner
+from dkoop_ros.settings import Settings
+
+
+class Model:
+    """The robot runs a UAV's learner, on the ground that no UAV watches."""
+
+    def __init__(self, settings: Settings, frames: Frames, tracker: Tracker) -> None:
+        self._tracker, self._ridge = tracker, settings.learner.ridge
+        self._learns = settings.scan.enabled and settings.learner.from_scan
+        self.learner, self.fixed_frame = Learner(settings, tracker), FixedFrame(frames)
+        self.z = np.zeros(operator.SHAPE)
+        self.uav_flow, self._blocks = Flow(), list[Array]()  # they outlast the fleet
+
+    @property
+    def flow(self) -> Layers:
+        """For tracks in the forecast's frame."""
+        to_own = self.fixed_frame.transform
+        return Layers(Layer(self.uav_flow), *([Layer(self.learner.flow, to_own)] if to_own else []))
+
+    def receive(self, blocks: Sequence[Array], flow: Flow | None) -> None:
+        """Take the live UAVs' blocks Z_i, and their flow if that is new."""
+        if blocks:
+            self._blocks = [z for z in blocks if z.shape == self.z.shape and np.count_nonzero(z)]
+        self.uav_flow = flow or self.uav_flow
+        self.z = self.learner.fit.solve(self._blocks, self._ridge)
+
+    def learn(self, batch: Batch, standing: bool) -> None:
+        """From the tracks, once they have taken a batch. A scanner may be `standing` for good."""
+        if self._learns or self.learner.flow:
+            self.fixed_frame.locate(batch.frame_id, batch.stamp, standing)
+        views = [each.field_of_view for each in batch.fresh if each.sensor.aboard]
+        if not (self._learns and views and self.learner.due):
+            return
+
+        def in_view(positions: Array) -> Array:
+            return np.asarray(np.logical_or.reduce([view.would_show(positions) for view in views]))
+
+        tracks = self._tracker.tracks
+        people = self._tracker.scanned & tracks.mobile & tracks.motion_confirmed
+        own = people & ~Coverage.of(batch.live).ground.contain(tracks.position)
+        self.learner.update(own, in_view, self.z, self.flow, self.fixed_frame.transform)
