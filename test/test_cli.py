@@ -189,4 +189,5 @@ def test_evaluate_forecast_labels_its_rows_rightly_whatever_the_settings(tracks,
     scores = summary(tmp_path)
     moving = [scores[name]["ade"] for name in ("koopman", "kalman", "constant_velocity")]
     assert max(moving + list(scores["ablation"].values())) < 0.3 < 1.8 < scores["still"]["ade"]
-    assert len(scores["ablation"]) == 7 and (tmp_path / "flow.png").exists()
+    assert len(scores["ablation"]) == 9 and (tmp_path / "flow.png").exists()
+    assert {"Z alone", "the flow alone"} < set(scores["ablation"])

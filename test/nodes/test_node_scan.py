@@ -8,9 +8,9 @@ import numpy as np
 import pytest
 from rclpy.duration import Duration
 from scenes import configured, people, scene, walker, wall
-from stage import Drive, verdict
+from stage import Drive, figures, verdict
 
-from dkoop_ros.nodes import compose, layout
+from dkoop_ros.nodes import arrows, compose, layout
 from dkoop_ros.tools.sim.world import World
 
 POST = wall((4, 3), (4, 3), 0.1, hidden=True)
@@ -62,6 +62,26 @@ def test_it_takes_the_fleet_back_and_brakes_only_when_both_are_gone(stage):
     assert drive.run(2)[-1] > 1 and drive.status == "driving_by_scan"
     drive.driver = lambda scan: None
     assert drive.run(1.5)[-1] == 0 and drive.status == "stale_scan"
+
+
+def test_the_flow_that_it_learns_on_the_way_is_drawn(stage):
+    drawings = stage.record(layout.FLOW_MARKERS)
+    place = scene(walker(1, 4.5, 1.0), walker(-0.5, 4.5, 1.0))
+    Drive(stage, place, configured(uavs=0, scan__enabled=True)).run(6.5)
+    drawn = arrows.from_markers(drawings[-1])
+    assert drawings[-1].markers[-1].header.frame_id == "map" and len(drawn)
+    assert np.abs(drawn.position[:, 1] - 4.5).max() < 0.8
+    np.testing.assert_allclose(drawn.velocity - (1, 0), 0, atol=0.45)
+
+
+def test_with_no_localizer_it_says_once_that_it_keeps_no_flow(stage, capfd):
+    reports = stage.record(layout.DIAGNOSTICS)
+    drive = Drive(stage, scene(), configured(uavs=0, scan__enabled=True))
+    drive.report = lambda state, stamp: compose.odometry(state, stamp, "odom")
+    drive.run(3)
+    stage.until(lambda: "no localizer" in figures(reports, "predictor").get("notice", ""))
+    assert verdict(reports, "predictor") == "ok" and drive.status == "driving"
+    assert capfd.readouterr().err.count("no localizer") == 1
 
 
 def cut_short(message):

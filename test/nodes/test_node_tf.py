@@ -169,3 +169,20 @@ def test_the_world_broadcasts_the_robots_transform(stage):
     found = buffer.lookup_transform("map", "base_link", Time()).transform.translation
     assert [found.x, found.y] == stage["world"].world.scene.start.tolist()
     listener.unregister()
+
+
+def test_a_robot_in_odom_keeps_its_flow_in_its_localizers_frame(stage):
+    place = scene(walker(1, 4.5, 1.0), walker(-0.5, 4.5, 1.0))
+    drive = Drive(stage, place, configured(uavs=0, scan__enabled=True))
+
+    def report(state, stamp):
+        tell(stage, link(stamp, "map", "odom", BEFORE))
+        x, y = BEFORE.inverse.apply(state.position)
+        return compose.odometry(replace(state, x=x, y=y, theta=state.theta - 0.5), stamp, "odom")
+
+    drive.report = report
+    drive.run(6)
+    predictor = stage["predictor"].predictor
+    learned = predictor.model.learner.flow.arrows()
+    assert predictor.model.fixed_frame.frame_id == "map" and stage.forecast.frame_id == "odom"
+    assert len(learned) and np.abs(learned.position[:, 1] - 4.5).max() < 0.8

@@ -20,12 +20,12 @@ from dkoop_ros.tools.sim.laser import Laser
 PLACE = scene(walker(3, 4, 1.0), boxes=(wall((0, 5.5), (12, 5.5)),))
 
 
-def write_bag(folder, odometry=True, grids=False, frame_id="base_link"):
-    """Four seconds. Without odometry, the robot stands at the origin."""
+def write_bag(folder, odometry=True, grids=False, frame_id="base_link", scans=40):
+    """At 10 Hz. Without odometry, the robot stands at the origin."""
     settings = configured(uavs=1, frame_id="odom")
     laser, cameras = Laser(PLACE, settings.world), Cameras(PLACE, settings)
     with Recorder(folder) as bag:
-        for k in range(40):
+        for k in range(scans):
             time, stamp = k / 10, 100 + k / 10
             robot = State(2 + 0.5 * time, 1, 0.3 * time) if odometry else State(0, 0, 0)
             scan = replace(laser.scan(time, stamp, robot), frame_id=frame_id)
@@ -61,13 +61,26 @@ def test_a_bag_of_scans_gives_forecasts_in_the_odometrys_frame(
     bag = write_bag(tmp_path / "bag", **options)
     table, summary = replay(bag, tmp_path, "--scan", "scan", *words)
     assert summary["topics"] == topics and summary["scores"]
-    assert [warning in text for text in summary["warnings"]] == [True] * bool(warning)
+    expected = [warning] * bool(warning) + ["no localizer"] * options.get("odometry", True)
+    assert len(summary["warnings"]) == len(expected) - ("--rate" in words)  # its node says so
+    assert all(each in text for each, text in zip(expected, summary["warnings"], strict=False))
     late = table[(table[:, 0] > 102) & (table[:, 1] == 0.8)]
     truth = np.column_stack([late[:, 0] - 100 + 3.8, np.full(len(late), 4)])
     assert len(set(late[np.hypot(*(late[:, 3:] - truth).T) < 0.4, 0])) > 12
     page = (tmp_path / "report.html").read_text()
     run = json.loads(page.split('type="application/json">')[1].split("</script>")[0])
     assert 'id="layer-scan"' in page and len(run["moments"][-1]["scan"]["returns"]) > 30
+
+
+@pytest.mark.parametrize("words", [[], pytest.param(["--rate", "1"], marks=pytest.mark.slow)])
+def test_a_replay_learns_from_a_bag_and_shows_the_flow(tmp_path, words):
+    bag, model = write_bag(tmp_path / "bag", odometry=False, scans=50), tmp_path / "m.npz"
+    (tmp_path / "p.yaml").write_text(f"learner: {{save_to: {model}}}")
+    replay(bag, tmp_path, "--scan", "scan", "--params", str(tmp_path / "p.yaml"), *words)
+    with np.load(model) as file:
+        assert file["predictor/robot.frame_id"] == "base_link"  # it stands, so that is fixed
+        assert file["predictor/robot.flow.sums"].any()
+    assert (tmp_path / "flow.png").exists()
 
 
 @pytest.mark.parametrize(

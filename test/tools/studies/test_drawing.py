@@ -86,8 +86,8 @@ def test_an_evaluation_links_each_failure_to_its_page(draw, tmp_path):
 
 def test_the_shipped_lists_are_those_of_the_results(data):
     shipped = Path(__file__).parents[3] / "episodes"
-    lists = list(shipped.glob("*/episodes*.csv"))
-    assert len(lists) == 6
+    lists = [*shipped.glob("*/episodes*.csv"), *shipped.glob("places/earlier/*.csv")]
+    assert len(lists) == 9
     assert all(path.read_text() == (data / path.relative_to(shipped)).read_text() for path in lists)
 
 
@@ -107,3 +107,12 @@ def test_specks_on_the_map_are_named_where_they_leave_no_episode(draw, tmp_path,
     assert draw("a", "--map", tmp_path / "m.yaml")[0] == 2
     said = capsys.readouterr().err
     assert "beside a wall of the map" in said and "720 specks" in said
+
+
+def test_the_lists_of_the_two_places_make_up_the_list_of_both():
+    folder = Path(__file__).parents[3] / "episodes/places"
+    both, *each = (
+        (folder / f"{name}.csv").read_text().splitlines()[1:]
+        for name in ("episodes", "junctions", "bends")
+    )
+    assert both == [*each[0], *each[1]]
