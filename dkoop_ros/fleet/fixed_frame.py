@@ -21,10 +21,11 @@ class FixedFrame:
     def locate(self, frame_id: str, stamp: float, standing: bool) -> None:
         """For tracks in this frame. That of a `standing` scanner is fixed, whatever its name."""
         found = frame_id if standing else self._frames.fixed(frame_id, stamp)
-        self.frame_id, self.transform = self.frame_id or found, None
-        if found and found == self.frame_id:
+        self.transform = None
+        if found and self.frame_id in ("", found):
             with contextlib.suppress(InputError):
                 self.transform = self._frames.transform(found, frame_id, stamp)
+                self.frame_id = found
         self._missed = math.inf if self.transform else min(self._missed, stamp)
         self.trouble = self._cause(frame_id) if stamp - self._missed > PATIENCE else ""
 

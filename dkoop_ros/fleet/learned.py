@@ -44,13 +44,12 @@ SOURCE_KEYS = {
     "sources.unexplained": "tracker.sensors.models.unexplained",
     "sources.area": "tracker.sensors.models.area",
 }
-# The flow that the robot has learned, in a predictor's part. It has a frame of its own.
+# In a predictor's part: the robot's flow, and the frame of that and of the arrivals, if it has one.
 ROBOT_KEYS = {
     "robot.flow.keys": "robot.learner.flow.keys",
     "robot.flow.sums": "robot.learner.flow.sums",
     "robot.frame_id": "robot.fixed_frame.frame_id",
 }
-PLACES = ("lifting.tracker.arrivals.", "lifting.flow.")  # how the keys in the part's frame begin
 
 
 class Learning(NamedTuple):
@@ -72,8 +71,11 @@ class Learned:
     arrays: dict[str, Array]
 
     def placeless(self) -> "Learned":
-        """With only what holds in any frame."""
-        empty = {key: array[:0] for key, array in self.arrays.items() if key.startswith(PLACES)}
+        """A predictor's part, less all that is in the part's own frame."""
+        bound: tuple[str, ...] = ("lifting.flow.",)
+        if not self.arrays["robot.frame_id"].item():
+            bound += ("lifting.tracker.arrivals.",)
+        empty = {key: array[:0] for key, array in self.arrays.items() if key.startswith(bound)}
         return Learned("", self.arrays | empty)
 
     def check_frame(self, frame_id: str) -> None:

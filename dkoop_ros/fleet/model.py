@@ -40,10 +40,18 @@ class Model:
         self.uav_flow = flow or self.uav_flow
         self.z = self.learner.fit.solve(self._blocks, self._ridge)
 
-    def learn(self, batch: Batch, standing: bool) -> None:
-        """From the tracks, once they have taken a batch. A scanner may be `standing` for good."""
-        if self._learns or self.learner.flow:
-            self.fixed_frame.locate(batch.frame_id, batch.stamp, standing)
+    def locate(self, batch: Batch, standing: bool) -> None:
+        """Find the fixed frame, to which the tracker's arrivals belong too, once there is one."""
+        fixed, arrivals = self.fixed_frame, self._tracker.arrivals
+        if (named := fixed.frame_id) or self._learns:
+            fixed.locate(batch.frame_id, batch.stamp, standing)
+        if fixed.transform and not named:
+            arrivals.move(fixed.transform)
+        if fixed.frame_id:
+            arrivals.transform = fixed.transform
+
+    def learn(self, batch: Batch) -> None:
+        """From the tracks, once they have taken a batch."""
         views = [each.field_of_view for each in batch.fresh if each.sensor.aboard]
         if not (self._learns and views and self.learner.due):
             return

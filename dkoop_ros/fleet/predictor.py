@@ -51,6 +51,7 @@ class Predictor(BasePredictor):
         if not (batch := self.synchronizer.release()):
             return None
         batch = self._update_walls(batch)
+        self.model.locate(batch, self.scanner.stands)
         self._update_tracks(batch)
         self._update_model(batch)
         people = self._forecast_people(batch)
@@ -148,7 +149,7 @@ class Predictor(BasePredictor):
         self.static_layer.erase(batch.frame_id, batch.stamp, people)
 
     def _update_model(self, batch: Batch) -> None:
-        self.model.learn(batch, self.scanner.stands)
+        self.model.learn(batch)
         flow = self._flows.joined(batch.stamp, self.synchronizer.transforms)
         self.model.receive([share.z for share in self.live], flow)
 

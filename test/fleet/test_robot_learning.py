@@ -9,6 +9,7 @@ from scenes import LEFT, configured, junction, moved, odometry, people
 from dkoop_ros.control.unicycle import State
 from dkoop_ros.errors import InputError
 from dkoop_ros.files.models import learned_by, load_model, save_model
+from dkoop_ros.fusion.tracking.kalman import Mode
 from dkoop_ros.geometry.frames import Frames
 from dkoop_ros.geometry.transform import IDENTITY
 from dkoop_ros.tools.sim.cameras import Cameras
@@ -90,6 +91,11 @@ def test_the_model_goes_to_another_robot_with_an_odometry_of_its_own(localized, 
     fleet, ends = scanned(lambda _: moved(-2, 40, 7), "other/odom", start=start, seconds=6)
     assert fleet.predictor.synchronizer.frame_id == "other/odom"
     assert ends[0, 1] > 8 and abs(ends[0, 0] - 10) < 0.7  # from the first who comes
+
+    back = moved(-2, 40, 7).inverse  # a newcomer in the west is expected to walk east, as all did
+    prior = fleet.predictor.tracker.arrivals.prior(back.apply(np.array([[3.0, 6]])))
+    np.testing.assert_allclose(prior.velocity[0, Mode.CRUISING], back.rotate([1.2, 0]), atol=0.3)
+    assert len(start["predictor"].arrays["lifting.tracker.arrivals.places"]) >= 5
 
 
 def test_with_no_localizer_a_saved_flow_is_kept_but_misleads_nobody(localized, tmp_path):

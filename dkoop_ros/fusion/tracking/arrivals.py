@@ -5,6 +5,7 @@ import numpy as np
 from dkoop_ros.arrays import Array, length
 from dkoop_ros.fusion.tracking.kalman import IDENTITY, Mode, Prior
 from dkoop_ros.fusion.tracking.tracks import CERTAIN, SETTLED, Tracks
+from dkoop_ros.geometry.transform import Transform
 
 MOST = 400  # arrivals that are remembered
 NEAR = 1.5  # m: deviation of the kernel that weighs them
@@ -19,20 +20,35 @@ FIRST_WEIGHT = 0.4
 class Arrivals:
     def __init__(self) -> None:
         self.positions, self.velocities = np.empty((0, 2)), np.empty((0, 2))
+        # From the tracks' frame to that of these. With none, they are neither used nor added to.
+        self.transform: Transform | None = Transform()
+
+    def move(self, transform: Transform) -> None:
+        """To another frame."""
+        self.positions = transform.apply(self.positions)
+        self.velocities = transform.rotate(self.velocities)
 
     def watch(self, tracks: Tracks, time: float, seconds: float) -> None:
         """Note the tracks that have come of age in the last seconds."""
         age = time - tracks.born
         some = (age >= SETTLED) & (age - seconds < SETTLED) & (tracks.existence > CERTAIN)
-        if np.count_nonzero(some):
+        if self.transform and np.count_nonzero(some):
             velocities = tracks.velocity[some]
             positions = tracks.position[some] - age[some, None] * velocities
+            positions, velocities = (
+                self.transform.apply(positions),
+                self.transform.rotate(velocities),
+            )
             self.positions = np.concatenate([self.positions, positions])[-MOST:]
             self.velocities = np.concatenate([self.velocities, velocities])[-MOST:]
 
     def prior(self, positions: Array) -> Prior:
         """For newcomers at (n, 2) positions."""
-        velocities, apart = self.velocities, length(positions[:, None] - self.positions)
+        earlier = velocities = np.empty((0, 2))
+        if self.transform:
+            back = self.transform.inverse
+            earlier, velocities = back.apply(self.positions), back.rotate(self.velocities)
+        apart = length(positions[:, None] - earlier)
         kernel = np.exp(-0.5 * np.minimum(apart / NEAR, 10) ** 2) + FAR_WEIGHT
         mode = np.digitize(length(velocities), SPEEDS)
         weights = kernel[:, None] * (mode == np.arange(len(Mode))[:, None])  # (n, 3, arrivals)
