@@ -16,7 +16,7 @@ from dkoop_ros.prediction.observables import Observables, Sample, is_moving
 from dkoop_ros.prediction.polytopes import Kind, Polytopes, ellipse_offsets
 from dkoop_ros.prediction.sliding import confine
 from dkoop_ros.prediction.uncertainty import SPEED_FACTOR, Uncertainty
-from dkoop_ros.settings import RUNNING, Settings
+from dkoop_ros.settings import PERSON_RADIUS, RUNNING, Settings
 
 SPEED_MARGIN = 0.3  # m/s beyond SPEED_FACTOR times their preferred speed: nobody is forecast faster
 # Someone who appears on ground that was in view has most likely come from outside. They are taken
@@ -37,10 +37,10 @@ class Forecaster:
 
     def forecast(self, tracker: Tracker, ground: Octagons, walls: DistanceField) -> Polytopes:
         """One moving ellipse for each track, and one more for each other way that it may go."""
-        now = self._observables.sample(tracker)
+        now = self._observables.sample(tracker, self.flow)
         tracks = tracker.tracks[now.rows]
         branches, velocities = self._branches(tracker, now, walls)
-        which, confirmed = branches.track, tracks.motion_confirmed
+        which, confirmed = branches.track, now.confirmed
         if self._settings.forecast.model != "still":
             velocities = velocities + _entering(tracks, ground)[which]
         travel = self._times[:, None, None] * velocities * confirmed[which, None]
@@ -52,7 +52,8 @@ class Forecaster:
             tracker, now.rows[which], moving[which], angle, centres, branches
         )
         uncertainty = ellipse_offsets(covariances, self._settings.delta)
-        footprint = np.zeros(uncertainty.shape) + tracks.radius[which, None]
+        radius = np.where(tracks.radius > 0, tracks.radius, PERSON_RADIUS * moving)
+        footprint = np.zeros(uncertainty.shape) + radius[which, None]
         kind = np.where(moving | tracks.new & confirmed, Kind.MOVING.value, Kind.STANDING.value)
         return branches.weigh(Polytopes(kind[which], angle, centres, footprint, uncertainty))
 

@@ -55,7 +55,7 @@ class Learner:
         Z is fitted to what the `known` flow leaves over. With no transform, no flow is learned.
         """
         tracks, now = self._tracker.tracks, self._tracker.time
-        sample = self._observables.sample(self._tracker)
+        sample = self._observables.sample(self._tracker, known)
         detected = tracks.last[sample.rows] > now - (STEP - EARLY)
         settled = tracks.born[sample.rows] < now - SETTLED
         sound = detected & settled & own[sample.rows]

@@ -8,13 +8,14 @@ import numpy as np
 from dkoop_ros.arrays import Array, as_complex, as_xy, find, length, pairs_within
 from dkoop_ros.fusion.tracking.kalman import POSITION, VELOCITY
 from dkoop_ros.fusion.tracking.tracker import Tracker
-from dkoop_ros.fusion.tracking.tracks import SETTLED
+from dkoop_ros.fusion.tracking.tracks import BRISK, SETTLED
 from dkoop_ros.prediction.flow import MOVING, STEP
 from dkoop_ros.prediction.layers import Layers
 from dkoop_ros.prediction.particles import MOST_STEPS, Particles
 from dkoop_ros.settings import Settings
 
 CREDIBLE, CREDIBLE_NEW = 0.15, 0.25  # a track that is less likely to exist is left out
+FAMILIAR = 0.9  # the familiarity of a way that someone has surely taken before
 PREFERENCE_MEMORY = 25.0  # s in which a preferred speed fades
 SMALL = 0.3  # brings a velocity in m/s, or an offset in m, to about the size of the others
 LAGS = 4  # times in the past that are looked at, from one step to the whole window
@@ -43,6 +44,7 @@ class Sample:
     position: Array  # (n, 2)
     velocity: Array  # (n, 2)
     preferred_speed: Array  # (n,): the highest speed of late
+    confirmed: Array  # (n,): whether its velocity is to be believed
 
 
 @dataclass(frozen=True)
@@ -70,9 +72,9 @@ class Observables:
         self._lags = self._step * settings.learner.window ** np.linspace(0, 1, LAGS)
         self._used = np.array([family in used for family in _FAMILY])
         self._remembered = 0.0, np.empty(0, dtype=int), np.empty(0)  # when, whose, and the m/s
-        self._particles = settings.uses_flow
+        self._uses_flow = settings.uses_flow
 
-    def sample(self, tracker: Tracker) -> Sample:
+    def sample(self, tracker: Tracker, flow: Layers) -> Sample:
         """The tracks that are credible. Their preferred speeds last from call to call."""
         tracks, now = tracker.tracks, tracker.time
         (rows,) = (tracks.existence > np.where(tracks.new, CREDIBLE_NEW, CREDIBLE)).nonzero()
@@ -80,7 +82,10 @@ class Observables:
         preferred_speed = self._preferred_speeds(
             now, number, length(velocity), now - tracks.born[rows]
         )
-        return Sample(now, rows, number, tracks.position[rows], velocity, preferred_speed)
+        position, confirmed = tracks.position[rows], tracks.motion_confirmed[rows]
+        if flow and self._uses_flow and not confirmed.all():
+            confirmed |= ~tracks.new[rows] & _go_the_usual_way(flow, position, velocity)
+        return Sample(now, rows, number, position, velocity, preferred_speed, confirmed)
 
     def lift(self, tracker: Tracker, sample: Sample, flow: Layers) -> Observed:
         """ψ of a sample that has just been taken. Vectors are complex here."""
@@ -92,7 +97,7 @@ class Observables:
         moving = speed > MOVING
         heading = moving * velocity / np.maximum(speed, MOVING)  # 0 for a standing track
 
-        walking = moving[:, 0] & tracks.motion_confirmed[rows] & self._particles
+        walking = moving[:, 0] & sample.confirmed & self._uses_flow
         particles = Particles.through(
             flow, sample.position, sample.velocity, sample.preferred_speed * walking, self._steps
         )
@@ -124,6 +129,12 @@ class Observables:
         preferred_speeds[own] = np.maximum(speeds[own], kept * remembered[before])
         self._remembered = time, numbers, preferred_speeds * (ages > SETTLED)
         return preferred_speeds
+
+
+def _go_the_usual_way(flow: Layers, position: Array, velocity: Array) -> Array:
+    """A scan takes a while to prove a motion. One that others have made there needs no proof."""
+    law = flow.law(as_complex(position), np.angle(as_complex(velocity)))
+    return np.asarray((length(velocity) > BRISK) & (law.familiarity > FAMILIAR))
 
 
 def _neighbours(sample: Sample, credibility: Array) -> Array:

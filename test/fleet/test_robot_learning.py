@@ -9,9 +9,15 @@ from scenes import LEFT, configured, junction, moved, odometry, people
 from dkoop_ros.control.unicycle import State
 from dkoop_ros.errors import InputError
 from dkoop_ros.files.models import learned_by, load_model, save_model
+from dkoop_ros.fusion.borders import instants
 from dkoop_ros.fusion.tracking.kalman import Mode
+from dkoop_ros.fusion.tracking.tracker import Tracker
 from dkoop_ros.geometry.frames import Frames
 from dkoop_ros.geometry.transform import IDENTITY
+from dkoop_ros.perception.observation import Detections, Observation
+from dkoop_ros.perception.scan.detector import SCAN
+from dkoop_ros.prediction.layers import Layer, Layers
+from dkoop_ros.prediction.observables import Observables
 from dkoop_ros.tools.sim.cameras import Cameras
 from dkoop_ros.tools.sim.fleet import Fleet
 from dkoop_ros.tools.sim.laser import Laser
@@ -74,6 +80,19 @@ def test_it_learns_the_turn_from_a_few_passers_by(localized):
     assert ends[0, 1] < 7 and ends[-1, 1] > 8 and abs(ends[-1, 0] - 10) < 0.7
     assert fleet.predictor.model.z.any() and fleet.predictor.notice == ""
     assert off_the_way(fleet.predictor.arrows().moved(moved(0.7, 3, -2))) < 0.35
+
+
+@pytest.mark.parametrize(("velocity", "believed"), [((1.2, 0), True), ((0, 1.2), False)])
+def test_a_motion_that_is_usual_there_is_believed_at_once(localized, velocity, believed):
+    tracker, flow = Tracker(3.2), Layers(Layer(localized[0].predictor.model.learner.flow))
+    for time in (0.0, 0.1, 0.2):
+        found = Detections.at(np.array([(7, 6) + time * np.array(velocity)]))
+        view = localized[0].scan.moved(moved(0.7, 3, -2))
+        seen = Observation("the scan", SCAN, time, 0.1, "map", view, found)
+        tracker.update(*instants([seen]))
+    assert not tracker.tracks.motion_confirmed.any()
+    assert Observables(ALONE).sample(tracker, flow).confirmed.any() == believed
+    assert not Observables(ALONE).sample(tracker, Layers()).confirmed.any()
 
 
 def test_corrections_of_the_localizer_do_not_smear_the_flow(localized):

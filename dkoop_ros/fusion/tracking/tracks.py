@@ -11,7 +11,7 @@ from dkoop_ros.fusion.tracking.kalman import POSITION, VELOCITY, Beliefs
 from dkoop_ros.perception.observation import Detections
 
 # At these m/s, a track needs so much `motion`: a slow drift is more often false than a brisk walk.
-SPEEDS, MOTION_NEEDED = (0.1, 0.6), (0.9, 0.35)
+SLOW, BRISK, MOTION_NEEDED = 0.1, 0.6, (0.9, 0.35)
 FIRST_MOTION = 0.1  # share of its evidence of motion that the first detection from the robot gives
 SETTLED = 0.7  # s from a track's birth, after which its velocity is worth learning from
 CERTAIN = 0.95  # probability from which it surely exists
@@ -107,7 +107,7 @@ class Tracks(Rows):
     def motion_confirmed(self) -> Array:
         """Whether its velocity is to be believed: what a scan sees of a wall slides too."""
         return self.watched | (
-            self.motion > np.interp(length(self.velocity), SPEEDS, MOTION_NEEDED)
+            self.motion > np.interp(length(self.velocity), (SLOW, BRISK), MOTION_NEEDED)
         )
 
     @property
