@@ -226,7 +226,7 @@ def test_rviz_shows_the_grids_that_the_nodes_read():
 def test_rviz_shows_the_whole_scene_and_in_a_replay_the_robot():
     settings = configured(robot__radius=0.4)
     manager = fitted_view(settings, layout.forecasters(settings, True), np.array([-40, 5, 60, 15]))
-    view, robot = manager["Views"]["Current"], manager["Displays"][6]
+    view, robot = manager["Views"]["Current"], manager["Displays"][7]
     assert (view["X"], view["Y"], 100 * view["Scale"]) == (10, 10, pytest.approx(rviz.PIXELS[0]))
     assert (robot["Name"], robot["Enabled"], robot["Shape"]["Head Length"]) == (
         "Odometry",

@@ -153,7 +153,7 @@ def test_the_rviz_view_fits_what_the_nodes_publish(stage):
     manager, observer = view["Visualization Manager"], stage.rig.node
     assert manager["Global Options"]["Fixed Frame"] == stage["world"].world.cameras.frame_id
     entries = [entry for entry in manager["Displays"] + manager["Tools"] if "Topic" in entry]
-    assert len(entries) == 11
+    assert len(entries) == 12
     for entry in entries:
         kind, topic = entry["Class"].split("/")[1], entry["Topic"]
         ends = (

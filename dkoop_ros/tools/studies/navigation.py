@@ -114,7 +114,10 @@ def evaluate_navigation(
     )
     report.plot(_plot(by_file, settings.robot.body.rounding + PERSON_RADIUS), "distances and times")
     if learn:
-        report.text("The episodes ran in turn, each from the model that the last one left.")
+        report.text(
+            "The episodes ran in turn, each from the model that the last one left. That may have "
+            "seen the same people, so test the model on another recording."
+        )
         add_flow(report, flow, scenes[-1].area, scenes[-1].site)
     if failed := [(number, r) for number, r in enumerate(results) if r.page]:
         report.heading("Failed episodes")
