@@ -1,4 +1,4 @@
 version: 1
 uavs: 0
 scan: {enabled: true}
-learner: {save_to: bends.npz}
+learner: {load_from: site.npz}

@@ -1,4 +1,4 @@
 version: 1
 uavs: 0
 scan: {enabled: true}
-learner: {load_from: bends.npz}
+learner: {save_to: site.npz}

@@ -1,4 +1,0 @@
-version: 1
-uavs: 0
-scan: {enabled: true}
-learner: {save_to: junctions.npz}
