@@ -33,6 +33,8 @@ setup(
             "config/maps/*",
             "config/nav2/*",
             "tools/reports/player.js",
+            "tools/calibration/*.js",
+            "tools/calibration/*.html",
         ]
     },
     data_files=[

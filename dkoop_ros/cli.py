@@ -109,6 +109,13 @@ def parser() -> argparse.ArgumentParser:
         "--rate", metavar="R", help="play to real nodes over DDS, at R times real time"
     )
 
+    text = "fit a camera's homography to points that you click, or list"
+    sub = mapped(command(commands, "calibrate", text, tunable=False))
+    sub.add_argument("picture", type=Path, metavar="PICTURE_OR_FILM", help="the camera's view")
+    sub.add_argument(
+        "--points", type=Path, metavar="FILE.csv", help="rows of column, row, x, y: no clicking"
+    )
+
     sub = sensed(command(commands, "episodes", "draw fair episodes through a recording"))
     sub.add_argument("--tracks", required=True, metavar="FILE")
     sub.add_argument("--count", default=40, metavar="N", help="default: %(default)s")

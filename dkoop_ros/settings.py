@@ -98,8 +98,12 @@ class CameraSettings:
         (), "Its grid as [x_min, y_min, x_max, y_max]; empty fits the view", -1e8, 1e8
     )
     size: tuple[float, ...] = _setting(
-        (), "[width, height] that the homography is for; empty takes the first picture's", 1, 1e5
+        (),
+        "[width, height] of its pictures; empty takes the homography file's, or the first one's",
+        1,
+        1e5,
     )
+    delay: float = _setting(0.0, "Seconds by which a frame is older than its stamp says", 0, 5)
     detector: str = _setting(
         "", "A Hugging Face object-detection model, or its folder; empty is the built-in detector"
     )

@@ -9,7 +9,7 @@ from pathlib import Path
 
 import numpy as np
 
-from dkoop_ros.files.homographies import read_homography
+from dkoop_ros.files.homographies import read_calibration
 from dkoop_ros.files.profiles import load_settings
 from dkoop_ros.tools.files.films import Film, Flight, Footage
 from dkoop_ros.tools.studies.detection import match
@@ -25,7 +25,7 @@ def main() -> None:
 
     film, boxes = Film(options.film), np.loadtxt(options.boxes)
     camera = load_settings("default", options.params).camera
-    footage = Footage(film, read_homography(options.homography), camera)
+    footage = Footage(film, *read_calibration(options.homography, camera))
     flight, found, labels = Flight(footage), 0, 0
     for frame in np.unique(boxes[:, 0]).astype(int).tolist():
         if (sighting := footage.sighting(film.time(frame))).stamp == film.time(frame):

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
-from dkoop_ros.files.homographies import read_homography
+from dkoop_ros.files.homographies import read_calibration
 from dkoop_ros.files.profiles import load_settings
 from dkoop_ros.prediction.polytopes import MOVABLE
 from dkoop_ros.tools.files.films import Film, Footage
@@ -36,7 +36,7 @@ def main() -> None:
     low, high = crowd.points.min(axis=0) - 1, crowd.points.max(axis=0) + 1
     settings, views = settings.updated({"camera.area": [*low, *high]}), {}
     for film, homography in options.view:
-        footage = Footage(Film(film, options.fps), read_homography(homography), settings.camera)
+        footage = Footage(Film(film, options.fps), *read_calibration(homography, settings.camera))
         step = np.ceil(PERIOD * options.fps)
         grids = {round(grid.stamp * options.fps): grid for grid in footage.grids("map")}
         views[film.name] = {frame: grid for frame, grid in grids.items() if frame % step == 0}

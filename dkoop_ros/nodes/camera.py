@@ -12,7 +12,7 @@ import cv2
 import numpy as np
 
 from dkoop_ros.errors import InputError
-from dkoop_ros.files.homographies import read_homography
+from dkoop_ros.files.homographies import read_calibration
 from dkoop_ros.geometry.grid import Grid
 from dkoop_ros.koopman.agent import SILENCE
 from dkoop_ros.nodes import compose, layout, tf, wiring
@@ -45,7 +45,9 @@ class CameraNode(StackNode):
         )
         cv2.setNumThreads(1)
         file, self._input = self.values["homography"], self.settings.camera.input
-        self.camera = Camera(self.settings.camera, read_homography(Path(file)) if file else None)
+        camera = self.settings.camera
+        homography, camera = read_calibration(Path(file), camera) if file else (None, camera)
+        self.camera = Camera(camera, homography)
         self._rate, self._waiting = RateEstimator(), deque[tuple[float, Any]](maxlen=10)
         self._sighting, self._seen_at, self._seconds = Sighting(0.0), -math.inf, 0.0
         self._pose_frame: str | None = None  # of the poses, if any have come
@@ -111,7 +113,7 @@ class CameraNode(StackNode):
         self._work()
 
     def _receive(self, message: Any) -> None:
-        stamp = messages.read_stamp(message.header.stamp, self.now())
+        stamp = messages.read_stamp(message.header.stamp, self.now()) - self.settings.camera.delay
         self.check_stamp(stamp, self._source)
         if self._rate.restarts(stamp):
             self.reset()

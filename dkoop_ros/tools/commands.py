@@ -62,6 +62,21 @@ def demo(arguments: Namespace) -> Path:
         return _finish(folder, episode, settings)
 
 
+def calibrate(arguments: Namespace) -> Path:
+    from dkoop_ros.tools.calibration.calibrate import read_pairs, read_picture, save
+    from dkoop_ros.tools.calibration.page import NO_PAIRS, write_page
+
+    picture, points = read_picture(arguments.picture), arguments.points
+    site = read_map(Path(arguments.map)) if arguments.map else None
+    pairs, found = read_pairs(points, picture.size) if points else (NO_PAIRS, None)
+    with run_folder(arguments.out) as folder:
+        if found:
+            save(folder, picture, site, pairs, found)
+        else:
+            print("Open the report in a browser, and click the same points in both of its panes.")
+        return write_page(folder, arguments.picture.name, picture, site, pairs)
+
+
 def episodes(arguments: Namespace) -> Path:
     from dkoop_ros.tools.studies.drawing import draw_episodes, write_episodes
 

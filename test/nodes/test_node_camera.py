@@ -13,8 +13,10 @@ from sensor_msgs.msg import CameraInfo, CompressedImage, Image
 from stage import verdict
 
 from dkoop_ros.errors import InputError
+from dkoop_ros.files.homographies import write_homography
 from dkoop_ros.nodes import compose, layout
 from dkoop_ros.nodes.readers import images, messages
+from dkoop_ros.perception.camera.view import View
 from dkoop_ros.perception.grid import peaks
 
 STUDIO = Studio()
@@ -204,3 +206,13 @@ def test_the_map_hides_ground_and_one_that_cannot_be_placed_hides_all(stage, hom
         grid = lab.show(PoseArray(header=compose.header(100 + 0.1 * k, "map")))
         assert grid.sample(points).tolist() == cells
     lab.says("walls cannot be placed")
+
+
+def test_the_files_picture_size_and_the_cameras_delay_are_heeded(stage, tmp_path):
+    write_homography(tmp_path / "h.txt", STUDIO.homography, STUDIO.size)
+    lab = Lab(stage, layout.IMAGE, tmp_path / "h.txt", camera__delay=0.3)
+    wide = image(99.5, np.zeros((180, 320, 3), dtype=np.uint8))
+    assert "not shaped as 320 x 240" in stage.refused("camera_0", layout.IMAGE, wide)
+    grid = lab.show(image(100, cv2.resize(STUDIO.picture(0, []), (160, 120))))
+    whole = View.from_homography(STUDIO.homography, STUDIO.size).extent()
+    assert grid.stamp == pytest.approx(99.7) and grid.origin[:2] == tuple(np.floor(whole[:2]))

@@ -18,10 +18,9 @@ from dkoop_ros.perception.camera.occlusion import Occlusion
 from dkoop_ros.perception.camera.poses import STALE, Poses
 from dkoop_ros.perception.camera.sighting import Sighting
 from dkoop_ros.perception.camera.trained import TrainedDetector
-from dkoop_ros.perception.camera.view import Size, View, scaling
+from dkoop_ros.perception.camera.view import Size, View, by, check_shape, scaling
 from dkoop_ros.settings import MAX_COORDINATE, CameraSettings
 
-SAME_SHAPE = 0.01  # by which a resized picture's aspect may differ
 MOST_SPARE = 3.0  # m of grid beyond the view, from which the grid is laid anew
 SMALLEST_BOX = 1.5  # pixels
 _SIDES = np.array([[-0.5, 0], [0.5, 0], [0, -0.5], [0, 0.5]])  # a box's, from its centre
@@ -80,8 +79,7 @@ class Camera:
             self._forget_pictures()
         view = self._view(0.0, size)
         assert isinstance(view, View)
-        if abs(size[0] * view.size[1] / (size[1] * view.size[0]) - 1) > SAME_SHAPE:
-            raise InputError(f"the picture is {_by(size)}, not shaped as {_by(view.size)}")
+        check_shape(size, view.size)
         return view.transformed(scaling(view.size, size), size)
 
     def see_picture(self, stamp: float, picture: Array) -> Sighting:
@@ -180,7 +178,7 @@ class Camera:
             return "no calibration: there is neither a homography nor camera_info"
         if size and size != self._lens.size:
             raise InputError(
-                f"the picture is {_by(size)}, but camera_info says {_by(self._lens.size)}"
+                f"the picture is {by(size)}, but camera_info says {by(self._lens.size)}"
             )
         pose = self.poses.at(stamp)
         if not pose:
@@ -208,8 +206,4 @@ def _check_pixels(centres: Array, sizes: Array, picture: Size) -> None:
     if len(sizes) and sizes.max() <= SMALLEST_BOX:
         raise InputError("the boxes are a pixel or less: they must be in pixels, not shares of 1")
     if (np.abs(centres - np.divide(picture, 2)) > (picture + np.abs(sizes)) / 2).any():
-        raise InputError(f"a box is off the picture: they must be in pixels of {_by(picture)}")
-
-
-def _by(size: Size) -> str:
-    return f"{size[0]} x {size[1]}"
+        raise InputError(f"a box is off the picture: they must be in pixels of {by(picture)}")

@@ -13,6 +13,7 @@ COARSEST = 0.4  # m of ground in one pixel, beyond which it places nobody
 FURTHEST = 150.0  # m from the ground that the camera sees best
 OVERHEAD = np.radians(10)  # with less tilt, a homography says nothing of the lens
 FOCAL_LENGTHS = (0.4, 6.0)  # the plausible ones, in picture widths
+SAME_SHAPE = 0.01  # by which a resized picture's aspect may differ
 SAMPLES = 60  # along each side of the picture, to find the seen ground
 
 Size = tuple[int, int]  # width and height
@@ -165,6 +166,16 @@ def check_homography(matrix: Array) -> Array:
     if np.linalg.matrix_rank(balanced, tol=1e-9) < 3:
         raise InputError("the homography is singular: it puts the whole picture on one line")
     return matrix
+
+
+def check_shape(size: Size, calibrated: Size) -> None:
+    """A picture may have been resized since the calibration, but not cropped or stretched."""
+    if abs(size[0] * calibrated[1] / (size[1] * calibrated[0]) - 1) > SAME_SHAPE:
+        raise InputError(f"the picture is {by(size)}, not shaped as {by(calibrated)}")
+
+
+def by(size: Size) -> str:
+    return f"{size[0]} x {size[1]}"
 
 
 def warp_points(homography: Array, points: Array) -> Array:

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any, cast
 import numpy as np
 
 from dkoop_ros.errors import InputError, warn
-from dkoop_ros.files.homographies import read_homography
+from dkoop_ros.files.homographies import read_calibration
 from dkoop_ros.files.text import MAX_TABLE_BYTES, read_text
 from dkoop_ros.settings import FRAME_RATE, SCALE, CameraSettings
 from dkoop_ros.tools.files.maps import read_map
@@ -77,7 +77,7 @@ class RecordedCrowd:
 
             self._film = Film(files.video, self.recording.fps, self.recording.offset)
             walls = self.site.grid if self.site else None
-            self._sensor = Footage(self._film, read_homography(files.homography), camera, walls)
+            self._sensor = Footage(self._film, *read_calibration(files.homography, camera), walls)
             self._filmed_until = -1
             self._compare_film(self.recording)
 

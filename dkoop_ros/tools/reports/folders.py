@@ -9,12 +9,13 @@ from pathlib import Path
 
 from dkoop_ros.errors import InputError, RunError
 
-RESULTS = (  # of all commands. Bags and lists of episodes are inputs too, and are never moved.
+INPUTS = ("episodes.csv", "homography.txt")  # results that others read. Like bags, they stay put.
+RESULTS = (  # the others, of all commands
     *("report.html", "summary.json", "trajectory.csv", "trip.gif", "forecasts.csv"),
     *("episodes/[0-9][0-9][0-9]*.csv", "failures/[0-9][0-9][0-9]*.html"),
     *("flow.png", "sensitivity.png", "bench.json", "growth_*.png", "soak.json", "memory.png"),
     *("metrics.json", "convergence.png", "spectra.png", "operator_difference.png"),
-    *("forecast_error.png", "cells_found.png", "warm_start.png"),
+    *("forecast_error.png", "cells_found.png", "warm_start.png", "calibration.png"),
     *(
         f"{figure}_{profile}.png"
         for figure in ("trajectory", "snapshots", "distances", "inputs", "overlays")
@@ -37,7 +38,7 @@ def run_folder(folder: Path) -> Iterator[Path]:
         raise InputError(f"cannot make the folder {folder}: {error.strerror}") from None
     if not os.access(folder, os.W_OK):
         raise InputError(f"cannot write to the folder {folder}")
-    before = _results(folder, "episodes.csv")
+    before = _results(folder, *INPUTS)
     try:
         yield folder
     except OSError as error:
@@ -45,7 +46,7 @@ def run_folder(folder: Path) -> Iterator[Path]:
             raise
         raise RunError(f"cannot write to {error.filename or folder}: {error.strerror}") from None
     finally:
-        after = _results(folder, "episodes.csv")
+        after = _results(folder, *INPUTS)
         if replaced := [name for name in before if after.get(name, before[name]) != before[name]]:
             print(f"Replaced in {folder}: {_listed(replaced)}")
         stale = [name for name in _results(folder) if after[name] == before.get(name)]

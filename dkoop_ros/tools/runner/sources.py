@@ -12,7 +12,7 @@ import numpy as np
 from PIL.Image import Image
 
 from dkoop_ros.errors import InputError
-from dkoop_ros.files.homographies import read_homography
+from dkoop_ros.files.homographies import read_calibration
 from dkoop_ros.geometry.frames import Frames
 from dkoop_ros.geometry.grid import Grid
 from dkoop_ros.geometry.odometry import Odometry
@@ -71,7 +71,7 @@ def from_film(
 
     warnings: list[str] = []
     film = Film(path, fps, on_warning=warnings.append)
-    footage = Footage(film, read_homography(homography), settings.camera, walls)
+    footage = Footage(film, *read_calibration(homography, settings.camera), walls)
     frames = ((0, grid) for grid in footage.grids(settings.frame_id or "map"))
     overlay = FilmPainter(footage).paint
     return Source(

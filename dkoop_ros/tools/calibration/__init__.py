@@ -1,0 +1,1 @@
+"""`dkoop calibrate`: a camera's homography, from points that a picture and the ground share."""
