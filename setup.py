@@ -3,7 +3,7 @@ from glob import glob
 from setuptools import find_packages, setup
 
 NAME = "dkoop_ros"
-NODES = ("camera", "uav", "predictor", "mpc", "world")
+NODES = ("camera", "uav", "predictor", "mpc", "world", "referee")
 MESSAGES = ("diagnostic", "geometry", "nav", "sensor", "std", "visualization")
 # Community wheels of ROS 2: for a virtual environment, never on top of a system ROS.
 KILTED = [

@@ -18,7 +18,18 @@ from dkoop_ros.settings import RULES, Settings
 
 ROOT = Path(__file__).parents[1]
 CORE = ["koopman", "geometry", "perception", "fusion", "prediction", "control", "fleet"]
-TOOLS = ["sim", "files", "bags", "reports", "calibration", "nodes", "runner", "studies", "commands"]
+TOOLS = [
+    "sim",
+    "files",
+    "bags",
+    "reports",
+    "calibration",
+    "nodes",
+    "runner",
+    "gazebo",
+    "studies",
+    "commands",
+]
 LAYERS = [*CORE, "files", "nodes", *(f"tools.{name}" for name in TOOLS), "cli"]
 OUTSIDE_THE_CORE = {"rclpy", "matplotlib", "PIL", "yaml", "time", "pathlib", "os"}
 

@@ -21,6 +21,7 @@ OF_NODES = {
     "uav": ("index",),
     "predictor": ("listen_to",),
     "mpc": ("goal", "actions", "action_patience"),
+    "referee": ("scenario", "map", "out"),
     "world": (
         *(
             "scenario",

@@ -176,7 +176,7 @@ def on_robot(specs: Sequence[NodeSpec], topics: Mapping[str, str]) -> list[NodeS
     renamed = tuple((name, topic) for name, topic in topics.items() if topic != name)
     return [
         replace(spec, remappings=(*spec.remappings, *renamed))
-        if spec.executable in ("camera", "predictor", "mpc", "world")
+        if spec.executable in ("camera", "predictor", "mpc", "world", "referee")
         else spec
         for spec in specs
     ]

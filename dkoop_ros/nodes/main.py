@@ -11,6 +11,7 @@ from dkoop_ros.errors import INSTALL, InputError
 from dkoop_ros.process import use_one_thread
 
 PARENT = "DKOOP_PARENT_PID"  # if set, the node ends when that process does
+TOOLS = {"world": "tools.nodes", "referee": "tools.gazebo"}  # the packages of no robot's nodes
 ENDINGS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
 
 
@@ -33,8 +34,7 @@ def _spin(name: str, signals: list[int]) -> int:
     from rclpy.signals import SignalHandlerOptions
 
     try:
-        package = "dkoop_ros.tools.nodes" if name == "world" else "dkoop_ros.nodes"
-        module = importlib.import_module(f"{package}.{name}")
+        module = importlib.import_module(f"dkoop_ros.{TOOLS.get(name, 'nodes')}.{name}")
         try:
             rclpy.init(
                 args=list(map(_of_one_type, sys.argv)),
@@ -69,8 +69,8 @@ def _of_one_type(argument: str) -> str:
     return re.sub(r"^([\w.:]+:=)(\[[-+\d.eE, ]*\])$", r'\1"\2"', argument)
 
 
-camera, uav, predictor, mpc, world = (
-    partial(run, name) for name in ("camera", "uav", "predictor", "mpc", "world")
+camera, uav, predictor, mpc, world, referee = (
+    partial(run, name) for name in ("camera", "uav", "predictor", "mpc", *TOOLS)
 )
 
 if __name__ == "__main__":

@@ -18,6 +18,7 @@ from dkoop_ros.tools.files.episodes import footage_of
 from dkoop_ros.tools.files.scenarios import load_scene
 from dkoop_ros.tools.files.tracks import TrackFile
 from dkoop_ros.tools.nodes.discovery import SETTLING, Discovery
+from dkoop_ros.tools.sim.scene import Scene
 from dkoop_ros.tools.sim.world import TICK, World
 
 if TYPE_CHECKING:
@@ -66,7 +67,7 @@ class WorldNode(StackNode):
             for fault in scene.misplaced(settings.scan.enabled):
                 self.get_logger().warning(fault)
         self._clock_out = wiring.publisher(self, layout.CLOCK)
-        errand = layout.GOAL if scene.route is None else layout.ROUTE
+        errand = errand_topic(scene)
         self._odom, self._goal = (wiring.publisher(self, t) for t in (layout.ODOM, errand))
         scans = layout.scan_topics(settings)
         self._scan = wiring.publisher(self, scans[0]) if scans else None
@@ -146,7 +147,7 @@ class WorldNode(StackNode):
         head, state = compose.header(world.stamp, frame_id), world.state
         self._broadcast(compose.transform(head, BASE_FRAME, state.position, state.theta))
         if world.ticks == 0 and not self.values["nav2"]:
-            self._send_errand(head)
+            self._goal.publish(errand_of(world.scene, head))
         self._odom.publish(compose.odometry(world.state, world.stamp, frame_id))
         self._clock_out.publish(Clock(clock=compose.time(world.stamp)))
         if self._scan and (scan := world.scan()):
@@ -156,13 +157,6 @@ class WorldNode(StackNode):
         elif grids := world.frame():
             self.publish_grids(grids)
 
-    def _send_errand(self, head: Any) -> None:
-        points = self.world.scene.errand
-        if len(points) > 1:
-            self._goal.publish(compose.path(head, points, np.zeros(len(points))))
-        else:
-            self._goal.publish(PoseStamped(header=head, pose=compose.pose(*points[0])))
-
     def publish_scan(self, scan: Scan) -> None:
         assert self._scan
         self._scan.publish(compose.scan(scan))
@@ -170,3 +164,14 @@ class WorldNode(StackNode):
     def publish_grids(self, grids: list[Grid]) -> None:
         for publisher, grid in zip(self._frames, grids, strict=False):
             publisher.publish(compose.grid(grid))
+
+
+def errand_topic(scene: Scene) -> layout.Topic:
+    return layout.GOAL if scene.route is None else layout.ROUTE
+
+
+def errand_of(scene: Scene, head: Any) -> Any:
+    """The message for that topic."""
+    if len(points := scene.errand) > 1:
+        return compose.path(head, points, np.zeros(len(points)))
+    return PoseStamped(header=head, pose=compose.pose(*points[0]))

@@ -44,7 +44,7 @@ class Watcher:
             layout.STATUS: lambda m: setattr(self.episode, "status", Status(m.data)),
         }
         if settings.scan.enabled:
-            self._scanner = Scanner(settings, Frames(settings))
+            self.scanner = Scanner(settings, Frames(settings))
             self.handlers[layout.scan_topics(settings)[0]] = self._scan
         for index, topic in enumerate(layout.grid_topics(settings)):
             self.handlers[topic] = partial(self._grid, index)
@@ -56,7 +56,7 @@ class Watcher:
     def _odometry(self, message: Any) -> None:
         self.stamp = messages.read_stamp(message.header.stamp)
         if self._world.laser:
-            self._scanner.update_odometry(messages.read_odometry(message, 0))
+            self.scanner.update_odometry(messages.read_odometry(message, 0))
         if self.time > self.episode.scene.at - TICK / 2 and not self.episode.over:
             self.episode.log(self.time, state := messages.read_state(message))
             if self._world.yielding:  # as they do in the world's node
@@ -67,7 +67,7 @@ class Watcher:
 
     def _scan(self, message: Any) -> None:
         with contextlib.suppress(InputError):  # the nodes have said why
-            self.episode.scan = self._scanner.place(messages.read_scan(message, 0))
+            self.episode.scan = self.scanner.place(messages.read_scan(message, 0))
 
     def _diagnostics(self, report: Any) -> None:
         for pair in (pair for status in report.status for pair in status.values):

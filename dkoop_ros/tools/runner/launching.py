@@ -87,7 +87,7 @@ def share_of(package: str, user: str) -> Path:
         raise InputError(f"{user} needs the package {package}, which is not installed") from None
 
 
-def temporary_yaml(content: Mapping[str, Any], suffix: str) -> str:
+def temporary_yaml(content: object, suffix: str) -> str:
     """The name of a file that lasts as long as the launch."""
     with tempfile.NamedTemporaryFile("w", prefix="dkoop_", suffix=suffix, delete=False) as file:
         yaml.safe_dump(content, file)
@@ -131,6 +131,15 @@ def stack(
     return settings, [*layout.stack(settings, sim_time, topics), *specs]
 
 
+def renamed_topics(values: Mapping[str, str]) -> dict[str, str]:
+    """The robot's own names for its topics, by their usual ones."""
+    renamed = layout.ODOM.name, layout.SPEED_LIMIT.name
+    own = {name: values[name] for name in renamed if values.get(name)}
+    own |= {layout.SCAN.name: scans[0]} if len(scans := names(values, "scan")) == 1 else {}
+    own |= {layout.MAP.name: values["map_topic"]} if values["map_topic"] else {}
+    return {name: layout.check_name(name, topic) for name, topic in own.items()}
+
+
 def actions(
     specs: list[NodeSpec],
     settings: Settings,
@@ -142,11 +151,7 @@ def actions(
     namespace = values["namespace"].rstrip("/")
     if namespace:
         layout.check_name("namespace", namespace)
-    renamed = layout.ODOM.name, layout.SPEED_LIMIT.name
-    own = {name: values[name] for name in renamed if values.get(name)}
-    own |= {layout.SCAN.name: scans[0]} if len(scans := names(values, "scan")) == 1 else {}
-    own |= {layout.MAP.name: values["map_topic"]} if values["map_topic"] else {}
-    specs = layout.on_robot(specs, {n: layout.check_name(n, topic) for n, topic in own.items()})
+    specs = layout.on_robot(specs, renamed_topics(values))
     place = {"namespace": values["namespace"] or None}
     viewers = []
     if flag(values, "rviz"):

@@ -1,6 +1,7 @@
 """The record of one episode, and its score."""
 
 import math
+from collections.abc import Container
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -166,3 +167,13 @@ class Episode:
             return "The UAVs are watching" if self.grids else "Warming up"
         to_go = length(self.samples[-1].state.position - self.scene.goal)
         return f"{self.elapsed:5.1f} s  {self.status.value}, {to_go:.1f} m to go"
+
+
+def by_contact(
+    distances: dict[str, float], touched: Container[str], safe: float
+) -> dict[str, float]:
+    """For a physics engine as the judge: under the safe distance at a contact, and only there."""
+    return {
+        name: min(apart, safe - 1e-6) if name in touched else max(apart, safe)
+        for name, apart in distances.items()
+    }

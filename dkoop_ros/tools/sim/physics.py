@@ -11,6 +11,7 @@ from dkoop_ros.control.unicycle import State, arc
 from dkoop_ros.errors import InputError
 from dkoop_ros.settings import Settings
 from dkoop_ros.tools.sim import laser
+from dkoop_ros.tools.sim.episode import by_contact
 from dkoop_ros.tools.sim.scene import PERSON_RADIUS, Scene
 from dkoop_ros.tools.sim.world import TICK, World
 
@@ -48,12 +49,8 @@ class PhysicsWorld(World):
         return self._measured
 
     def distances(self) -> dict[str, float]:
-        """The scene's, but under the safe distance where there is contact, and only there."""
         safe = self._robot.body.rounding + PERSON_RADIUS
-        return {
-            name: min(apart, safe - 1e-6) if name in self._touched else max(apart, safe)
-            for name, apart in super().distances().items()
-        }
+        return by_contact(super().distances(), self._touched, safe)
 
     def _moved(self, v: float, omega: float) -> State:
         model, data, self._touched = self._model, self._data, set()

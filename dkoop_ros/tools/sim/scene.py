@@ -6,6 +6,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from dkoop_ros.arrays import Array, length
+from dkoop_ros.control.unicycle import State
 from dkoop_ros.geometry.footprint import Footprint
 from dkoop_ros.geometry.grid import check_size
 from dkoop_ros.geometry.transform import Transform
@@ -76,6 +77,13 @@ class Scene:
     def begins(self) -> float:
         """The time before which there is nothing to watch."""
         return 0.0 if isinstance(self.crowd, Recording) else -math.inf
+
+    @property
+    def start_state(self) -> State:
+        """The robot's, at rest."""
+        dx, dy = self.goal - self.start
+        heading = math.atan2(dy, dx) if self.heading is None else self.heading
+        return State(float(self.start[0]), float(self.start[1]), heading)
 
     @property
     def errand(self) -> Array:

@@ -36,9 +36,7 @@ class World:
         self.ticks = -max(math.ceil(warm_up / TICK - 1e-6), 1)  # the episode starts at 0
         earliest = min(self.shown_time, scene.sensor.begins if scene.sensor else math.inf)
         self.epoch = max(0, math.ceil(round(1 - earliest, 6)))  # ROS time must be positive
-        dx, dy = scene.goal - scene.start
-        heading = math.atan2(dy, dx) if scene.heading is None else scene.heading
-        self.state = State(float(scene.start[0]), float(scene.start[1]), heading)
+        self.state = scene.start_state
         self._commands = deque([(0.0, 0.0, -math.inf)])  # v, ω and when the base acts on them
         self._delay = settings.world.base_delay
 

@@ -1,0 +1,1 @@
+"""A scenario in Gazebo: its world, its bridge to ROS, and the referee of the run."""
