@@ -9,13 +9,14 @@ from geometry_msgs.msg import Point
 from std_msgs.msg import ColorRGBA, Header
 from visualization_msgs.msg import Marker, MarkerArray
 
-from dkoop_ros.arrays import Array, as_xy, length
+from dkoop_ros.arrays import Array, as_complex, as_xy, length
 from dkoop_ros.control.status import FAULTS, UNDER_WAY, Status
 from dkoop_ros.control.unicycle import State
 from dkoop_ros.geometry.footprint import Footprint
 from dkoop_ros.geometry.octagons import Octagons
 from dkoop_ros.koopman import Graph
 from dkoop_ros.nodes import compose
+from dkoop_ros.prediction.fences import fences
 from dkoop_ros.prediction.polytopes import MOVABLE, Forecast, Kind, Polytopes
 
 Colour = tuple[float, float, float]
@@ -148,9 +149,17 @@ def _draw_fleet(drawing: Drawing, views: Mapping[int, Octagons], graph: Graph | 
     drawing.lines("links", np.array(ends), GREY, THIN)
     for index, view in views.items():
         colour = UAV_COLOURS[index % len(UAV_COLOURS)]
-        drawing.outlines("uavs", Octagons(view.centre, view.angle, view.reach - INSET), colour)
+        drawing.lines("uavs", _boundary(view), colour, THIN)
         drawing.discs("uavs", positions[index][None], 0.15, colour)
         drawing.text("uavs", positions[index] - (0, LETTERS), f"UAV {index}", colour)
+
+
+def _boundary(view: Octagons) -> Array:
+    """The (n, 2, 2) lines round it. Among walls it has many pieces, whose seams are left out."""
+    edges = fences(view)
+    outward, (across, _, along) = np.exp(1j * edges.angle), edges.reach.T[:3]
+    middle = as_complex(edges.centre) - (across + INSET) * outward
+    return as_xy(middle[:, None] + (1j * outward * along)[:, None] * [-1, 1])
 
 
 def _arrows(people: Polytopes, steps: int) -> Array:

@@ -8,12 +8,13 @@ import pytest
 import yaml
 from geometry_msgs.msg import TwistStamped
 from rclpy.parameter import Parameter
-from scenes import CART, configured, scene, walker
+from scenes import CART, configured, open_ground, scene, walker
 from stage import Drive, figures, verdict
 from visualization_msgs.msg import Marker
 
 from dkoop_ros.control.unicycle import State
-from dkoop_ros.nodes import compose, layout
+from dkoop_ros.geometry.octagons import Octagons
+from dkoop_ros.nodes import compose, layout, markers
 from dkoop_ros.tools.sim.cameras import Cameras
 
 RVIZ_TYPES = {
@@ -185,3 +186,14 @@ def test_uavs_listen_to_their_neighbours_alone_and_describe_their_parameters(sta
             "start_type_description_service",
         }
         assert len(names) > 10 and all(node.describe_parameter(name).description for name in names)
+
+
+def test_a_view_of_many_pieces_is_drawn_by_its_outer_edge_alone():
+    halves = Octagons.boxes(np.array([[1.0, 1], [3, 1]]), 0, 2, 2)
+    marks = markers.of_forecast(open_ground(1.0), {0: halves}, None).markers
+    (lines,) = (each for each in marks if each.ns == "uavs" and each.type == each.LINE_LIST)
+    ends = np.reshape([(point.x, point.y) for point in lines.points], (-1, 2, 2))
+    assert np.linalg.norm(ends[:, 1] - ends[:, 0], axis=1).sum() == pytest.approx(12)
+    assert (np.abs(ends.mean(axis=1) - (2, 1)) / (2, 1)).max(axis=1) == pytest.approx(
+        0.94, abs=0.03
+    )

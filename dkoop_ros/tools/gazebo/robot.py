@@ -1,8 +1,10 @@
 """The robot in Gazebo: a differential drive with a lidar, wheel odometry and a bumper."""
 
 import math
-from pathlib import Path
 
+import numpy as np
+
+from dkoop_ros.arrays import as_xy
 from dkoop_ros.control.unicycle import State
 from dkoop_ros.geometry.footprint import Footprint
 from dkoop_ros.geometry.frames import BASE_FRAME
@@ -18,23 +20,23 @@ WHEEL, SKID = 0.08, 0.02  # m: the radius of a wheel, and of a skid that slides 
 TRACK = 0.8  # share of the body's width between the wheels
 PLAY = 5e-4  # m under the skids, so that the wheels bear the weight
 FLOOR, TOP, BEAMS = 0.03, 0.22, 0.3  # m above the ground: the chassis, its lid, the lidar
+BAR = 0.03  # m: the thickness of a polygon's bumper
 BLUE = (0.09, 0.38, 0.89)
 
 
-def model(settings: Settings, start: State, folder: Path) -> str:
-    """The mesh of a polygon's chassis goes into the folder."""
+def model(settings: Settings, start: State) -> str:
     robot, body = settings.robot, settings.robot.body
-    shape, middle = _chassis(body, folder), sdf.pose(0, 0, (FLOOR + TOP) / 2)
+    lid, rim = _chassis(body)
     skids = [
         sdf.collision(name, sdf.sphere(SKID), sdf.pose(x, 0, SKID + PLAY), sdf.GROUND, friction=0)
         for name, x in (("front", max(body.nose, WHEEL)), ("back", -max(body.tail, WHEEL)))
     ]
-    bumper = tag("contact", collision="chassis", topic="bumper")
+    bumper = tag("contact", *(sdf.leaves(collision=name) for name in rim), topic="bumper")
     base = tag(
         "link",
         sdf.inertial(MASS, body.radius),
-        sdf.visual("lid", shape, middle, BLUE),
-        sdf.collision("chassis", shape, middle, sdf.SOLID),
+        lid,
+        *rim.values(),
         *skids,
         _lidar(settings),
         tag("sensor", bumper, name="bumper", type="contact"),
@@ -93,14 +95,22 @@ def _lidar(settings: Settings) -> str:
     )
 
 
-def _chassis(body: Footprint, folder: Path) -> str:
-    height = TOP - FLOOR
+def _chassis(body: Footprint) -> tuple[str, dict[str, str]]:
+    """Its visual, and its collisions by name: a cylinder, or a bar inside each edge.
+
+    Gazebo finds the contacts of such shapes more surely than those of a mesh.
+    """
+    height, middle = TOP - FLOOR, (TOP + FLOOR) / 2
     if body.is_disc:
-        return sdf.cylinder(body.radius, height)
-    count, path = len(body.corners), folder / "chassis.obj"
-    lines = [f"v {c.real} {c.imag} {z}" for z in (-height / 2, height / 2) for c in body.corners]
-    faces = [[*range(count, 0, -1)], [*range(count + 1, 2 * count + 1)]]
-    faces += [[k, k % count + 1, k % count + 1 + count, k + count] for k in range(1, count + 1)]
-    lines += ["vn 0 0 1", *("f " + " ".join(f"{k}//1" for k in face) for face in faces)]
-    path.write_text("\n".join(lines) + "\n", encoding="utf-8")
-    return tag("geometry", tag("mesh", uri=path))
+        shape, at = sdf.cylinder(body.radius, height), sdf.pose(0, 0, middle)
+        return sdf.visual("lid", shape, at, BLUE), {
+            "rim": sdf.collision("rim", shape, at, sdf.SOLID)
+        }
+    bars, edges = {}, np.roll(body.corners, -1) - body.corners
+    centres = body.corners + edges / 2 + 0.5j * BAR * edges / np.abs(edges)
+    for k, (centre, edge) in enumerate(zip(centres, edges, strict=True)):
+        name, at = f"bar_{k}", sdf.pose(centre.real, centre.imag, middle, yaw=np.angle(edge))
+        bars[name] = sdf.collision(name, sdf.box(abs(edge), BAR, height), at, sdf.SOLID)
+    outline = (sdf.leaves(point=corner) for corner in as_xy(body.corners))
+    prism = tag("geometry", tag("polyline", *outline, height=height))
+    return sdf.visual("lid", prism, sdf.pose(0, 0, FLOOR), BLUE), bars

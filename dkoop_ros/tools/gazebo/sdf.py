@@ -29,6 +29,18 @@ def plugin(system: str, *children: str, **values: object) -> str:
     return tag("plugin", *children, **values).replace("<plugin>", f"<plugin {names}>", 1)
 
 
+def gui_plugin(file: str, name: str, content: str, **card: str | float) -> str:
+    """A part of Gazebo's window, on a card with these properties and no title bar."""
+    kinds = {str: "string", float: "double", bool: "bool"}
+    properties = "".join(
+        f'<property key="{key}" type="{kinds[type(value)]}">{_text(value)}</property>'
+        for key, value in {**card, "showTitleBar": False}.items()
+    )
+    return (
+        f'<plugin filename="{file}" name="{name}"><gz-gui>{properties}</gz-gui>{content}</plugin>'
+    )
+
+
 def pose(x: float, y: float, z: float, pitch: float = 0.0, yaw: float = 0.0) -> list[float]:
     return [x, y, z, 0, pitch, yaw]
 

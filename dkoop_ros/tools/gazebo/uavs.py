@@ -16,7 +16,9 @@ RATE = 5.0  # pictures a second
 PIXEL, MOST_PIXELS = 0.04, 960  # m of ground in one; and along a picture's side
 RIM = 1.0  # m that a picture reaches beyond its strip, so that people at the border are whole
 HEIGHT = 2.0  # times its picture's longer side on the ground
-NOISE = 0.007  # of full scale. A picture with none would be taken for a frozen one.
+# A picture with no noise would be taken for a frozen one. Gazebo about squares what it adds, so
+# this comes to one or two grey levels.
+NOISE = 0.06
 
 
 @dataclass(frozen=True)
@@ -49,7 +51,6 @@ class Hover:
             sdf.noise(NOISE),
             horizontal_fov=2 * math.atan(extent[0] / 2 / z),
             visibility_mask=sdf.EVERYONE - sdf.LIDAR_ONLY,
-            optical_frame_id=self.frame_id,
         )
         values = {"topic": f"{self.name}/image", "update_rate": RATE, "gz_frame_id": self.frame_id}
         link = tag(

@@ -18,17 +18,19 @@ STEP = 0.005  # s of physics
 WALL_HEIGHT, WALL_COLOUR = 2.0, (0.8, 0.78, 0.72)  # m
 APRON = 5.0  # m of paving round the area
 SLAB, SLAB_PIXELS, MOST_SLABS = 0.7, 8, 256  # m; and in the paving's picture
+TILT = 1.05  # rad by which the window's camera looks down
 GREYS = (105, 150)  # of the slabs
 
 
 def write_world(scene: Scene, settings: Settings, folder: Path) -> Path:
-    """With the files that it names."""
+    """With the picture of its paving beside it."""
     physics = {"max_step_size": STEP, "real_time_factor": settings.world.rate}
     sun = {"direction": (0.2, 0.3, -1), "diffuse": (0.6, 0.6, 0.6, 1), "cast_shadows": False}
     parts = [
         tag("physics", name="physics", type="dart", **physics),
         *map(sdf.plugin, ("Physics", "Contact", "SceneBroadcaster")),
         sdf.plugin("Sensors", render_engine="ogre2"),
+        _window(scene),
         tag("scene", ambient=(0.6, 0.6, 0.6, 1), shadows=False, grid=False),
         tag("light", name="sun", type="directional", **sun),
         tag(
@@ -36,12 +38,26 @@ def write_world(scene: Scene, settings: Settings, folder: Path) -> Path:
         ),
         tag("model", tag("link", *_walls(scene), name="walls"), name="walls", static=True),
         Movers(scene, -settings.world.warm_up).model(),
-        robot.model(settings, scene.start_state, folder),
+        robot.model(settings, scene.start_state),
         *(hover.model() for hover in uavs.hovers(scene, settings)),
     ]
     path, world = folder / "world.sdf", tag("world", *parts, name="dkoop")
     path.write_text(f'<sdf version="1.9">\n{world}</sdf>\n', encoding="utf-8")
     return path
+
+
+def _window(scene: Scene) -> str:
+    """A view of the whole area from the south, which the mouse can move."""
+    (x, y), away = (
+        (scene.area[:2] + scene.area[2:]) / 2,
+        0.7 * np.ptp(scene.area.reshape(2, 2), axis=0).max(),
+    )
+    eye = sdf.pose(x, y - away * np.cos(TILT), away * np.sin(TILT), pitch=TILT, yaw=np.pi / 2)
+    view = sdf.leaves(engine="ogre2", scene="scene", camera_pose=eye)
+    plugins = [sdf.gui_plugin("MinimalScene", "3D View", view, state="docked")]
+    for name in ("GzSceneManager", "InteractiveViewControl"):  # they show nothing themselves
+        plugins.append(sdf.gui_plugin(name, name, "", state="floating", width=0.0, height=0.0))
+    return tag("gui", *plugins)
 
 
 def _ground(scene: Scene, folder: Path) -> str:
