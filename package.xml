@@ -2,7 +2,7 @@
 <?xml-model href="http://download.ros.org/schema/package_format3.xsd" schematypens="http://www.w3.org/2001/XMLSchema"?>
 <package format="3">
   <name>dkoop_ros</name>
-  <version>0.1.0</version>
+  <version>0.4.0</version>
   <description>Distributed Koopman forecasts and MPC that take a robot through moving crowds</description>
   <maintainer email="maintainers@dkoop-ros.example">dkoop_ros maintainers</maintainer>
   <license>Apache-2.0</license>

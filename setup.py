@@ -1,4 +1,5 @@
 from glob import glob
+from xml.etree import ElementTree
 
 from setuptools import find_packages, setup
 
@@ -21,13 +22,14 @@ JAZZY = [
 
 setup(
     name=NAME,
-    version="0.1.0",
+    version=ElementTree.parse("package.xml").findtext("version"),
     description="Distributed Koopman forecasts and MPC that take a robot through moving crowds",
     license="Apache-2.0",
     python_requires=">=3.10",
     packages=find_packages(include=[NAME, f"{NAME}.*"]),
     package_data={
         NAME: [
+            "package.xml",
             "config/*.yaml",
             "config/scenarios/*.yaml",
             "config/maps/*",

@@ -1,3 +1,6 @@
 """Distributed Koopman forecasts and MPC that take a ground robot through moving crowds."""
 
-__version__ = "0.1.0"
+from pathlib import Path
+from xml.etree import ElementTree
+
+__version__ = ElementTree.parse(Path(__file__).with_name("package.xml")).findtext("version", "")

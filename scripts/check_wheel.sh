@@ -12,6 +12,7 @@ cp -r dkoop_ros config launch resource rviz package.xml setup.* LICENSE "$scratc
 unset PYTHONPATH
 "$python" -m pip --python "$scratch/env/bin/python" install --quiet --no-compile "$scratch"/*.whl
 cd "$scratch"
+test "$(env/bin/dkoop --version)" = "$(sed -n 's|.*<version>\(.*\)</version>|\1|p' source/package.xml)"
 env/bin/dkoop simulate --scenario doorway --out run
 grep -q '"reached": true' run/summary.json
 status=0
