@@ -10,9 +10,10 @@ from dkoop_ros.control.unicycle import State
 from dkoop_ros.geometry.frames import Frames
 from dkoop_ros.prediction.polytopes import Kind
 from dkoop_ros.tools.sim.cameras import Cameras
-from dkoop_ros.tools.sim.crowds import Scripted, wanderers
+from dkoop_ros.tools.sim.crowds import Patrol, Scripted, wanderers
 from dkoop_ros.tools.sim.fleet import Fleet
 from dkoop_ros.tools.sim.laser import Laser
+from dkoop_ros.tools.sim.scene import Box
 
 AREA = np.array([0, 0, 12.0, 8])
 CROWD = replace(scene(area=AREA), crowd=Scripted(orbits=wanderers(AREA, 6, 1.0, seed=3)))
@@ -65,6 +66,22 @@ def test_someone_who_walks_along_a_wall_stays_a_person():
     for time, forecast, _ in watch(place, 7, uavs=0):
         if time > 2:
             assert errors(place, time, forecast, ahead=2).max() < 0.45
+
+
+def test_someone_who_turns_away_into_their_own_shadow_is_still_forecast_to_walk():
+    place = scene(Patrol(np.array([[3, 1], [6, 1], [6, 20.0]]), 1.0))
+    for time, forecast, _ in watch(place, 8, uavs=0):
+        if time > 4.5:
+            assert people(forecast).kind.tolist() == [Kind.MOVING]
+    assert errors(place, time, forecast, ahead=3).max() < 0.4
+
+
+@pytest.mark.parametrize("speed", [1.0, 3.0])
+def test_a_scan_sees_that_a_car_is_coming(speed):
+    car = Box(Patrol(np.array([[0, 3], [40, 3.0]]), speed), 4.4, 1.8, 0.0)
+    *_, (time, forecast, _) = watch(scene(boxes=(car,)), 2.8 / speed, uavs=0)
+    front, ahead = speed * time + 2.2, people(forecast).centre[3, :, 0]
+    assert ahead.max(initial=0) == pytest.approx(front + 1.2 * speed, abs=0.5)
 
 
 def test_a_poor_and_late_fleet_does_not_blur_the_scan():

@@ -1,7 +1,7 @@
 """A stream of laser scans, as observations.
 
-Whatever has not moved is static, in its own shape. Whatever is small and no part of a wall is a
-detection, as it may be a person. A post, or someone who stands, is both.
+Whatever has not moved is static, in its own shape. Whatever has moved, or is small and no part of a
+wall, is a detection. A post, or someone who stands, is both.
 """
 
 from dataclasses import replace
@@ -17,7 +17,7 @@ from dkoop_ros.perception.scan.segments import Segments
 
 SCAN = Sensor(aboard=True, miss_run=0.12, hiding=0.0, shift=0.12)
 LONGEST = 0.8  # m: a longer segment is not one person
-WIDEST_FRONT = 2.5  # m: nor is one beyond this a vehicle's front, or people abreast
+PIECE = 2.5  # m of a segment that are judged together: a vehicle's front moves, and its side stays
 THINNEST = 0.04  # m: a thinner one is no leg, but a stray return, or a rod if it stays
 # A surface surely gives returns within so many m, if it looks this share of its length wide.
 NEAR, FACING = 5.0, 0.7
@@ -39,14 +39,15 @@ class ScanDetector:
         found = Observation(self._source, SCAN, scan.stamp, period, scan.frame_id, scan)
         found = replace(found, static_points=nothing)
         if len(scan.returns):
-            segments = Segments.of(scan)
-            long, label = segments.lengths > LONGEST, segments.label
+            whole = Segments.of(scan)
+            segments = whole.cut(PIECE)
+            long, label = (whole.lengths > LONGEST)[whole.label[segments.starts]], segments.label
             person, static, moved = self._classify(segments, long, on_wall)
             points = StaticPoints(segments.points, long[label])[static[label]]
             found = replace(found, static_points=points)
             if person.any():
                 own = label[person[label]]
-                legs = segments.cut(person, LONGEST)
+                legs = segments.only(person).cut(LONGEST)
                 people = find_people(legs, moved[own], static[own])
                 found = replace(found, detections=people)
         self._history.add(scan)
@@ -56,10 +57,9 @@ class ScanDetector:
         self, segments: Segments, long: Array, on_wall: OnWall
     ) -> tuple[Array, Array, Array]:
         """For each segment: whether it may be a person, is static, and how surely it has moved."""
-        (asked,) = (segments.lengths < WIDEST_FRONT)[segments.label].nonzero()
-        points, answers = segments.points[asked], np.zeros((4, len(segments.points)), dtype=bool)
+        points = segments.points
         free, occupied = self._history.free(points), self._history.occupied(points, segments.origin)
-        answers[:, asked] = free == 1, free > 0, occupied, on_wall(points)
+        answers = free == 1, free > 0, occupied, on_wall(points)
         surely_free, maybe_free, stayed, touching = map(segments.share, answers)
 
         plain = (segments.widths > FACING * segments.lengths) & (touching <= 0.5)

@@ -1,6 +1,6 @@
 """A scan's returns, cut into the surfaces that they lie on."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -72,13 +72,16 @@ class Segments:
         """Of each run's returns, those in a mask."""
         return np.bincount(self.label, which) / self.counts
 
-    def cut(self, which: Array, metres: float) -> "Segments":
-        """Only these runs, with the longer ones in even pieces of at most about that length."""
+    def only(self, which: Array) -> "Segments":
+        kept = which[self.label]
+        return replace(self, points=self.points[kept], starts=self.starts[kept])
+
+    def cut(self, metres: float) -> "Segments":
+        """The longer runs in even pieces of about that length."""
         pieces = np.maximum(np.ceil(self.lengths / metres), 1)[self.label]
         along = np.arange(len(self.points)) - self._firsts[self.label]
         piece = along * pieces // self.counts[self.label]
-        starts, kept = self.starts | (piece != _before(piece)), which[self.label]
-        return Segments(self.points[kept], starts[kept], self.origin, self.spacing)
+        return replace(self, starts=self.starts | (piece != _before(piece)))
 
     @cached_property
     def _firsts(self) -> Array:
