@@ -18,14 +18,24 @@ from dkoop_ros.settings import Settings
 
 
 class Model:
-    """The robot runs a UAV's learner, on the ground that no UAV watches."""
+    """The robot runs a UAV's learner: for its own Z, and for the flow where no UAV watches."""
 
     def __init__(self, settings: Settings, frames: Frames, tracker: Tracker) -> None:
         self._tracker, self._ridge = tracker, settings.learner.ridge
         self._learns = settings.scan.enabled and settings.learner.from_scan
         self.learner, self.fixed_frame = Learner(settings, tracker), FixedFrame(frames)
-        self.z = np.zeros(operator.SHAPE)
-        self.uav_flow, self._blocks = Flow(), list[Array]()  # they outlast the fleet
+        self.uav_z, self.uav_flow = np.zeros(operator.SHAPE), Flow()  # they outlast the fleet
+
+    @property
+    def z(self) -> Array:
+        """One for each track. Z also undoes the errors of the sensor that it was fitted to.
+
+        So the UAVs' Z would blur a track that the scan follows, and the two are never mixed.
+        """
+        scanned = self._tracker.scanned | (not self.uav_z.any())
+        if not self._learns:
+            return np.broadcast_to(self.uav_z, (len(scanned), *operator.SHAPE))
+        return np.where(scanned[:, None, None], self.learner.fit.solve(self._ridge), self.uav_z)
 
     @property
     def flow(self) -> Layers:
@@ -36,9 +46,9 @@ class Model:
     def receive(self, blocks: Sequence[Array], flow: Flow | None) -> None:
         """Take the live UAVs' blocks Z_i, and their flow if that is new."""
         if blocks:
-            self._blocks = [z for z in blocks if z.shape == self.z.shape and np.count_nonzero(z)]
+            fitted = [z for z in blocks if z.shape == operator.SHAPE and np.count_nonzero(z)]
+            self.uav_z = sum(fitted, np.zeros(operator.SHAPE)) / max(len(fitted), 1)
         self.uav_flow = flow or self.uav_flow
-        self.z = self.learner.fit.solve(self._blocks, self._ridge)
 
     def locate(self, batch: Batch, standing: bool) -> None:
         """Find the fixed frame, to which the tracker's arrivals belong too, once there is one."""
@@ -61,5 +71,6 @@ class Model:
 
         tracks = self._tracker.tracks
         people = self._tracker.scanned & tracks.mobile & tracks.motion_confirmed
-        own = people & ~Coverage.of(batch.live).ground.contain(tracks.position)
-        self.learner.update(own, in_view, self.z, self.flow, self.fixed_frame.transform)
+        watched = Coverage.of(batch.live).ground.contain(tracks.position)
+        z = self.learner.fit.solve(self._ridge)
+        self.learner.update(people, in_view, z, self.flow, self.fixed_frame.transform, watched)

@@ -100,7 +100,7 @@ class Predictor(BasePredictor):
     @property
     def misfits(self) -> list[int]:
         """The live UAVs whose model is of another shape, and is left out."""
-        return [share.sender for share in self.live if share.z.shape != self.model.z.shape]
+        return [share.sender for share in self.live if share.z.shape != self.model.uav_z.shape]
 
     @property
     def notice(self) -> str:

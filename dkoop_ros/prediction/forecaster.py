@@ -27,12 +27,13 @@ ENTERING, MIDDLE = 1.0, 3.0  # m/s, m
 class Forecaster:
     def __init__(self, settings: Settings) -> None:
         self._settings, self._times = settings, settings.forecast.times
-        self.z, self.flow = np.zeros(operator.SHAPE), Layers()
+        self.z, self.flow = np.zeros((0, *operator.SHAPE)), Layers()
         self.uncertainty = Uncertainty(settings)
         self._observables = Observables(settings, self._times[-1])
         self._interpolation = operator.interpolation(self._times)
 
     def set_model(self, z: Array, flow: Layers) -> None:
+        """Before each forecast, as `z` holds an operator for each of the tracks."""
         self.z, self.flow = z * (self._settings.forecast.model != "flow_alone"), flow
 
     def forecast(self, tracker: Tracker, ground: Octagons, walls: DistanceField) -> Polytopes:
@@ -70,7 +71,9 @@ class Forecaster:
         if walls and self._settings.uses_flow and np.count_nonzero(unknown):
             guessed = round_corners(now.position, now.velocity, times, walls)
             branches = branches.replaced(unknown, guessed)
-        by_z = (self._interpolation @ self.z @ observed.psi)[branches.track].swapaxes(0, 1)
+        by_z = (self._interpolation @ self.z[now.rows] @ observed.psi)[branches.track].swapaxes(
+            0, 1
+        )
         # At a fork, Z has learned the mean of the branches, which is no part of any that is known.
         by_z *= np.where(branches.probability < 1, 1 - branches.trust, 1)[:, None]
         # Z is learned mostly from people on foot, and a rider's observables lie far beyond theirs.

@@ -49,10 +49,12 @@ class Learner:
         z: Array,
         known: Layers,
         to_flow: Transform | None = IDENTITY,
+        mapped: Array | bool = False,
     ) -> None:
         """Once it is `due`: learn from what has ended, and begin anew for the tracks it may `own`.
 
-        Z is fitted to what the `known` flow leaves over. With no transform, no flow is learned.
+        Z is fitted to what the `known` flow leaves over. With no transform, no flow is learned,
+        and none from the tracks that are `mapped`, whose steps go into another learner's flow.
         """
         tracks, now = self._tracker.tracks, self._tracker.time
         sample = self._observables.sample(self._tracker, known)
@@ -61,7 +63,7 @@ class Learner:
         sound = detected & settled & own[sample.rows]
         if to_flow and self._step and now - self._step[0].time <= WINDOW + EARLY:
             self._steps.append(self._steps_between(*self._step, sample, detected).moved(to_flow))
-        self._step = sample, sound
+        self._step = sample, sound & ~(own & mapped)[sample.rows]
         if self._window and now - self._window[0].sample.time <= WINDOW - EARLY:
             return
         # A window counts if it is expected to end in view. To ask if it did would favour the slow.

@@ -8,7 +8,6 @@ ever measured. The rest of a deviation is that which Z forecasts from the window
 comes to the same as taking powers of the Koopman operator ψ(t + WINDOW) = K ψ(t).
 """
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -16,7 +15,6 @@ import numpy as np
 from dkoop_ros.arrays import Array, Rows, find, length
 from dkoop_ros.fusion.tracking.kalman import POSITION, VELOCITY
 from dkoop_ros.fusion.tracking.tracker import Tracker
-from dkoop_ros.koopman.rules import jacobi_gain, jacobi_step
 from dkoop_ros.prediction.flow import STEP
 from dkoop_ros.prediction.observables import WIDTH, Observed
 
@@ -83,16 +81,12 @@ class OperatorFit:
         scale = DIAGONAL / (self.gram.trace() / WIDTH + LITTLE)
         return scale * self.gram + _PRIOR, scale * drive
 
-    def solve(self, blocks: Sequence[Array], ridge: float) -> Array:
-        """Z for a learner that hears these blocks Z_j and tells nobody: the robot.
-
-        Each row of Z rests on the one before, so a pass for each settles them all.
-        """
-        z = sum(blocks, np.zeros(SHAPE)) / max(len(blocks), 1)
-        if self.gram.any():
-            gain = jacobi_gain(self.system(z)[0] + ridge * np.eye(WIDTH), len(blocks))
-            for _ in TIMES:
-                z = jacobi_step(blocks, gain, self.system(z)[1])
+    def solve(self, ridge: float) -> Array:
+        """Z from these sums alone. Each row rests on the one before, so each takes a pass."""
+        z = np.zeros(SHAPE)
+        for _ in TIMES:
+            gram, drive = self.system(z)
+            z = np.linalg.solve(gram + ridge * np.eye(WIDTH), drive.T).T
         return z
 
 

@@ -165,6 +165,16 @@ def test_it_fills_in_the_ground_that_no_uav_watches_and_counts_nobody_twice():
     assert fleet.predictor.model.uav_flow and not fleet.predictor.model.learner.flow
 
 
+@pytest.mark.parametrize("from_scan", [True, False])
+def test_each_track_is_forecast_by_the_z_of_its_own_sensor(from_scan):
+    settings = configured(uavs=3, scan__enabled=True, learner__from_scan=from_scan)
+    fleet, _ = scanned(frame_id="map", settings=settings, flying=(0, 1, 2), seconds=9)
+    model, followed = fleet.predictor.model, fleet.predictor.tracker.scanned
+    theirs = (model.z == model.uav_z).all(axis=(1, 2))
+    assert followed.any() and not followed.all() and model.z.any(axis=(1, 2)).all()
+    assert np.array_equal(theirs, ~followed | (not from_scan))
+
+
 def test_it_can_be_switched_off():
     fleet, _ = scanned(
         settings=ALONE.updated({"learner.from_scan": False}), localized=False, seconds=8

@@ -84,10 +84,12 @@ def test_a_scan_sees_that_a_car_is_coming(speed):
     assert ahead.max(initial=0) == pytest.approx(front + 1.2 * speed, abs=0.5)
 
 
-def test_a_poor_and_late_fleet_does_not_blur_the_scan():
+@pytest.mark.parametrize("seed", [3, 4])
+def test_a_poor_and_late_fleet_does_not_blur_the_scan(seed):
+    crowd = replace(CROWD, crowd=Scripted(orbits=wanderers(AREA, 6, 1.0, seed=seed)))
     poor = {"world__position_error": 0.3, "world__miss_rate": 0.2, "world__latency": 0.6}
     alone, joined = (
-        np.mean([errors(CROWD, t, f, ahead=2) for t, f, _ in watch(CROWD, 12, **values) if t > 5])
+        np.mean([errors(crowd, t, f, ahead=2) for t, f, _ in watch(crowd, 12, **values) if t > 5])
         for values in ({"uavs": 0}, poor)
     )
     assert joined < 1.1 * alone
