@@ -1,4 +1,4 @@
-"""The stack in the place of Nav2's controller server. See docs/nav2.md."""
+"""The stack in the place of Nav2's controller server. See docs/nav2-interface.md."""
 
 from pathlib import Path
 from typing import Any

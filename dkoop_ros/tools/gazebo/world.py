@@ -48,10 +48,8 @@ def write_world(scene: Scene, settings: Settings, folder: Path) -> Path:
 
 def _window(scene: Scene) -> str:
     """A view of the whole area from the south, which the mouse can move."""
-    (x, y), away = (
-        (scene.area[:2] + scene.area[2:]) / 2,
-        0.7 * np.ptp(scene.area.reshape(2, 2), axis=0).max(),
-    )
+    low, high = scene.area.reshape(2, 2)
+    (x, y), away = (low + high) / 2, 0.7 * max(high - low)
     eye = sdf.pose(x, y - away * np.cos(TILT), away * np.sin(TILT), pitch=TILT, yaw=np.pi / 2)
     view = sdf.leaves(engine="ogre2", scene="scene", camera_pose=eye)
     plugins = [sdf.gui_plugin("MinimalScene", "3D View", view, state="docked")]
@@ -62,10 +60,8 @@ def _window(scene: Scene) -> str:
 
 def _ground(scene: Scene, folder: Path) -> str:
     """Paving, as a camera's registration needs some texture."""
-    (x, y), size = (
-        (scene.area[:2] + scene.area[2:]) / 2,
-        scene.area[2:] - scene.area[:2] + 2 * APRON,
-    )
+    low, high = scene.area.reshape(2, 2)
+    (x, y), size = (low + high) / 2, high - low + 2 * APRON
     columns, rows = np.minimum(size / SLAB, MOST_SLABS).astype(int)
     slabs = np.random.default_rng(0).integers(*GREYS, (rows, columns), dtype=np.uint8)
     picture = Image.fromarray(slabs.repeat(SLAB_PIXELS, 0).repeat(SLAB_PIXELS, 1))
