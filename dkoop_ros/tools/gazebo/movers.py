@@ -12,6 +12,10 @@ from dkoop_ros.tools.sim.scene import PERSON_RADIUS, Box, Scene
 NAME = "movers"
 MASS, SLIDE_MASS = 60.0, 1.0  # kg
 RESPONSE = 15.0  # rad/s with which a body follows its trajectory
+SETTLING = 5 / RESPONSE  # s after which it has caught up
+# Gazebo begins a trajectory whenever it comes, and does not say when that was. So one unseen body
+# goes along with the others, and its x is the scene's time.
+CLOCK = "clock"
 HIP, SHOULDER, HEAD, CHEST = 0.85, 1.5, 0.11, 0.21  # m: two heights, and two radii
 BOX_HEIGHT = 1.5  # m
 CLOTHES = [
@@ -41,6 +45,7 @@ class Movers:
         for side in ("left", "right"):
             self._shapes |= {f"{side}_{each}": _leg(each in scene.hidden) for each in self.people}
         self._shapes |= {f"vehicle_{k}": solid(each) for k, each in enumerate(self._boxes)}
+        self._shapes[CLOCK] = ""
         self.joints = [f"{body}_{axis}" for body in self._shapes for axis in "xy"]
 
     @staticmethod
@@ -54,8 +59,6 @@ class Movers:
 
     def model(self) -> str:
         """It lies at the origin, so the poses of its links are those in the world."""
-        if not self.joints:
-            return ""
         parts = [tag("link", name="anchor")]
         parts.append(tag("joint", name="fixed", type="fixed", parent="world", child="anchor"))
         for (body, shapes), (x, y) in zip(
@@ -75,7 +78,7 @@ class Movers:
 
     def _positions(self, time: float) -> Array:
         crowd, vehicles = self._scene.crowd, (box.patrol.at(time) for box in self._boxes)
-        return np.vstack([crowd.at(time)[1], as_xy(laser.legs(crowd, time)), *vehicles])
+        return np.vstack([crowd.at(time)[1], as_xy(laser.legs(crowd, time)), *vehicles, (time, 0)])
 
 
 def solid(box: Box, name: str = "box", x: float = 0.0, y: float = 0.0) -> str:

@@ -19,9 +19,9 @@ from dkoop_ros.nodes.readers import messages
 from dkoop_ros.settings import Rule
 from dkoop_ros.tools.files.scenarios import load_scene
 from dkoop_ros.tools.gazebo import uavs
-from dkoop_ros.tools.gazebo.movers import Movers
+from dkoop_ros.tools.gazebo.movers import CLOCK, SETTLING, Movers
 from dkoop_ros.tools.gazebo.robot import ODOM_FRAME
-from dkoop_ros.tools.gazebo.wiring import BUMPER, PROGRESS, TRUE_MOVERS, TRUE_ROBOT, WALKS
+from dkoop_ros.tools.gazebo.wiring import BUMPER, TRUE_MOVERS, TRUE_ROBOT, WALKS
 from dkoop_ros.tools.nodes.world import SCENE, errand_of, errand_topic
 from dkoop_ros.tools.reports.folders import run_folder
 from dkoop_ros.tools.reports.runs import write_run
@@ -57,7 +57,7 @@ class RefereeNode(StackNode):
         handlers = self._watcher.handlers | {layout.PLAN: self._on_plan}
         del handlers[layout.ODOM]
         handlers |= {TRUE_ROBOT: self._on_robot, TRUE_MOVERS: self._on_movers}
-        handlers |= {BUMPER: self._on_contacts, PROGRESS: self._on_progress}
+        handlers |= {BUMPER: self._on_contacts}
         for topic, handler in handlers.items():
             self.listen(topic, handler)
 
@@ -90,14 +90,11 @@ class RefereeNode(StackNode):
         for each in message.transforms:
             link, position = each.child_frame_id.rpartition("/")[2], each.transform.translation
             self._people[link] = np.array([position.x, position.y])
+            if link == CLOCK and math.isinf(self._epoch) and position.x > self._times[0] + SETTLING:
+                self._epoch = messages.read_stamp(each.header.stamp) - position.x
 
     def _on_contacts(self, message: Any) -> None:
         self._touched |= bool(message.contacts)
-
-    def _on_progress(self, share: Any) -> None:
-        """Gazebo begins the walks when it gets them, and says which point they have come to."""
-        if math.isinf(self._epoch):
-            self._epoch = self._stamp - self._times[round(share.data * len(self._times)) - 1]
 
     def _on_robot(self, message: Any) -> None:
         (true,), episode = message.transforms, self._watcher.episode
@@ -132,9 +129,6 @@ class RefereeNode(StackNode):
     def _set_out(self) -> None:
         """A point holds until its time, so it is taken half a step before that."""
         self._asked, movers = True, self._movers
-        if not movers.joints:
-            self._epoch = self._stamp + self.settings.world.warm_up
-            return
         positions = np.array([movers.slides(time - TICK / 2) for time in self._times])
         walks = JointTrajectory(joint_names=movers.joints)
         velocities = np.gradient(positions, TICK, axis=0).tolist()

@@ -16,7 +16,6 @@ TRUE_ROBOT = replace(layout.TF, name="gazebo/robot")
 TRUE_MOVERS = replace(layout.TF, name="gazebo/movers", depth=1)
 BUMPER = Topic("gazebo/bumper", "ros_gz_interfaces/msg/Contacts")
 WALKS = Topic("gazebo/walks", "trajectory_msgs/msg/JointTrajectory")
-PROGRESS = Topic("gazebo/progress", "std_msgs/msg/Float32")
 
 # What the stack must know of that world. A settings file may still overrule it.
 DEFAULTS = {
@@ -45,7 +44,6 @@ def bridges(settings: Settings, renamed: Mapping[str, str]) -> list[dict[str, st
         (TRUE_ROBOT, f"model/{robot.NAME}/pose", "Pose_V"),
         (TRUE_MOVERS, f"model/{movers.NAME}/pose", "Pose_V"),
         (BUMPER, "bumper", "Contacts"),
-        (PROGRESS, "walks_progress", "Float"),
     ]
     for index in range(settings.uavs):
         for topic, kind in ((layout.IMAGE, "Image"), (layout.CAMERA_INFO, "CameraInfo")):
