@@ -71,9 +71,8 @@ class Forecaster:
         if walls and self._settings.uses_flow and np.count_nonzero(unknown):
             guessed = round_corners(now.position, now.velocity, times, walls)
             branches = branches.replaced(unknown, guessed)
-        by_z = (self._interpolation @ self.z[now.rows] @ observed.psi)[branches.track].swapaxes(
-            0, 1
-        )
+        by_z = self._interpolation @ self.z[now.rows] @ observed.psi
+        by_z = by_z[branches.track].swapaxes(0, 1)
         # At a fork, Z has learned the mean of the branches, which is no part of any that is known.
         by_z *= np.where(branches.probability < 1, 1 - branches.trust, 1)[:, None]
         # Z is learned mostly from people on foot, and a rider's observables lie far beyond theirs.
