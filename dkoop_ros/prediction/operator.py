@@ -83,7 +83,7 @@ class OperatorFit:
 
     def solve(self, ridge: float) -> Array:
         """Z from these sums alone. Each row rests on the one before, so each takes a pass."""
-        z = np.zeros(SHAPE)
+        z: Array = np.zeros(SHAPE)
         for _ in TIMES:
             gram, drive = self.system(z)
             z = np.linalg.solve(gram + ridge * np.eye(WIDTH), drive.T).T
