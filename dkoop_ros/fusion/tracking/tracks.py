@@ -107,12 +107,13 @@ class Tracks(Rows):
     def motion_confirmed(self) -> Array:
         """Whether its velocity is to be believed: what a scan sees of a wall slides too.
 
-        One that has moved before needs no new proof of a brisk walk. A scan has none to give while
-        they walk into their own shadow, or in someone else's steps.
+        A sure track that has moved before needs no new proof of a brisk walk. A scan has none to
+        give while people walk into their own shadow, or in someone else's steps.
         """
         speed = length(self.velocity)
         proven = self.motion > np.interp(speed, (SLOW, BRISK), MOTION_NEEDED)
-        return np.asarray(self.watched | proven | self.mobile & (speed > BRISK))
+        walker = self.mobile & (self.existence > CERTAIN)
+        return np.asarray(self.watched | proven | walker & (speed > BRISK))
 
     @property
     def position(self) -> Array:
