@@ -39,7 +39,7 @@ class Browser:
     def open(self, path):
         self.events.clear()
         self.call("Page.navigate", url=path.as_uri())
-        self._until(lambda event: event.get("method") == "Page.loadEventFired")
+        self._event("Page.loadEventFired")
 
     def value(self, script):
         return self.call("Runtime.evaluate", expression=script, returnByValue=True)["result"][
@@ -70,10 +70,19 @@ class Browser:
         self.call("Input.insertText", text=text)
 
     def download(self, button, name):
+        """Each download is reported twice, so only its id tells its end from the last one's."""
         self.events.clear()
         self.click(button)
-        self._until(lambda event: event.get("params", {}).get("state") == "completed")
+        begun = self._event("Browser.downloadWillBegin")
+        self._event("Browser.downloadProgress", guid=begun["guid"], state="completed")
+        assert begun["suggestedFilename"] == name
         return self._folder / name
+
+    def _event(self, method, **params):
+        def wanted(event):
+            return event.get("method") == method and params.items() <= event["params"].items()
+
+        return self._until(wanted)["params"]
 
     def _until(self, wanted):
         while not (found := next(filter(wanted, self.events), None)):
