@@ -21,7 +21,7 @@ class Model:
     """The robot runs a UAV's learner: for its own Z, and for the flow where no UAV watches."""
 
     def __init__(self, settings: Settings, frames: Frames, tracker: Tracker) -> None:
-        self._tracker, self._ridge = tracker, settings.learner.ridge
+        self._tracker = tracker
         self._learns = settings.scan.enabled and settings.learner.from_scan
         self.learner, self.fixed_frame = Learner(settings, tracker), FixedFrame(frames)
         self.uav_z, self.uav_flow = np.zeros(operator.SHAPE), Flow()  # they outlast the fleet
@@ -32,10 +32,10 @@ class Model:
 
         So the UAVs' Z would blur a track that the scan follows, and the two are never mixed.
         """
-        scanned = self._tracker.scanned | (not self.uav_z.any())
         if not self._learns:
-            return np.broadcast_to(self.uav_z, (len(scanned), *operator.SHAPE))
-        return np.where(scanned[:, None, None], self.learner.fit.solve(self._ridge), self.uav_z)
+            return np.broadcast_to(self.uav_z, (len(self._tracker.tracks), *operator.SHAPE))
+        own = self._tracker.scanned | (not self.uav_z.any())
+        return np.where(own[:, None, None], self.learner.fit.solution, self.uav_z)
 
     @property
     def flow(self) -> Layers:
@@ -72,5 +72,5 @@ class Model:
         tracks = self._tracker.tracks
         people = self._tracker.scanned & tracks.mobile & tracks.motion_confirmed
         watched = Coverage.of(batch.live).ground.contain(tracks.position)
-        z = self.learner.fit.solve(self._ridge)
+        z = self.learner.fit.solution
         self.learner.update(people, in_view, z, self.flow, self.fixed_frame.transform, watched)

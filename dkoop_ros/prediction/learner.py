@@ -31,7 +31,7 @@ class Learner:
 
     def __init__(self, settings: Settings, tracker: Tracker) -> None:
         self._tracker, self._observables = tracker, Observables(settings)
-        self.flow, self.fit = Flow(), OperatorFit(settings.learner.forgetting)
+        self.flow, self.fit = Flow(), OperatorFit(settings.learner)
         # Where the step and the window under way began, and which of those tracks count.
         self._step: tuple[Sample, Array] | None = None
         self._window: tuple[Observed, Array] | None = None
@@ -49,7 +49,7 @@ class Learner:
         z: Array,
         known: Layers,
         to_flow: Transform | None = IDENTITY,
-        mapped: Array | bool = False,
+        mapped: Array | None = None,
     ) -> None:
         """Once it is `due`: learn from what has ended, and begin anew for the tracks it may `own`.
 
@@ -63,7 +63,7 @@ class Learner:
         sound = detected & settled & own[sample.rows]
         if to_flow and self._step and now - self._step[0].time <= WINDOW + EARLY:
             self._steps.append(self._steps_between(*self._step, sample, detected).moved(to_flow))
-        self._step = sample, sound & ~(own & mapped)[sample.rows]
+        self._step = sample, sound if mapped is None else sound & ~mapped[sample.rows]
         if self._window and now - self._window[0].sample.time <= WINDOW - EARLY:
             return
         # A window counts if it is expected to end in view. To ask if it did would favour the slow.

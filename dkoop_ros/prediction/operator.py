@@ -17,6 +17,7 @@ from dkoop_ros.fusion.tracking.kalman import POSITION, VELOCITY
 from dkoop_ros.fusion.tracking.tracker import Tracker
 from dkoop_ros.prediction.flow import STEP
 from dkoop_ros.prediction.observables import WIDTH, Observed
+from dkoop_ros.settings import LearnerSettings
 
 WINDOW = 1.2  # s: short enough to stay in one view
 TIMES = WINDOW * np.array([1 / 3, 1, 2, 3, 4])
@@ -61,8 +62,10 @@ class Windows(Rows):
 class OperatorFit:
     """One learner's sums of outer products. A row is one coordinate of one window."""
 
-    def __init__(self, forgetting: float) -> None:
-        self._forgetting = forgetting ** round(WINDOW / STEP)  # the setting is for one step
+    def __init__(self, settings: LearnerSettings) -> None:
+        self._forgetting = settings.forgetting ** round(WINDOW / STEP)  # which is for one step
+        self._ridge = settings.ridge
+        self._solution: Array | None = None
         self.gram, self.transition = np.zeros((WIDTH, WIDTH)), np.zeros((WIDTH, WIDTH))
         self.deviation = np.zeros(SHAPE)
 
@@ -73,6 +76,7 @@ class OperatorFit:
         self.gram = kept * self.gram + _rows(windows.psi).T @ weighted  # Σ w ψ ψᵀ
         self.transition = kept * self.transition + _rows(windows.later_psi).T @ weighted  # Σ w ψ⁺ψᵀ
         self.deviation = kept * self.deviation + _rows(windows.deviation).T @ weighted  # Σ w d ψᵀ
+        self._solution = None
 
     def system(self, z: Array) -> tuple[Array, Array]:
         """Γ_i and the drive B_i, given the model so far."""
@@ -81,13 +85,16 @@ class OperatorFit:
         scale = DIAGONAL / (self.gram.trace() / WIDTH + LITTLE)
         return scale * self.gram + _PRIOR, scale * drive
 
-    def solve(self, ridge: float) -> Array:
+    @property
+    def solution(self) -> Array:
         """Z from these sums alone. Each row rests on the one before, so each takes a pass."""
-        z: Array = np.zeros(SHAPE)
-        for _ in TIMES:
-            gram, drive = self.system(z)
-            z = np.linalg.solve(gram + ridge * np.eye(WIDTH), drive.T).T
-        return z
+        if self._solution is None:
+            z: Array = np.zeros(SHAPE)
+            gain = np.linalg.inv(self.system(z)[0] + self._ridge * np.eye(WIDTH))
+            for _ in TIMES:
+                z = self.system(z)[1] @ gain
+            self._solution = z
+        return self._solution
 
 
 def interpolation(times: Array) -> Array:
