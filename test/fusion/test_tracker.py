@@ -11,6 +11,7 @@ from dkoop_ros.fusion.tracking.tracker import Tracker
 from dkoop_ros.geometry.octagons import Octagons
 from dkoop_ros.perception.grid.detector import GRID
 from dkoop_ros.perception.observation import Detections, Observation, Region
+from dkoop_ros.perception.scan.detector import SCAN
 from dkoop_ros.prediction.polytopes import Kind
 from dkoop_ros.tools.sim.crowds import Scripted, wanderers
 from dkoop_ros.tools.sim.fleet import Fleet
@@ -164,3 +165,16 @@ def test_two_tracks_that_have_come_to_follow_one_person_become_one():
     for k in range(20):
         tracker.update(showing(0.4 * k, [(3, 3), (3.5 - 0.1 * k, 3)][: 2 if k < 4 else 1]))
     assert np.count_nonzero(tracker.tracks.existence > 0.15) == 1
+
+
+@pytest.mark.parametrize(
+    ("stands", "speed", "believed"), [(3, 0.7, True), (0, 0.7, False), (3, 0.2, False)]
+)
+def test_a_scan_believes_an_unproven_walk_only_of_a_track_that_has_lasted(stands, speed, believed):
+    tracker = Tracker(2.0)
+    for time in np.arange(0, stands + 1.5, 0.1):
+        found = Detections.at(np.array([[speed * max(time - stands, 0), 0]]))
+        found = replace(found, moved=np.zeros(1))
+        seen = Observation("the scan", SCAN, time, 0.1, "map", Region(EVERYWHERE), found)
+        tracker.update(Instant.of([seen]))
+    assert tracker.tracks.motion_confirmed.tolist() == [believed]
