@@ -10,7 +10,6 @@ from dkoop_ros.control.planner import UNLIMITED, Planner, PlanRequest, Solution,
 from dkoop_ros.control.reference import BRAKING, reference_along
 from dkoop_ros.control.routing.costmap import Costmap
 from dkoop_ros.control.routing.mission import Mission
-from dkoop_ros.control.routing.progress import BLOCKED_AFTER
 from dkoop_ros.control.routing.route import Route
 from dkoop_ros.control.safety.visibility import CREEP, VisibilityLimit
 from dkoop_ros.control.state.lag import Lag
@@ -61,7 +60,7 @@ class PathFollower:
         if visibility:
             limits &= visibility.limits()
 
-        status = _status(now, mission)
+        status = _status(mission)
         standing = not route or mission.at_end(state.position)
         if standing and not self._threatened(state, obstacles):
             return status, None
@@ -100,7 +99,7 @@ class PathFollower:
         turning = self._turning(at, mission)
         may_leave = not mission.has_returned and turning.fits(turn)
         solution = turning.plan(turn, turn + math.pi if may_leave else None)  # to return forwards
-        status = _status(at.now, mission)
+        status = _status(mission)
         return Status.OBSTRUCTED if not solution and status is Status.DRIVING else status, solution
 
     def _turning(self, at: Situation, mission: Mission) -> Turning:
@@ -163,9 +162,9 @@ def _padding(now: float, mission: Mission) -> float:
     return PATIENCE / max(mission.stalled(now), PATIENCE)
 
 
-def _status(now: float, mission: Mission) -> Status:
+def _status(mission: Mission) -> Status:
     if mission.arrived:
         return Status.ARRIVED
     if mission.no_way:
         return Status.UNREACHABLE
-    return Status.BLOCKED if mission.stalled(now) > BLOCKED_AFTER else Status.DRIVING
+    return Status.BLOCKED if mission.blocked else Status.DRIVING

@@ -63,6 +63,11 @@ class Mission:
         """Whether every way is shut. A way that is still being looked for is not."""
         return self._shut if self._given else self._router.no_way
 
+    @property
+    def blocked(self) -> bool:
+        """Whether it has got nowhere for long, and has not left that place since."""
+        return self._progress.blocked
+
     def stalled(self, now: float) -> float:
         """Seconds without progress."""
         return self._progress.stalled(now, self.robot)
@@ -80,7 +85,7 @@ class Mission:
     def check_goal(self, now: float, state: State, at_rest: bool) -> float:
         """Note whether the robot has arrived. Returns the radians that it must first turn there."""
         self._checkpoint = self._checkpoint or _Checkpoint(now, 0, False)  # this pose may be wrong
-        self._progress.update(now, state.position, laps=self._given is not None)
+        self._progress.update(now, state.position, self.robot, laps=self._given is not None)
         self.reached |= self.at_end(state.position)
         if not self.reached or self.arrived:
             return 0.0

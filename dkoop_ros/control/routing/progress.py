@@ -11,6 +11,7 @@ from dkoop_ros.settings import DEFAULT_ROBOT, RobotSettings
 MOVEMENT_RADIUS = 1.0  # m that the robot must get from where it was, to have made progress
 LENIENCY = 1.5  # times the extra seconds that a slow robot needs for that, which are not counted
 BLOCKED_AFTER = 10.0  # s without progress. From then on, only new ground is progress.
+ESCAPE = 2 * MOVEMENT_RADIUS  # from where it was blocked, as a swing to one side is no way out
 PACING, REMEMBERED = 4, 200  # till then, ground with fewer than so many of the last so many steps
 
 
@@ -18,11 +19,24 @@ class ProgressChecker:
     def __init__(self) -> None:
         self._since = math.inf  # the time of the last progress
         self._steps = deque[Array](maxlen=REMEMBERED)  # each MOVEMENT_RADIUS from the one before
+        self._blocked_at: Array | None = None
 
-    def update(self, now: float, position: Array, laps: bool) -> None:
+    @property
+    def blocked(self) -> bool:
+        return self._blocked_at is not None
+
+    def update(self, now: float, position: Array, robot: RobotSettings, laps: bool) -> None:
+        self._step(now, position, laps)
+        if self.stalled(now, robot) > BLOCKED_AFTER:
+            if self._blocked_at is None:
+                self._blocked_at = self._steps[-1]
+        elif self._blocked_at is not None and math.dist(position, self._blocked_at) > ESCAPE:
+            self._blocked_at = None
+
+    def _step(self, now: float, position: Array, laps: bool) -> None:
         """Pacing to and fro is no progress, but for `laps` that a given path may ask for."""
         if not self._steps or now < self._since:
-            self._since = now
+            self._since, self._blocked_at = now, None
             if self._steps:
                 self._steps.pop()
             self._steps.append(position)
