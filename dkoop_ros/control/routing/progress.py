@@ -11,8 +11,8 @@ from dkoop_ros.settings import DEFAULT_ROBOT, RobotSettings
 MOVEMENT_RADIUS = 1.0  # m that the robot must get from where it was, to have made progress
 LENIENCY = 1.5  # times the extra seconds that a slow robot needs for that, which are not counted
 BLOCKED_AFTER = 10.0  # s without progress. From then on, only new ground is progress.
-ESCAPE = 2 * MOVEMENT_RADIUS  # from where it was blocked, as a swing to one side is no way out
 PACING, REMEMBERED = 4, 200  # till then, ground with fewer than so many of the last so many steps
+ESCAPE = 2 * MOVEMENT_RADIUS  # from where it was blocked, as a swing to one side is no way out
 
 
 class ProgressChecker:
