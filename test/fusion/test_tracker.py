@@ -168,13 +168,14 @@ def test_two_tracks_that_have_come_to_follow_one_person_become_one():
 
 
 @pytest.mark.parametrize(
-    ("stands", "speed", "believed"), [(3, 0.7, True), (0, 0.7, False), (3, 0.2, False)]
+    ("moved", "speed", "believed"), [(1, 0.8, True), (0, 0.8, False), (1, 0.2, False)]
 )
-def test_a_scan_believes_an_unproven_walk_only_of_a_track_that_has_lasted(stands, speed, believed):
+def test_a_scan_believes_an_unproven_walk_only_of_a_track_that_has_moved(moved, speed, believed):
+    """Among posts, a track may last for long and still slide, as they are paired like legs."""
     tracker = Tracker(2.0)
-    for time in np.arange(0, stands + 1.5, 0.1):
-        found = Detections.at(np.array([[speed * max(time - stands, 0), 0]]))
-        found = replace(found, moved=np.zeros(1))
+    for time in np.arange(0, 6, 0.1):
+        found = Detections.at(np.array([[speed * time, 0]]))
+        found = replace(found, moved=np.full(1, moved * (time < 3)))
         seen = Observation("the scan", SCAN, time, 0.1, "map", Region(EVERYWHERE), found)
         tracker.update(Instant.of([seen]))
     assert tracker.tracks.motion_confirmed.tolist() == [believed]

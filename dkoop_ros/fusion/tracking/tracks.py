@@ -12,8 +12,6 @@ from dkoop_ros.perception.observation import Detections
 
 # At these m/s, a track needs so much `motion`: a slow drift is more often false than a brisk walk.
 SLOW, BRISK, MOTION_NEEDED = 0.1, 0.6, (0.9, 0.4)
-WALKING = 0.4  # m/s from which a track that is no bit of wall needs none
-PASSED = 2.0  # s in which the robot leaves a bit of wall behind, and its track ends
 FIRST_MOTION = 0.1  # share of its evidence of motion that the first detection from the robot gives
 SETTLED = 0.7  # s from a track's birth, after which its velocity is worth learning from
 CERTAIN = 0.95  # probability from which it surely exists
@@ -109,13 +107,13 @@ class Tracks(Rows):
     def motion_confirmed(self) -> Array:
         """Whether its velocity is to be believed: what a scan sees of a wall slides too.
 
-        A sure track that has moved before, or has lasted, needs no proof of a walk. A scan has none
-        to give while people set out, or walk into their own shadow or in someone else's steps.
+        A sure track that has moved before needs no new proof of a brisk walk. A scan has none to
+        give while people walk into their own shadow, or in someone else's steps.
         """
         speed = length(self.velocity)
         proven = self.motion > np.interp(speed, (SLOW, BRISK), MOTION_NEEDED)
-        no_wall = (self.mobile | (self.last - self.born > PASSED)) & (self.existence > CERTAIN)
-        return np.asarray(self.watched | proven | no_wall & (speed > WALKING))
+        walker = self.mobile & (self.existence > CERTAIN)
+        return np.asarray(self.watched | proven | walker & (speed > BRISK))
 
     @property
     def position(self) -> Array:
