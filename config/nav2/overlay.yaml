@@ -6,10 +6,3 @@ bt_navigator:
     default_cancel_timeout: 2000
     # The MPC's node takes seconds to load, and may be started after Nav2.
     wait_for_service_timeout: 60000
-global_costmap:
-  global_costmap:
-    ros__parameters:
-      obstacle_layer:
-        scan:
-          # Or a passer-by leaves a wall in the planner's way, wherever no return lies behind them.
-          inf_is_valid: true

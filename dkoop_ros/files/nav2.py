@@ -12,6 +12,7 @@ from dkoop_ros.geometry.footprint_text import is_empty
 from dkoop_ros.settings import DEFAULT_ROBOT, RULES, RobotSettings
 
 OVERLAY = CONFIG / "nav2" / "overlay.yaml"
+UNDERLAY = OVERLAY.with_name("underlay.yaml")
 FIRST_STAMPED = "kilted"  # the first distribution whose Nav2 expects TwistStamped
 ARRIVING = 0.6  # of the goal checker's tolerances, which leaves room to brake in
 # Kilted's stock file has these for booleans. The servers of their masks are not started here.
@@ -33,10 +34,10 @@ def read_file(path: Path, namespace: str = "") -> Any:
 
 
 def read_parameters(path: Path, namespace: str = "") -> dict[str, Any]:
-    """With the overlay laid over them."""
+    """Between the underlay and the overlay."""
     if not _section(content := read_file(path, namespace), "bt_navigator"):
         raise InputError(f"{path}: no parameter file of Nav2, as it has none for bt_navigator")
-    return _merged(content, yaml.safe_load(read_text(OVERLAY, MAX_YAML_BYTES)))
+    return _merged(_merged(read_file(UNDERLAY), content), read_file(OVERLAY))
 
 
 def topics_of(parameters: Any) -> dict[str, str]:

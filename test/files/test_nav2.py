@@ -22,6 +22,9 @@ velocity_smoother:
     max_accel: [2.5, 0.0, 3.2]
     max_decel: [-0.8, 0.0, -3.2]
 """
+CLEARING = """
+global_costmap: {global_costmap: {ros__parameters: {obstacle_layer: {scan: {inf_is_valid: %s}}}}}
+"""
 
 
 def read(tmp_path, text):
@@ -34,7 +37,13 @@ def test_the_overlay_lengthens_the_time_outs_and_keeps_all_else(tmp_path):
     navigator = merged.pop("bt_navigator")["ros__parameters"]
     assert navigator["default_server_timeout"] >= 1000 and navigator["global_frame"] == "map"
     assert navigator["wait_for_service_timeout"] >= 30_000
+    assert merged.pop("global_costmap") == yaml.safe_load(CLEARING % "true")["global_costmap"]
     assert merged == {name: own[name] for name in own if name != "bt_navigator"}
+
+
+def test_a_costmap_that_is_told_not_to_clear_by_empty_beams_keeps_to_that(tmp_path):
+    text = FILE + CLEARING % "false"
+    assert read(tmp_path, text)["global_costmap"] == yaml.safe_load(text)["global_costmap"]
 
 
 def test_the_robot_is_the_one_that_nav2_knows(tmp_path):
