@@ -99,8 +99,8 @@ def test_the_placeholders_of_nav2s_bringup_are_filled_in(tmp_path):
     )
     for namespace, topic in (("", "/scan"), ("r1", "/r1/scan")):
         costmap = nav2.read_parameters(tmp_path / "nav2.yaml", namespace)["global_costmap"]
-        off = {"enabled": False}
-        assert costmap == {"keepout": off, "speed": off, "topic": topic}
+        off, underlay = {"enabled": False}, yaml.safe_load(CLEARING % "true")["global_costmap"]
+        assert costmap == {"keepout": off, "speed": off, "topic": topic, **underlay}
 
 
 def test_the_topics_are_those_that_nav2_reads(tmp_path):
