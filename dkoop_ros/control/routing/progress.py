@@ -19,7 +19,8 @@ class ProgressChecker:
     def __init__(self) -> None:
         self._since = math.inf  # the time of the last progress
         self._steps = deque[Array](maxlen=REMEMBERED)  # each MOVEMENT_RADIUS from the one before
-        self._blocked_at: Array | None = None
+        self._blocked_at: Array | None = None  # the mean position while it was blocked
+        self._samples = 0  # in that mean
 
     @property
     def blocked(self) -> bool:
@@ -29,7 +30,9 @@ class ProgressChecker:
         self._step(now, position, laps)
         if self.stalled(now, robot) > BLOCKED_AFTER:
             if self._blocked_at is None:
-                self._blocked_at = self._steps[-1]
+                self._blocked_at, self._samples = position, 0
+            self._samples += 1
+            self._blocked_at = self._blocked_at + (position - self._blocked_at) / self._samples
         elif self._blocked_at is not None and math.dist(position, self._blocked_at) > ESCAPE:
             self._blocked_at = None
 
